@@ -16,7 +16,7 @@ import numpy as np
 from problem import Problem, with_options
 
 from bra.cli.driver.case import Case
-from bra.runtime.task import Settings
+from bra.runtime.core.task import Settings
 
 # Each is a module `NAME_problems` with PROBLEMS: problems, or their makers.
 SETS = ("public", "hard", "statistics", "updating", "time")

@@ -10,8 +10,8 @@ from public_problems import PROBLEMS
 
 from bra.cli.driver.case import Case
 from bra.cli.driver.outcome import Status
-from bra.runtime.sampling.normals import standard_normals
-from bra.runtime.task import Settings
+from bra.runtime.core.task import Settings
+from bra.runtime.numerics.normals import standard_normals
 
 THREADS = os.cpu_count()
 

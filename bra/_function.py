@@ -12,14 +12,14 @@ from .lang.arrays import Floats
 from .lang.check.arguments import Arguments
 from .lang.check.lists import each
 from .lang.check.requirements import typical_value
-from .lang.check.sorts import as_number, in_unit
+from .lang.check.types import as_number, in_unit
 from .lang.check.values import Scalar, Value
 from .lang.graph.build import apply, call
 from .lang.graph.native import Difference, Native
 from .lang.graph.node import Node
 from .lang.graph.variables import parameters_of
 from .lang.graph.walk import substitute, variables_in
-from .runtime.problems import ModelError, SolverError
+from .runtime.core.errors import ModelError, SolverError
 
 __all__ = ["Function"]
 

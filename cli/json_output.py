@@ -9,7 +9,7 @@ from .driver.outcome import Choice, Columns, Fields, Figure, Outcome, Plain, Res
 from .version import VERSION
 
 if TYPE_CHECKING:
-    from ..runtime.answer import Branch, Fork
+    from ..runtime.core.answer import Branch, Fork
 
 FORMAT = 1
 Object = dict[str, object]

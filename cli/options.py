@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from ..runtime.task import Settings
+    from ..runtime.core.task import Settings
 
 MAX_THREADS = 256
 
@@ -42,6 +42,6 @@ def available_cores() -> int:
 
 
 def chosen_settings(seed: int | None, threads: int | None) -> "Settings":
-    from ..runtime.task import DEFAULT_SEED, Settings
+    from ..runtime.core.task import DEFAULT_SEED, Settings
 
     return Settings(DEFAULT_SEED if seed is None else seed, threads or min(available_cores(), MAX_THREADS))

@@ -10,7 +10,7 @@ from .driver.outcome import Columns, Fields, Figure, Result, Shown, Update
 from .figures import headed, items, method_text, quantity_text, value_text
 
 if TYPE_CHECKING:
-    from ..runtime.answer import Branch
+    from ..runtime.core.answer import Branch
 
 _SHORT_NOTE = 24
 _PART_NAMES = {"list": "{}[{}]", "random": "{}: {}"}

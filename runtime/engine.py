@@ -4,11 +4,15 @@ from collections.abc import Hashable
 from typing import Any
 
 from ..lang.graph.node import Node
-from .estimate import Estimate
-from .frame import Frame
-from .problems import Caveat
-from .query import FrameTask, stream_for
-from .task import Settings, Task, Wording
+from .core.answer import Answer
+from .core.errors import Caveat
+from .core.estimate import Estimate
+from .core.frame import Frame
+from .core.query import FrameTask, read_field, stream_for
+from .core.task import Settings, Task, Wording
+from .solvers.calculus.per_sample import with_ranges_as_natives
+from .solvers.calculus.solve import solve_range
+from .solvers.registry import dispatch
 
 
 class _Unworded:
@@ -31,6 +35,12 @@ class Engine:
 
     def estimate(self, node: Node) -> Estimate:
         return self.root.estimate(node)
+
+    def solve(self, node: Node, frame: Frame) -> Estimate:
+        return read_field(node, frame) if node.op == "field" else solve_range(node, frame)
+
+    def answer(self, query: Node, task: Task, parameters: frozenset[Node]) -> Answer:
+        return dispatch(with_ranges_as_natives(query, parameters), task)
 
     def task(self) -> Task:
         """A task of one row, for asking a solver directly."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..lang.arrays import Bools, Floats, Ints
-from ..runtime.problems import SolverError
+from ..runtime.core.errors import SolverError
 from .chains import split_steps
 
 _LOGIT_BOUND = 25.0

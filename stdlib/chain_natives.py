@@ -4,12 +4,12 @@ import numpy as np
 
 from ..lang.arrays import Floats, Ints
 from ..lang.check.arguments import Arguments
-from ..lang.check.sorts import as_list, as_number, fits
+from ..lang.check.types import as_list, as_number, fits
 from ..lang.check.values import Distribution, Items, List, Record, Scalar, Value, Vector, number
 from ..lang.graph.build import ZERO, apply, fold
 from ..lang.graph.node import Node
 from ..lang.graph.texts import text_of
-from ..runtime.problems import SolverError
+from ..runtime.core.errors import SolverError
 from . import chain_fitting, chain_nodes
 from .chains import MOST_STEPS
 

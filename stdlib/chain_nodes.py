@@ -10,7 +10,7 @@ from ..lang.arrays import Floats
 from ..lang.graph import build
 from ..lang.graph.native import Native
 from ..lang.graph.node import Node
-from ..runtime.distributions import laws
+from ..runtime.distributions import nodes
 from ..runtime.distributions.base import Distribution
 from ..runtime.distributions.recipes import Recipe, make
 from . import chains
@@ -51,8 +51,8 @@ class _IsProbability(Native):
 
 
 def _take_apart(exits: Sequence[Node]) -> tuple[Exits, list[Node]]:
-    recipes = tuple((laws.recipe_of(law), len(laws.law_inputs(law))) for law in exits)
-    return recipes, [each for law in exits for each in laws.law_inputs(law)]
+    recipes = tuple((nodes.recipe_of(law), len(nodes.law_inputs(law))) for law in exits)
+    return recipes, [each for law in exits for each in nodes.law_inputs(law)]
 
 
 def _put_together(exits: Exits, values: Sequence[Floats]) -> list[Distribution]:

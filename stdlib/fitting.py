@@ -4,12 +4,12 @@ import numpy as np
 
 from ..lang.arrays import Bools
 from ..lang.check.arguments import Arguments
-from ..lang.check.sorts import common_sort, refuse_reading
+from ..lang.check.types import common_sort, refuse_reading
 from ..lang.check.values import Distribution, Scalar, Value, Vector, number
 from ..lang.graph.build import ZERO, constant
 from ..lang.units.dimension import PURE
 from ..runtime.distributions.estimation import kolmogorov_distance
-from ..runtime.distributions.laws import build, law_inputs
+from ..runtime.distributions.nodes import build, law_inputs
 from .fitted_families import FAMILIES, Fit, law
 
 _FEW = 10

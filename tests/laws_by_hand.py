@@ -4,7 +4,7 @@ import spaces
 
 from bra.lang.graph.build import listed
 from bra.lang.graph.evaluate import evaluate
-from bra.runtime.distributions import laws
+from bra.runtime.distributions import nodes
 
 
 def law(family, **parameters):
@@ -14,8 +14,8 @@ def law(family, **parameters):
 
 
 def values_of(node):
-    return [evaluate(each, {}) for each in laws.law_inputs(node)]
+    return [evaluate(each, {}) for each in nodes.law_inputs(node)]
 
 
 def built(node):
-    return laws.build(node, values_of(node))
+    return nodes.build(node, values_of(node))

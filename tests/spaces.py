@@ -5,8 +5,8 @@ import numpy as np
 from bra.lang.graph.build import constant, parameter
 from bra.lang.graph.node import Node
 from bra.lang.graph.variables import Identity, distribution, variable
+from bra.runtime.core.task import Settings
 from bra.runtime.engine import Engine
-from bra.runtime.task import Settings
 
 T = parameter("t")
 

@@ -2,7 +2,7 @@
 
 from bra.cli.driver.case import Case
 from bra.cli.driver.outcome import Status
-from bra.runtime.task import Settings
+from bra.runtime.core.task import Settings
 
 
 def run(text, *, seed=0, threads=1, folder=None, replacements=()):

@@ -10,7 +10,7 @@ from support import messages
 from bra.cli.driver.case import Case
 from bra.cli.driver.outcome import Status
 from bra.cli.main import main
-from bra.runtime.task import Settings
+from bra.runtime.core.task import Settings
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"

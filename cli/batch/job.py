@@ -5,8 +5,8 @@ from threading import Lock
 from typing import NamedTuple
 
 from ...lang.diagnostics import Diagnostic
+from ...runtime.core.task import Settings
 from ...runtime.data.options import Cell, DataError
-from ...runtime.task import Settings
 from ..version import VERSION
 from .definitions import Bundle
 from .inputs import Input

@@ -15,10 +15,10 @@ from ...lang.diagnostics import Span
 from ...lang.graph.queries import field
 from ...lang.graph.texts import text_of
 from ...lang.units.dimension import NO_UNIT, Unit
-from ...runtime.answer import APPROXIMATIONS
-from ...runtime.estimate import BOUND, TOO_CLOSE, Estimate, Flags, Method, merge_flags
-from ...runtime.frame import Frame
-from ...runtime.query import solution_of
+from ...runtime.core.answer import APPROXIMATIONS
+from ...runtime.core.estimate import BOUND, TOO_CLOSE, Estimate, Flags, Method, merge_flags
+from ...runtime.core.frame import Frame
+from ...runtime.core.query import solution_of
 from ..driver.outcome import Figure
 from ..driver.presenting import undefined
 from ..driver.wording import CaseWording

@@ -17,11 +17,11 @@ from ...lang.diagnostics import Diagnostic
 from ...lang.graph.build import constant, parameter
 from ...lang.graph.node import Node
 from ...lang.graph.texts import code_of
+from ...runtime.core.errors import Caveat, RunError, SolverError
+from ...runtime.core.estimate import TOO_CLOSE, Estimate
+from ...runtime.core.frame import Frame
+from ...runtime.core.task import Settings
 from ...runtime.engine import Engine
-from ...runtime.estimate import TOO_CLOSE, Estimate
-from ...runtime.frame import Frame
-from ...runtime.problems import Caveat, RunError, SolverError
-from ...runtime.task import Settings
 from ..driver.audit import broken_rows, relevant
 from ..driver.case import Case
 from ..driver.outcome import Status

@@ -11,10 +11,10 @@ from ...lang.diagnostics import Diagnostic
 from ...lang.graph.node import QUERIES, Node
 from ...lang.graph.queries import LEARNT
 from ...lang.graph.walk import ordered
+from ...runtime.core.errors import RunError
+from ...runtime.core.frame import Frame
+from ...runtime.core.task import Settings
 from ...runtime.engine import Engine
-from ...runtime.frame import Frame
-from ...runtime.problems import RunError
-from ...runtime.task import Settings
 from .wording import CaseWording
 
 _BUILT_FROM_OTHERS = frozenset({"truncated", "maximum", "minimum", "mixture"})
@@ -39,7 +39,7 @@ def faults_in_decisions(program: Program) -> Iterator[Diagnostic]:
     origins = program.checker.origins
     if not any(each.op == "branch" for each in origins):
         return
-    from ...runtime.decisions.foresight import refuse_foresight
+    from ...runtime.solvers.decisions.nonanticipativity import refuse_foresight
 
     for query in [each for each in origins if each.op in ("decide", "information") and LEARNT not in each.free]:
         try:
@@ -49,16 +49,16 @@ def faults_in_decisions(program: Program) -> Iterator[Diagnostic]:
 
 
 def _fault_in_law(law: Node, program: Program) -> Iterator[Diagnostic]:
-    from ...runtime.distributions import laws
+    from ...runtime.distributions import nodes
 
-    inputs = laws.law_inputs(law)
+    inputs = nodes.law_inputs(law)
     is_fixed = all(each.op == "constant" for each in inputs)
-    if is_fixed and (reason := laws.why_invalid(law, [each.data for each in inputs])):
+    if is_fixed and (reason := nodes.why_invalid(law, [each.data for each in inputs])):
         yield Diagnostic(reason, program.checker.origins[law].place, "check its parameters and their units")
 
 
 def _fault_in_correlations(program: Program) -> Iterator[Diagnostic]:
-    from ...runtime.space.correlation import check_correlations
+    from ...runtime.model.correlation import check_correlations
 
     wording = CaseWording(program.checker)
     variables = [each for each in program.checker.correlated.values() if _is_plain(each)]

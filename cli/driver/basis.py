@@ -14,8 +14,8 @@ from ...lang.graph.variables import Identity, parameters_of
 from ...lang.syntax import nodes as n
 from ...lang.units.catalogue import parse_unit
 from ...lang.units.dimension import TIME, Unit
-from ...runtime.distributions import laws
-from ...runtime.problems import RunError
+from ...runtime.core.errors import RunError
+from ...runtime.distributions import nodes
 from .case import Case
 from .wording import CaseWording
 
@@ -136,11 +136,11 @@ def _described(made: Scalar, definition: Span, unit: Unit, wording: CaseWording)
 
 def _with_moments(variable: Variable, made: Scalar, unit: Unit) -> Variable:
     law = made.node.args[0]
-    inputs = laws.law_inputs(law)
+    inputs = nodes.law_inputs(law)
     if made.kind != "number" or any(each.random or each.solved or each.free for each in inputs):
         return variable
     try:
-        built = laws.build(law, [evaluate(each, {}) for each in inputs])
+        built = nodes.build(law, [evaluate(each, {}) for each in inputs])
         if built.tail_index().item() <= 2:
             return variable
         mean, sd = unit.from_si(built.mean().item()), built.sd().item() / unit.factor

@@ -14,10 +14,10 @@ from ...lang.limits import MAX_FILE_BYTES
 from ...lang.syntax import nodes as n
 from ...lang.syntax.parser import parse
 from ...lang.syntax.text import decode, from_string
+from ...runtime.core.errors import Caveat, RunError, SolverError
+from ...runtime.core.estimate import TOO_CLOSE
+from ...runtime.core.task import Settings
 from ...runtime.engine import Engine
-from ...runtime.estimate import TOO_CLOSE
-from ...runtime.problems import Caveat, RunError, SolverError
-from ...runtime.task import Settings
 from ...stdlib.natives import LIBRARY
 from .audit import faults_in_decisions, faults_in_variables
 from .outcome import Outcome, Status

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from ...lang.diagnostics import Diagnostic, Span
 
 if TYPE_CHECKING:
-    from ...runtime.answer import Spread, Strategy
+    from ...runtime.core.answer import Spread, Strategy
 
 
 class Status(IntEnum):

@@ -7,18 +7,18 @@ import numpy as np
 
 from ...lang.arrays import Floats
 from ...lang.check.showing import FRACTILES, ShownDecision, ShownTable
-from ...lang.check.sorts import fits, nodes_of
+from ...lang.check.types import fits, nodes_of
 from ...lang.check.values import Items, List, Record, Scalar, Value, Vector, number
 from ...lang.graph.node import Node
 from ...lang.graph.queries import field
 from ...lang.graph.texts import text_of
 from ...lang.units.dimension import PURE, Unit
-from ...runtime.answer import APPROXIMATIONS, Fork, Shift, Spread
+from ...runtime.core.answer import APPROXIMATIONS, Fork, Shift, Spread
+from ...runtime.core.errors import Caveat, ModelError, RunError
+from ...runtime.core.estimate import BOUND, TOO_CLOSE, Estimate, Method
+from ...runtime.core.frame import Frame
+from ...runtime.core.query import solution_of
 from ...runtime.engine import Engine
-from ...runtime.estimate import BOUND, TOO_CLOSE, Estimate, Method
-from ...runtime.frame import Frame
-from ...runtime.problems import Caveat, ModelError, RunError
-from ...runtime.query import solution_of
 from .outcome import Choice, Columns, Fields, Figure, Plain, Shown, Update
 from .wording import CaseWording
 

@@ -5,14 +5,14 @@ from contextlib import contextmanager
 
 from ...lang.check.checks import Checked
 from ...lang.check.program import Program
-from ...lang.check.sorts import first_fitting
+from ...lang.check.types import first_fitting
 from ...lang.check.values import Scalar
 from ...lang.diagnostics import Diagnostic, Span
 from ...lang.units.dimension import Unit
-from ...runtime.answer import Shift
+from ...runtime.core.answer import Shift
+from ...runtime.core.errors import Caveat, RunError, SolverError
+from ...runtime.core.estimate import TOO_CLOSE, Note
 from ...runtime.engine import Engine
-from ...runtime.estimate import TOO_CLOSE, Note
-from ...runtime.problems import Caveat, RunError, SolverError
 from .audit import broken_rows, relevant
 from .outcome import Outcome, Result, Status, Verdict
 from .presenting import Presenter, roots_of, shared_sort

@@ -13,7 +13,7 @@ from ...lang.graph.texts import text_of
 from ...lang.units.catalogue import parse_unit
 from ...lang.units.dimension import NO_UNIT, Unit
 from ...lang.units.naming import default_unit
-from ...runtime.problems import Caveat, RunError
+from ...runtime.core.errors import Caveat, RunError
 
 _SIGNS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "^", "lt": "<", "le": "<=", "eq": "=="}
 

@@ -9,8 +9,8 @@ from ...lang.graph import queries
 from ...lang.graph.build import lookup, parameter, sweep
 from ...lang.graph.queries import Options, evidence_of, field
 from ...lang.units.dimension import Unit
+from ...runtime.core.errors import RunError
 from ...runtime.engine import Engine
-from ...runtime.problems import RunError
 from ..digits import number
 from ..driver.wording import CaseWording
 

@@ -9,8 +9,8 @@ from ...lang.syntax import nodes as n
 from ...lang.syntax.parser import parse
 from ...lang.syntax.text import from_string
 from ...lang.syntax.tokens import STATEMENT_WORDS
+from ...runtime.core.task import DEFAULT_SEED, Settings
 from ...runtime.engine import Engine
-from ...runtime.task import DEFAULT_SEED, Settings
 from ..driver.case import Case
 from ..driver.outcome import Outcome
 from ..driver.wording import CaseWording

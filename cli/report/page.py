@@ -26,7 +26,7 @@ from .formulas import formulas
 from .plots import plots_of, update_plot
 
 if TYPE_CHECKING:
-    from ...runtime.answer import Fork
+    from ...runtime.core.answer import Fork
 
 _FOLDER = Path(__file__).parent
 _MOST_PLOTS = 60  # Each takes a tenth of a second.

@@ -26,7 +26,7 @@ from .console import printable
 from .diagnostics import tally
 
 if TYPE_CHECKING:
-    from ...runtime.answer import Fork
+    from ...runtime.core.answer import Fork
 
 
 def render_outcome(outcome: Outcome, replacements: Sequence[str] = ()) -> str:

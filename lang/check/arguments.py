@@ -10,7 +10,7 @@ from ..units.dimension import PURE, Dimension
 from .errors import NeedsConstant, did_you_mean, in_words, wrong_kind
 from .lists import packed
 from .scopes import Env
-from .sorts import as_condition, as_list, as_number, of_dimension
+from .types import as_condition, as_list, as_number, of_dimension
 from .values import Scalar, Value, Vector
 
 

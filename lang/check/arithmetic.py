@@ -15,7 +15,7 @@ from . import literals
 from .errors import DimensionError, NeedsConstant
 from .lists import each
 from .scopes import Env
-from .sorts import as_condition, as_number, common_sort, fits, mismatch, of_dimension, refuse_reading
+from .types import as_condition, as_number, common_sort, fits, mismatch, of_dimension, refuse_reading
 from .values import Role, Scalar, Value, condition
 
 _OPS = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}

@@ -25,7 +25,7 @@ from .lists import each
 from .literals import unit_of
 from .members import at_users_call
 from .scopes import Binding, Env, Scope
-from .sorts import as_number, in_unit, of_dimension
+from .types import as_number, in_unit, of_dimension
 from .values import Builtin, Function, Load, Namespace, Scalar, Value
 from .worlds import World
 

@@ -12,7 +12,7 @@ from .conditions import chain
 from .lists import each
 from .literals import units_in
 from .scopes import Env
-from .sorts import as_number, common_sort, of_dimension, refuse_reading
+from .types import as_number, common_sort, of_dimension, refuse_reading
 from .values import List, Scalar, Value, condition
 
 

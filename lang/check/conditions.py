@@ -13,7 +13,7 @@ from .errors import DimensionError, NeedsConstant, wrong_kind
 from .guards import warn_of_unknown_text
 from .lists import each
 from .scopes import Env
-from .sorts import as_condition, as_scalar, common_sort
+from .types import as_condition, as_scalar, common_sort
 from .values import Conditioned, Decision, Distribution, List, Record, Role, Scalar, Value, condition
 
 _BRANCHES = "one branch of this `if` is {}, but the other is {}"

@@ -10,8 +10,8 @@ from ..syntax import nodes as n
 from ..units.dimension import PURE
 from .errors import wrong_kind
 from .scopes import Env
-from .sorts import as_number, of_dimension
 from .state import Link
+from .types import as_number, of_dimension
 from .values import Load, Scalar
 
 

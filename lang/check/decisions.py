@@ -12,7 +12,7 @@ from ..syntax import nodes as n
 from .errors import wrong_kind
 from .guards import refuse_shared_copies
 from .scopes import Env
-from .sorts import as_number, common_sort, refuse_reading
+from .types import as_number, common_sort, refuse_reading
 from .values import Decision, Evidence, List, Record, Scalar, Value
 from .worlds import Knowledge, World
 

@@ -7,7 +7,7 @@ from ..graph.node import Node
 from ..syntax import nodes as n
 from .errors import Consequence, wrong_kind
 from .scopes import Env
-from .sorts import as_scalar, common_sort, is_random
+from .types import as_scalar, common_sort, is_random
 from .values import Conditioned, Distribution, Evidence, List, Load, Scalar, Value
 from .worlds import World, joined
 

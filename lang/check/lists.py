@@ -13,7 +13,7 @@ from ..limits import MAX_LIST_LENGTH
 from .errors import NeedsConstant, TooLarge
 from .rows import LONG, at_once, is_row_index
 from .scopes import Env
-from .sorts import common_sort, fits
+from .types import common_sort, fits
 from .values import Items, List, Scalar, Value, Vector
 
 _STEPS_AN_ITEM = 4  # As if the rule were written out for each.

@@ -17,7 +17,7 @@ from ..units.naming import default_unit
 from .errors import Consequence, NeedsConstant
 from .lists import make_list, refuse_long
 from .scopes import Env
-from .sorts import as_number, common_sort, first_fitting, of_dimension, refuse_reading
+from .types import as_number, common_sort, first_fitting, of_dimension, refuse_reading
 from .values import Items, Role, Scalar, Value, Vector, condition, text
 
 _ROUNDING = 1e-9  # Of a step: `0 .. 0.3 step 0.1` reaches 0.3.

@@ -21,8 +21,8 @@ from .lists import item_at, make_list, packed
 from .literals import unit_of, units_in
 from .rows import LONG, at_once
 from .scopes import Binding, Env, Scope
-from .sorts import as_condition, as_list, first_fitting, nodes_of
 from .state import too_much
+from .types import as_condition, as_list, first_fitting, nodes_of
 from .values import List, Row, Table, Value, Vector
 from .worlds import World
 

@@ -11,7 +11,7 @@ from .errors import no_such, wrong_kind
 from .evidence import conditioned
 from .lists import each, item_at, pick
 from .scopes import Binding, Env, Scope
-from .sorts import as_number, of_dimension
+from .types import as_number, of_dimension
 from .values import Decision, Distribution, List, Namespace, Record, Row, Scalar, Table, Value
 
 

@@ -18,13 +18,13 @@ from .depth import with_room_to_recurse
 from .errors import DimensionError, TooLarge, lies_in
 from .files import Files
 from .literals import Supplied, unit_of
+from .modifiers import targets
 from .modules import open_file
 from .names import check_names
 from .rules import RULES
 from .scopes import Env
 from .showing import require_unit, showable
 from .state import Checker, Library
-from .stories import targets
 from .unused import hidden_in_vain, unused, without_effect
 from .values import Function, Scalar, Value
 from .worlds import Changes, World

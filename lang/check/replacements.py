@@ -10,8 +10,8 @@ from .bindings import force
 from .declarations import declared
 from .errors import DimensionError
 from .scopes import Binding, Env
-from .sorts import fits, nodes_of
 from .state import Checker
+from .types import fits, nodes_of
 from .values import Function, List, Load, Scalar, Value, Vector
 from .worlds import Replacement
 

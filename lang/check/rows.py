@@ -15,7 +15,7 @@ from ..graph.node import QUERIES, Node
 from ..graph.queries import LEARNT
 from ..graph.walk import ordered
 from .scopes import Env
-from .sorts import nodes_of
+from .types import nodes_of
 from .values import Items, List, Scalar, Value, Vector
 
 LONG = 64  # A shorter list of plain numbers is quicker item by item.

@@ -14,9 +14,9 @@ from . import (
     literals,
     loops,
     members,
+    modifiers,
     modules,
     operations,
-    stories,
     variables,
 )
 from .builtins import ranges
@@ -40,7 +40,7 @@ RULES: dict[type, Callable[[Any, Env], Value]] = {
     n.Call: calls.call,
     n.Member: members.member,
     n.Index: members.index,
-    n.Story: stories.story,
+    n.Story: modifiers.story,
     ranges.Equation: ranges.equation,
     n.Draw: variables.draw,
     n.Use: modules.use,

@@ -17,7 +17,7 @@ from .errors import DimensionError, wrong_kind
 from .guards import refuse_shared_copies
 from .loops import WrittenTable
 from .scopes import Env
-from .sorts import is_random
+from .types import is_random
 from .values import (
     Conditioned,
     Decision,

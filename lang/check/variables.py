@@ -13,8 +13,8 @@ from .errors import wrong_kind
 from .literals import units_in
 from .loops import Rows
 from .scopes import Env
-from .sorts import as_number, first_fitting, of_dimension
 from .state import Origin
+from .types import as_number, first_fitting, of_dimension
 from .values import Distribution, Items, List, Load, Scalar, Value
 
 

@@ -13,10 +13,10 @@ from . import nodes as n
 from .builder import Builder
 from .engine import Engine
 from .layout import CONTINUE_AFTER, lay_out, partners, too_deep
+from .lints import mark_slips
 from .mistakes import explain
 from .nesting import refuse_deep
 from .scanner import scan
-from .slips import mark_slips
 from .tokens import CLOSERS, STATEMENT_WORDS, Token
 
 # No text within the limits on nesting fills the parser's stack this far.

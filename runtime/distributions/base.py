@@ -15,9 +15,9 @@ import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
 from ...lang.graph.operations import EQUAL_WITHIN
-from ..sampling.normals import standard_normals
-from .quadrature import moments
-from .special import floats, log_between, log_ndtr
+from ..numerics.normals import standard_normals
+from ..numerics.special import floats, log_between, log_ndtr
+from .expectations import moments
 
 Size = int | tuple[int, ...]
 Pair = tuple[Floats, Floats]

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
-from ..problems import ModelError
+from ..core.errors import ModelError
+from ..numerics.special import floats
 from .base import Distribution, Pair, Triple
-from .special import floats
 
 MOST_ROWS = 2000
 

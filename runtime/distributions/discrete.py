@@ -8,12 +8,12 @@ import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
 from ...lang.graph.operations import nearly_equal
-from . import special
+from ..numerics import special
+from ..numerics.roots import rising_root
+from ..numerics.special import LAST_NORMAL, floats, log_between, ndtr, normal_of, only
 from .base import INFINITY, Distribution, Pair, Size, Triple, just_below, quietly
 from .elementary import ZERO
 from .incomplete import Gamma
-from .roots import rising_root
-from .special import LAST_NORMAL, floats, log_between, ndtr, normal_of, only
 
 # In u. Rounding must not move the 80 % quantile past a value whose weights add up to just 80 %.
 _TIE = 1e-12

@@ -6,9 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...lang.arrays import Floats
+from ..numerics.special import (
+    floats,
+    gammaln,
+    log_complement,
+    log_ndtr,
+    log_phi,
+    ndtr,
+    ndtri,
+    ndtri_exp,
+    normal_of,
+    only,
+    zeta,
+)
 from .base import INFINITY, Distribution, Pair, Size, Triple, chain, quietly
 from .scaled import Mirrored
-from .special import floats, gammaln, log_complement, log_ndtr, log_phi, ndtr, ndtri, ndtri_exp, normal_of, only, zeta
 
 GUMBEL_SD = math.pi / math.sqrt(6)
 ZERO, ONE = floats(0), floats(1)

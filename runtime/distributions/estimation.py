@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...lang.arrays import Floats
+from ..numerics.roots import rising_root
+from ..numerics.special import digamma, floats, ndtr, polygamma
 from .base import Distribution, quietly
-from .roots import rising_root
-from .special import digamma, floats, ndtr, polygamma
 
 _MOST_STEPS = 200
 

@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 
 from ...lang.arrays import Floats, Ints
+from ..numerics.roots import rising_root
+from ..numerics.special import floats, ndtri, only, positive
 from .base import Distribution
 from .by_row import ByRow
 from .discrete import Poisson, categorical
@@ -25,9 +27,7 @@ from .elementary import (
     gumbel_growth,
 )
 from .incomplete import Beta, Gamma, Student
-from .roots import rising_root
 from .scaled import Mirrored, scaled
-from .special import floats, ndtri, only, positive
 
 Given = Mapping[str, Floats]
 
@@ -152,7 +152,7 @@ def _log_student(given: Given) -> Distribution:
 
 
 def _uncertain_beta(given: Given) -> Distribution:
-    from .expression.uncertain_beta import uncertain_beta  # Few cases need tables.
+    from ..solvers.derived.uncertain_beta import uncertain_beta  # Few cases need tables.
 
     numbers = tuple(given[name] for name in ("spread", "spread_sd", "start", "slope", "mean_sd"))
     return scaled(ByRow(uncertain_beta, numbers), given["lower"], given["upper"] - given["lower"])

@@ -7,10 +7,10 @@ import numpy as np
 from ...lang.graph.build import ONE, ZERO, apply, call, constant
 from ...lang.graph.node import Node
 from ...lang.graph.variables import parameters_of
+from ..numerics.special import LOG_ROOT_TWO_PI
 from .elementary import GUMBEL_SD
-from .laws import law_inputs, recipe_of
 from .natives import Likelihood, Quantile
-from .special import LOG_ROOT_TWO_PI
+from .nodes import law_inputs, recipe_of
 
 
 def _not_negative(value: Node) -> Node:

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from ...lang.arrays import Bools, Floats, Ints
-from . import special
+from ..numerics import special
+from ..numerics.roots import rising_root
+from ..numerics.special import LAST_NORMAL, LOG_ROOT_TWO_PI, floats, log_phi, ndtr, ndtri, only
 from .base import INFINITY, Distribution, Pair, Size, Triple
 from .elementary import ONE, ZERO
-from .roots import rising_root
 from .shortcut import Shortcut
-from .special import LAST_NORMAL, LOG_ROOT_TWO_PI, floats, log_phi, ndtr, ndtri, only
 
 _LARGE_SHAPE = 1e5  # Above it, SciPy's series for the lower tail stops short.
 _RATIO_BY_ETA = [1, 1, 1 / 3, 1 / 36, -1 / 270, 1 / 4320, 1 / 17010, -139 / 5443200]

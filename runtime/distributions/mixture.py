@@ -7,10 +7,10 @@ from functools import cached_property, reduce
 import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
+from ..numerics.roots import rising_root
+from ..numerics.special import floats, log_ndtr, log_phi, log_sum, normal_of, only
 from .base import Distribution, Pair, Size, Triple
-from .roots import rising_root
 from .shortcut import Shortcut
-from .special import floats, log_ndtr, log_phi, log_sum, normal_of, only
 
 
 @dataclass(frozen=True, eq=False)

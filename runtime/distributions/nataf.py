@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ...lang.arrays import Bools, Floats
+from ..numerics.roots import rising_root
+from ..numerics.special import floats, only
 from .base import Distribution, Pair, quietly
 from .elementary import ZERO, Lognormal, Normal
-from .quadrature import adapted_rule
-from .roots import rising_root
+from .expectations import adapted_rule
 from .scaled import Scaled
-from .special import floats, only
 
 _MOST_TERMS = 300
 _SLACK = 1e-9  # A correlation this far past what can be reached is taken as at the limit.

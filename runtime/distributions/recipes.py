@@ -10,6 +10,7 @@ from ...lang.arrays import Floats
 from ...lang.graph.build import parameter
 from ...lang.graph.node import Node
 from ...lang.graph.walk import fixed_inputs, substitute
+from ..numerics.special import floats, only, positive
 from .base import INFINITY, Distribution, quietly
 from .by_row import ByRow
 from .discrete import Categorical, categorical, listed, shares
@@ -18,7 +19,6 @@ from .forms import FAMILIES
 from .mixture import Mixture
 from .reweighted import Maximum, PoissonMaximum, Truncated
 from .scaled import Mirrored
-from .special import floats, only, positive
 
 
 class Recipe(NamedTuple):
@@ -92,7 +92,7 @@ def filled(recipe: Recipe, values: Iterator[Floats], of_inner: Callable[[Recipe]
 
 
 def _of_expression(template: Node, numbers: tuple[float, ...]) -> Distribution:
-    from .expression.leaves import derive  # It builds on all of this, and few cases need it.
+    from ..solvers.derived.leaves import derive  # It builds on all of this, and few cases need it.
 
     return derive(template, numbers).law
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from ...lang.arrays import Bools
 from ...lang.graph.node import Node
 from ...lang.graph.walk import ordered
-from ..problems import ModelError, RunError
-from ..task import Task
+from ..core.errors import ModelError, RunError
+from ..core.task import Task
 from .by_row import distinct_rows
-from .laws import accuracy_caveats, law_inputs, why_invalid
+from .nodes import accuracy_caveats, law_inputs, why_invalid
 
 
 def examine_laws(laws: Sequence[Node], task: Task) -> None:

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ...lang.arrays import Bools, Floats
+from ..numerics.special import floats, log_between, log_complement, log_ndtr, log_phi, ndtr, ndtri_exp, normal_of, only
 from .base import Distribution, Pair, Triple, chain, just_below
 from .elementary import ZERO, Gumbel
-from .special import floats, log_between, log_complement, log_ndtr, log_phi, ndtr, ndtri_exp, normal_of, only
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...lang.arrays import Bools, Floats
 from ...lang.graph.operations import nearly_equal
+from ..numerics.special import floats, only
 from .base import Distribution, Pair, Size, Triple
-from .special import floats, only
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...lang.arrays import Floats
+from ..numerics.special import floats
 from .base import quietly
-from .special import floats
 
 _REACH = 8.5
 

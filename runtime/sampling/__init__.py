@@ -1,1 +1,1 @@
-"""Reproducible random streams, in blocks and on threads."""
+"""The sampling engine under probabilities, statistics, evidence and decisions."""

@@ -188,7 +188,7 @@ def test_a_run_that_cannot_be_right_is_refused_before_it_starts(batch, tmp_path,
 
 
 def test_rows_are_solved_together(batch, monkeypatch):
-    from bra.runtime.reliability import solve
+    from bra.runtime.solvers.probability import solve
 
     sizes, answer = [], solve.answer_probability
     monkeypatch.setattr(solve, "answer_probability", lambda query, task: sizes.append(task.rows) or answer(query, task))

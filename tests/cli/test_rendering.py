@@ -8,7 +8,7 @@ from bra.cli.driver.outcome import Choice, Columns, Fields, Figure, Outcome, Res
 from bra.cli.terminal.diagnostics import render_diagnostic
 from bra.cli.terminal.results import render_checks, render_outcome, render_results
 from bra.lang.diagnostics import Diagnostic, Label, Source, Span
-from bra.runtime.answer import Branch, Fork, Spread, Strategy
+from bra.runtime.core.answer import Branch, Fork, Spread, Strategy
 
 SLAB = Source("slab.bra", "\n" * 13 + "limit bending = M_R - Q\n")
 

@@ -6,9 +6,9 @@ from spaces import T, drawn, law, task_of
 
 from bra.lang.graph.build import apply
 from bra.lang.graph.operations import CONDITIONS
-from bra.runtime.sampling.streams import generator
-from bra.runtime.space import Space
-from bra.runtime.space.bounds import bounds
+from bra.runtime.analysis.bounds import bounds
+from bra.runtime.model.space import Space
+from bra.runtime.numerics.streams import generator
 
 X, L = drawn("X"), drawn("L", "lognormal", mean=1, sd=0.3)
 U, N = drawn("U", "uniform", lower=-1, upper=2), drawn("N", "poisson", mean=1)

@@ -5,9 +5,9 @@ import pytest
 from spaces import T, drawn, task_of
 
 from bra.lang.graph.variables import Identity
-from bra.runtime.sampling.streams import generator
-from bra.runtime.space import Space
-from bra.runtime.space.correlation import CorrelationError, check_correlations
+from bra.runtime.model.correlation import CorrelationError, check_correlations
+from bra.runtime.model.space import Space
+from bra.runtime.numerics.streams import generator
 
 
 def test_samples_have_the_stated_correlations_in_each_row():

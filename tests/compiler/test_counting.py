@@ -10,8 +10,8 @@ from spaces import T, drawn, task_of
 
 from bra.lang.codegen.separate import separate
 from bra.lang.graph.build import ONE, apply
-from bra.runtime.sampling.streams import generator
-from bra.runtime.space import Space
+from bra.runtime.model.space import Space
+from bra.runtime.numerics.streams import generator
 
 TIMES = [0, 0.1, 0.3, 0.5, 1, 2, 3, 7, 30, -1, -2.5, np.inf]
 A, B, N = drawn("A", mean=1, sd=1), drawn("B", "gamma", mean=2, sd=1), drawn("N", "poisson", mean=2)

@@ -3,12 +3,12 @@ import pytest
 from scipy import stats
 from spaces import drawn
 
+from bra.runtime.core.blocks import map_blocks
+from bra.runtime.core.task import Settings
 from bra.runtime.engine import Engine
-from bra.runtime.sampling.blocks import map_blocks
-from bra.runtime.sampling.normals import standard_normals
-from bra.runtime.sampling.streams import generator
-from bra.runtime.space import Space
-from bra.runtime.task import Settings
+from bra.runtime.model.space import Space
+from bra.runtime.numerics.normals import standard_normals
+from bra.runtime.numerics.streams import generator
 
 
 def task_on(threads, **options):

@@ -7,9 +7,9 @@ from spaces import T, drawn, task_of
 
 from bra.lang.graph.build import TRUE, apply, constant, fold
 from bra.lang.graph.variables import Identity, distribution_of, variable
-from bra.runtime.problems import ModelError
-from bra.runtime.sampling.streams import generator
-from bra.runtime.space import Space
+from bra.runtime.core.errors import ModelError
+from bra.runtime.model.space import Space
+from bra.runtime.numerics.streams import generator
 
 
 def function_of(outputs, times=None):

@@ -3,12 +3,12 @@ import pytest
 from spaces import T, drawn, task_of
 
 from bra.lang.graph.build import apply
+from bra.runtime.core.errors import ModelError
+from bra.runtime.core.task import Settings
 from bra.runtime.engine import Engine
-from bra.runtime.problems import ModelError
-from bra.runtime.sampling.streams import generator
-from bra.runtime.space import Space
-from bra.runtime.space.undefined import find_undefined, report_undefined
-from bra.runtime.task import Settings
+from bra.runtime.model.space import Space
+from bra.runtime.model.undefined import find_undefined, report_undefined
+from bra.runtime.numerics.streams import generator
 
 D, R = drawn("D", mean=2, sd=1), drawn("R", mean=9, sd=1)
 ROOT = apply("sqrt", D)

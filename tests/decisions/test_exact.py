@@ -100,7 +100,7 @@ def test_continuous_costs_behind_a_discrete_state_keep_their_rare_probabilities(
 
 
 def test_a_tree_past_the_stated_size_is_refused(monkeypatch):
-    monkeypatch.setattr("bra.runtime.decisions.rollback.MOST_SITUATIONS", 100)
+    monkeypatch.setattr("bra.runtime.solvers.decisions.rollback.MOST_SITUATIONS", 100)
     outcome = run(stages(8) + "\nreport look1")
     assert outcome.status == Status.SOLVER_FAILED
     assert "more than 100 different situations" in messages(outcome, "error")[0]

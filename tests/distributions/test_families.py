@@ -10,7 +10,7 @@ from scipy import integrate, special, stats
 
 from bra.lang.graph.build import parameter
 from bra.lang.graph.evaluate import evaluate
-from bra.runtime.distributions import graph, laws, nataf
+from bra.runtime.distributions import graph, nataf, nodes
 
 NORMAL, GUMBEL = law("normal", mean=3, sd=2), law("gumbel", location=8.9, scale=1.56)
 WITH_ORACLES = {
@@ -92,7 +92,7 @@ def test_graph_and_rows_agree_with_one_law(node, oracle):
     u = parameter("u")
     x = oracle.ppf(special.ndtr(U))
     assert evaluate(graph.from_normal(node, u), {u: U}) == pytest.approx(x, rel=1e-8, abs=1e-9)
-    by_row = laws.build(node, [np.full(len(U), value) for value in values_of(node)])
+    by_row = nodes.build(node, [np.full(len(U), value) for value in values_of(node)])
     assert by_row.from_normal(U) == pytest.approx(x, rel=1e-8, abs=1e-9)
 
 
@@ -211,7 +211,7 @@ DISCRETE = {
 @pytest.mark.parametrize(("node", "masses"), DISCRETE.values(), ids=DISCRETE)
 def test_discrete(node, masses):
     made, values, p = built(node), np.array(list(masses), dtype=float), np.array(list(masses.values()))
-    assert laws.is_discrete(node)
+    assert nodes.is_discrete(node)
     assert np.exp(made.log_density(values)) == pytest.approx(p, rel=1e-9)
     assert made.log_density(np.array(0.5)) == -np.inf
     assert list(made.from_normal(U)) == list(values[np.searchsorted(np.cumsum(p), special.ndtr(U))])
@@ -274,12 +274,12 @@ def test_moments_that_do_not_exist(node, moments):
     ],
 )
 def test_invalid_parameters_are_named(node, words):
-    assert words in laws.why_invalid(node, values_of(node))
+    assert words in nodes.why_invalid(node, values_of(node))
 
 
 @each_family
 def test_valid_parameters_pass(node, oracle):
-    assert laws.why_invalid(node, values_of(node)) is None
+    assert nodes.why_invalid(node, values_of(node)) is None
 
 
 @pytest.mark.parametrize(

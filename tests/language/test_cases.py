@@ -13,7 +13,7 @@ import pytest
 
 from bra.cli.driver.case import Case
 from bra.cli.json_output import outcome_as_json
-from bra.runtime.task import Settings
+from bra.runtime.core.task import Settings
 
 FOLDER = Path(__file__).parent
 MARK = re.compile(r"#([=!?])([^#\n]*)")

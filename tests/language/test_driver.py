@@ -7,8 +7,8 @@ from support import messages, results, run
 
 from bra.cli.driver.case import Case
 from bra.cli.driver.outcome import Status
+from bra.runtime.core.task import Settings
 from bra.runtime.engine import Engine
-from bra.runtime.task import Settings
 
 SAMPLED = """
 X ~ normal(mean = 0, sd = 1)

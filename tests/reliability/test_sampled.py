@@ -5,7 +5,7 @@ from support import messages, results, run
 
 from bra.cli.driver.case import Case
 from bra.cli.driver.outcome import Status
-from bra.runtime.task import Settings
+from bra.runtime.core.task import Settings
 
 XY = "x ~ normal(mean = 0, sd = 1); y ~ normal(mean = 0, sd = 1)\n"
 SAMPLING = ["auto", "monte_carlo", "importance", "subset"]

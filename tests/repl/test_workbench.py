@@ -10,8 +10,9 @@ from bra.cli.repl.help import BUILT_IN, help_on
 from bra.cli.repl.prompt import Highlighter, Names
 from bra.cli.repl.workbench import Workbench
 from bra.lang.diagnostics import CaseError
-from bra.runtime import dispatch, query
-from bra.runtime.task import Settings
+from bra.runtime.core import query
+from bra.runtime.core.task import Settings
+from bra.runtime.solvers import registry
 
 CASE = """\
 centre = 10 kN   # as drawn
@@ -46,7 +47,9 @@ def value(bench, name="b"):
 
 def test_a_redefinition_shows_what_changed_and_solves_nothing_else(bench, monkeypatch):
     solved = []
-    monkeypatch.setattr(query, "dispatch", lambda asked, task: solved.append(asked) or dispatch.dispatch(asked, task))
+    monkeypatch.setattr(
+        "bra.runtime.engine.dispatch", lambda asked, task: solved.append(asked) or registry.dispatch(asked, task)
+    )
     text = said(bench.enter("centre = 8 kN"))
     assert "b 3 -> 2" in text and "0 3 -> 2 1 2 -> 1" in text and "check b >= 2.5: passed -> FAILED" in text
     assert "apart" not in text

@@ -12,7 +12,7 @@ from bra.cli.driver.outcome import Status
 from bra.cli.json_output import outcome_as_json
 from bra.cli.terminal.diagnostics import render_diagnostics
 from bra.cli.terminal.results import render_outcome
-from bra.runtime.task import Settings
+from bra.runtime.core.task import Settings
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SHORT_EXAMPLES = sorted(path for path in EXAMPLES.glob("*.bra") if path.stat().st_size < 3000)

@@ -11,11 +11,11 @@ from bra.lang.graph.native import Native
 from bra.lang.graph.operations import CONDITIONS, OPERATIONS
 from bra.lang.graph.queries import Options, probability
 from bra.lang.graph.variables import ever
-from bra.runtime.time.course import courses_of
-from bra.runtime.time.enclosure import enclose
-from bra.runtime.time.least import GRID, ROUGH, least_margin
-from bra.runtime.time.series import Series
-from bra.runtime.time.trend import Trend, trend_in_time
+from bra.runtime.analysis.monotonicity import Trend, trend_in_time
+from bra.runtime.solvers.time.enclosure import enclose
+from bra.runtime.solvers.time.least import GRID, ROUGH, least_margin
+from bra.runtime.solvers.time.series import Series
+from bra.runtime.solvers.time.trajectory import courses_of
 
 X, P = drawn("X"), drawn("P", "lognormal", mean=1, sd=0.5)
 RNG = np.random.default_rng(0)

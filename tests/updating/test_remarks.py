@@ -9,8 +9,8 @@ from support import messages, results, run
 from bra.cli.driver.outcome import Status
 from bra.lang.graph.build import parameter
 from bra.lang.graph.evaluate import evaluate
-from bra.runtime.updating.likelihood import joint_log_density
-from bra.runtime.updating.search import Search
+from bra.runtime.model.likelihood import joint_log_density
+from bra.runtime.sampling.posterior_search import Search
 
 MODEL = "R ~ normal(mean = 30 MPa, sd = 4 MPa)\nS ~ normal(mean = 20 MPa, sd = 2 MPa)\n"
 

@@ -13,8 +13,8 @@ from ..arguments import Arguments
 from ..errors import DimensionError, in_words, wrong_kind
 from ..lists import each
 from ..literals import units_in
-from ..sorts import as_number, as_scalar, common_sort, of_dimension, refuse_reading
 from ..state import Native
+from ..types import as_number, as_scalar, common_sort, of_dimension, refuse_reading
 from ..values import Distribution, Scalar, Value
 from .families import FORMS, LEVELS, POSITIVE_FAMILIES, SPREADS, rules_for
 

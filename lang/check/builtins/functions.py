@@ -13,8 +13,8 @@ from ...units.dimension import PURE
 from ..arguments import Arguments
 from ..arithmetic import computed
 from ..lists import each
-from ..sorts import as_number, common_sort, of_dimension, refuse_reading
 from ..state import Native
+from ..types import as_number, common_sort, of_dimension, refuse_reading
 from ..values import Scalar, Value
 from .reductions import all_hold
 

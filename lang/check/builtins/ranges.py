@@ -11,8 +11,8 @@ from ...syntax import nodes as n
 from ..arguments import Arguments
 from ..literals import ends_of
 from ..scopes import Env
-from ..sorts import as_number, common_sort, refuse_reading
 from ..state import Native
+from ..types import as_number, common_sort, refuse_reading
 from ..values import Record, Scalar, Value
 
 _EXAMPLES = {"integral": "f(x)", "solve": "f(x) == 3.8", "minimize": "f(x)"}

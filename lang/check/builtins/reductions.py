@@ -16,8 +16,8 @@ from ..conditions import connect
 from ..errors import wrong_kind
 from ..lists import each
 from ..scopes import Env
-from ..sorts import as_condition, as_list, as_number, common_sort, refuse_reading
 from ..state import Native
+from ..types import as_condition, as_list, as_number, common_sort, refuse_reading
 from ..values import List, Scalar, Table, Value, Vector, condition, number
 
 

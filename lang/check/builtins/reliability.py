@@ -23,8 +23,8 @@ from ..guards import is_over_time, warn_of_moving_design
 from ..lists import each
 from ..literals import Supplied
 from ..rows import TIME as TIME_PARAMETER
-from ..sorts import as_condition, as_number, of_dimension
 from ..state import Native
+from ..types import as_condition, as_number, of_dimension
 from ..values import Conditioned, Function, Items, Record, Scalar, Value, condition
 from .asking import OPTIONS, asked, options_of, uncovered
 

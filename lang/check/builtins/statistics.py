@@ -17,8 +17,8 @@ from ..decisions import as_tree, findings
 from ..errors import wrong_kind
 from ..lists import each
 from ..scopes import Env
-from ..sorts import as_number, common_sort, is_random, of_dimension
 from ..state import Native
+from ..types import as_number, common_sort, is_random, of_dimension
 from ..values import Distribution, Items, List, Load, Scalar, Value, Vector
 from .asking import OPTIONS, asked, options_of, uncovered
 

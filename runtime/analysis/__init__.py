@@ -1,0 +1,1 @@
+"""What the form of a graph proves: bounds, monotonicity, affine forms, margins and dependence."""

@@ -1,0 +1,1 @@
+"""Frames, tasks, estimates and answers: what every solver is given, and gives back."""

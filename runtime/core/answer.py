@@ -1,0 +1,75 @@
+"""What a solver returns."""
+
+from dataclasses import dataclass, field
+
+from ...lang.arrays import Bools, Floats
+from ...lang.graph.node import Node
+from .estimate import Estimate
+
+APPROXIMATIONS = frozenset({"form", "sorm", "outcrossing"})
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A variable's distribution in brief. `densities` belong to the bins between `edges`."""
+
+    mean: float
+    sd: float
+    edges: tuple[float, ...]
+    densities: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Shift:
+    """What evidence did to one variable."""
+
+    evidence: str
+    variable: Node
+    prior: Spread
+    posterior: Spread
+
+
+@dataclass(frozen=True)
+class Branch:
+    """An option or a finding of a rolled-back tree, with the expected cost of all that lies beyond it."""
+
+    label: str
+    cost: float
+    error: float | None = None
+    probability: float | None = None  # Of a finding, given the path to it.
+    best: bool = False  # Of an option.
+    then: "Fork | None" = None
+
+
+@dataclass(frozen=True)
+class Fork:
+    kind: str  # "decision" or "chance"
+    name: str
+    branches: tuple[Branch, ...]
+    cut: bool = False  # The tree goes on beyond these branches, but is too large to show.
+
+
+@dataclass(frozen=True)
+class Strategy:
+    tree: Fork
+    policy: tuple[str, ...]  # In words: "strengthen if reading < 830 kNm".
+
+
+@dataclass
+class Answer:
+    """Each array has one entry for each row of the task."""
+
+    values: dict[str, Floats]  # By field. NaN where a row lacks an optional field such as a design point.
+    methods: list[str]  # For each row: "exact", "monte_carlo", "importance", ...
+    errors: dict[str, Floats] = field(default_factory=dict)  # Standard errors of the fields that were sampled.
+    bound: Bools | None = None  # Rows where no failure was found, so that the value is only a bound.
+    too_close: Bools | None = None  # Rows where the best option cannot be told from the next.
+    notes: list[str] = field(default_factory=list)  # Shown under the result: "held constant in time: R, G".
+    shifts: list[Shift] = field(default_factory=list)  # For the first row.
+    strategy: Strategy | None = None  # For the first row, when `Options.explain` is set.
+
+
+@dataclass(frozen=True)
+class Solution:
+    answer: Answer
+    fields: dict[str, Estimate]

@@ -1,0 +1,191 @@
+"""Hands a query to a solver, and turns its answer into estimates."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import replace
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+
+from ...lang.arrays import Bools, Floats, Ints
+from ...lang.graph.build import parameter
+from ...lang.graph.node import BINDERS, Node, node
+from ...lang.graph.texts import code_of
+from ...lang.graph.walk import fixed_inputs, ordered, substitute
+from .answer import Answer, Solution
+from .errors import Caveat, ModelError, RunError
+from .estimate import BOUND, TOO_CLOSE, Estimate, Flags, Method, Noise, Note, merge_flags, weighted_noise
+from .frame import Frame
+from .task import Task
+
+
+def stream_for(roots: Iterable[Node], seed: int) -> int:
+    labels = sorted({each.data.label for each in ordered(roots) if each.op in ("variable", "renewed")})
+    return int.from_bytes(blake2b(repr((seed, labels)).encode(), digest_size=7).digest(), "big")
+
+
+class FrameTask(Task):
+    def __init__(self, frame: Frame, stream: int, collect: Callable[[Caveat, Ints], None]) -> None:
+        self._frame, self._collect = frame, collect
+        self.rows, self.stream, self.coarseness, self.plans = frame.rows, stream, frame.coarseness, frame.plans
+        self.settings, self.wording, self.cache = frame.engine.settings, frame.engine.wording, frame.engine.cache
+
+    def estimate(self, node: Node) -> Estimate:
+        found = self._frame.estimate(node)
+        for flag, rows in found.flags.items():
+            if isinstance(flag, Caveat):
+                self.warn(flag.message, flag.help, flag.node, rows)
+        return found
+
+    def answer(self, query: Node) -> Answer:
+        return self._frame.engine.answer(query, self, self._frame.parameters)
+
+    def select(self, rows: Ints, parameters: Mapping[Node, Floats] | None = None) -> Task:
+        rows = np.asarray(rows, dtype=np.int64)
+        bound = {name: Estimate(np.asarray(values, dtype=np.float64)) for name, values in (parameters or {}).items()}
+        return FrameTask(self._frame.child(rows, bound), self.stream, lambda what, at: self._collect(what, rows[at]))
+
+    def varied(
+        self,
+        *,
+        coarseness: float | None = None,
+        plans: dict[Hashable, Any] | None = None,
+        stream: int | None = None,
+        quiet: bool = False,
+    ) -> Task:
+        frame = self._frame.child(np.arange(self.rows))
+        frame.coarseness = self.coarseness if coarseness is None else coarseness
+        frame.plans = self.plans if plans is None else plans
+        if plans is None and stream is not None and self.plans is not None:
+            frame.plans = self.plans.setdefault(("stream", stream), {})
+        return FrameTask(
+            frame, self.stream if stream is None else stream, (lambda *_: None) if quiet else self._collect
+        )
+
+    def warn(self, message: str, help: str = "", node: Node | None = None, rows: Bools | None = None) -> None:
+        concerned = np.flatnonzero(np.broadcast_to(True if rows is None else rows, self.rows))
+        if len(concerned):
+            self._collect(Caveat(message, help, node), concerned)
+
+
+def read_field(field: Node, frame: Frame) -> Estimate:
+    query = field.args[0]
+    fields = solution_of(query, frame).fields
+    kind, _, rest = field.data.partition("/")
+    if rest and (field.data not in fields or np.isnan(fields[field.data].value).any()):
+        raise ModelError(
+            f"this result has no `{kind}` for `{rest.rpartition('/')[0]}`",
+            'read `importance`, or try method = "form" where several design points compete; '
+            "a renewed load has no one value over a period, and evidence must be of single variables",
+            field,
+        )
+    return fields[field.data]
+
+
+def solution_of(query: Node, frame: Frame) -> Solution:
+    if query not in frame.solutions:
+        try:
+            frame.solutions[query] = _solve(query, frame)
+        except RunError as error:
+            error.node = error.node or query
+            frame.solutions[query] = error
+    solution = frame.solutions[query]
+    if isinstance(solution, RunError):
+        raise solution
+    return solution
+
+
+def _solve(query: Node, frame: Frame) -> Solution:
+    stream = stream_for([query], frame.engine.settings.seed)
+    warned: dict[Hashable, Bools] = {}
+
+    def collect(caveat: Caveat, rows: Ints) -> None:
+        warned.setdefault(replace(caveat, node=caveat.node or query), np.zeros(frame.rows, dtype=bool))[rows] = True
+
+    inputs = {each: frame.estimate(each) for each in _solved_inputs(query, frame)}
+    uncertain = {each: found for each, found in inputs.items() if found.error.any()}
+    if uncertain:
+        answer, slopes = _answer_with_slopes(query, frame, uncertain, stream, collect)
+    else:
+        answer, slopes = FrameTask(frame, stream, collect).answer(query), {}
+    flags = merge_flags([_flags(answer), warned, *(found.flags for found in inputs.values())])
+    fields = {}
+    for name, value in answer.values.items():
+        noise = weighted_noise(slopes.get(name, []))
+        if name in answer.errors:
+            own = np.nan_to_num(np.atleast_1d(answer.errors[name]), nan=0.0, posinf=np.inf)
+            noise[Noise(stream, (query, name, frame.serial))] = np.where(np.isfinite(value), own, 0.0)
+        fields[name] = Estimate(np.atleast_1d(np.asarray(value, dtype=np.float64)), noise, flags)
+    if "best" in fields and answer.too_close is not None:
+        # Only the choice is in doubt. The costs stand, so a search for the break-even price draws no warning.
+        message = f"the best options of `{query.args[0].data}` are too close to tell apart within their errors"
+        tie = Caveat(message, "either will do as far as these numbers show; compare their costs under `options`", query)
+        fields["best"] = fields["best"].flagged(dict.fromkeys((TOO_CLOSE, tie), answer.too_close))
+    fields["method"] = Estimate(np.array([code_of(name) for name in answer.methods]))
+    return Solution(answer, fields)
+
+
+def _solved_inputs(query: Node, frame: Frame) -> list[Node]:
+    """The results of other solvers that stand in a query as plain numbers."""
+    if not any(arg.solved for arg in query.args):
+        return []
+    bound = frozenset(query.args[1:2] if query.op in BINDERS else ())
+    return [each for each in fixed_inputs(query.args, bound) if each.solved and each.free <= frame.parameters]
+
+
+_Slopes = dict[str, list[tuple[Floats, Mapping[Noise, Floats]]]]
+
+
+def _answer_with_slopes(
+    query: Node, frame: Frame, uncertain: dict[Node, Estimate], stream: int, collect: Callable[[Caveat, Ints], None]
+) -> tuple[Answer, _Slopes]:
+    """Solve again on the same samples with each uncertain input moved by its error."""
+    names = {each: parameter("input", (len(frame.parameters), number)) for number, each in enumerate(uncertain)}
+    general = node(query.op, tuple(substitute(arg, names) for arg in query.args), query.data)
+    plans = {} if frame.plans is None else frame.plans
+
+    def answer_at(moved: Node | None, step: Floats | float) -> Answer:
+        values = {names[each]: found.value + (step if each is moved else 0.0) for each, found in uncertain.items()}
+        child = frame.child(np.arange(frame.rows), {name: Estimate(value) for name, value in values.items()})
+        child.plans = plans
+        return FrameTask(child, stream, collect if moved is None else lambda *_: None).answer(general)
+
+    central = answer_at(None, 0.0)
+    slopes: _Slopes = {}
+    for each, found in uncertain.items():
+        step = np.where(np.isfinite(found.error), found.error, 0.0)
+        try:
+            moved = answer_at(each, step)
+        except RunError:  # The input may stand at the edge of what is valid.
+            step = -step
+            moved = answer_at(each, step)
+        for name in central.values.keys() & moved.values.keys() - {"best"}:
+            slope = (moved.values[name] - central.values[name]) / step
+            slopes.setdefault(name, []).append((np.where(np.isfinite(slope), slope, 0.0), found.noise))
+    if "best" in central.values:
+        central.too_close = _too_close(central, slopes)
+    return central, slopes
+
+
+def _too_close(decision: Answer, slopes: _Slopes) -> Bools:
+    """Whether the errors of a decision's inputs could make another option the best."""
+    close = np.zeros(len(decision.methods), dtype=bool) if decision.too_close is None else decision.too_close
+    options = [name for name in decision.values if name.startswith("cost/")]
+    costs = np.array([np.broadcast_to(decision.values[name], close.shape) for name in options])
+    for best, best_name in enumerate(options):
+        for other, name in enumerate(options):
+            terms = [*slopes[name], *((-slope, noise) for slope, noise in slopes[best_name])]
+            gap = Estimate(costs[other] - costs[best], weighted_noise(terms))
+            close = close | ((costs.argmin(axis=0) == best) & (gap.value < 2 * gap.error) & (other != best))
+    return close
+
+
+def _flags(answer: Answer) -> Flags:
+    methods = np.array(answer.methods)
+    everywhere = np.ones(1, dtype=bool)
+    flags: dict[Hashable, Bools] = {Method(name): methods == name for name in dict.fromkeys(answer.methods)}
+    flags.update({Note(text): everywhere for text in answer.notes})
+    flags.update(dict.fromkeys(answer.shifts, everywhere))
+    if answer.bound is not None and answer.bound.any():
+        flags[BOUND] = answer.bound
+    return flags

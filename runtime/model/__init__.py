@@ -1,0 +1,1 @@
+"""Random variables as functions of independent standard normals, and what was observed of them."""

@@ -1,0 +1,105 @@
+"""Whether evidence is very unlikely under the model.
+
+Each measure is a tail probability, so many readings or a narrow interval are not unlikely in themselves. A reading's
+score is the standard normal number that its law maps to it. For a linear model with normal errors, the posterior mean
+of the squared scores, plus that of the squared distance from the prior's centre less the number of variables, is
+chi-squared with one degree of freedom for each reading. For other models that is an approximation.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...lang.arrays import Floats
+from ...lang.graph.build import apply
+from ...lang.graph.node import Node
+from ...lang.graph.operations import OPERATIONS
+from ..core.task import Task
+from ..distributions.base import Distribution
+from ..distributions.nodes import build, law_inputs
+from .observations import Observations
+
+UNLIKELY = 1e-4
+_STATES = 64
+
+
+class Finding(NamedTuple):
+    evidence: str
+    chance: float
+    scatter: bool = False  # The readings disagree with each other, rather than with the prior.
+
+
+def warn_of(findings: Iterable[Finding], task: Task, row: int) -> None:
+    worst = {each.evidence: each for each in sorted(findings, key=lambda each: (each.scatter, -each.chance))}
+    for name, finding in worst.items():
+        odds = f"about {finding.chance:.0e}" if finding.chance > 1e-12 else "below 1e-12"
+        if finding.scatter:
+            cause = f"its readings scatter far more than their stated error allows (a chance of {odds})"
+            advice = "check each reading and its unit; let the error cover the variation from place to place too"
+        else:
+            cause = f"the chance of something as extreme is {odds}"
+            advice = "check its units and numbers; if they are right, the prior is too confident"
+        message = f"the evidence `{name}` is very unlikely under the model: {cause}"
+        task.warn(message, advice, rows=np.arange(task.rows) == row)
+
+
+def chi_squared_tail(value: float, freedom: float) -> float:
+    from scipy.special import chdtrc
+
+    return float(chdtrc(freedom, max(value, 0.0)))
+
+
+def one_sided(condition: Node) -> list[Node]:
+    """An equality is unlikely only where its value lies far out on one side."""
+    if condition.op != "eq":
+        return [condition]
+    return [apply("or", condition, apply("lt", *sides)) for sides in (condition.args, condition.args[::-1])]
+
+
+def misfit(
+    seen: Observations, inputs: Sequence[Floats], weights: Floats, distance: float, task: Task, row: int
+) -> list[Finding]:
+    """`inputs` are the `reading_inputs` over weighted posterior states; `distance` is as in the account above."""
+    states = np.searchsorted(np.cumsum(weights), (np.arange(_STATES) + 0.5) / _STATES * weights.sum())
+    remaining = iter(inputs)
+    scores: dict[str, list[Floats]] = {}
+    for readings in seen.readings:
+        law = build(readings.law, [next(remaining)[states] for _ in law_inputs(readings.law)])
+        values = np.sort(readings.values(task, row))[:, None]
+        if len(values) > 2000:  # The ends, where a slip shows, and an even share of the rest.
+            values = values[np.linspace(0, len(values) - 1, 2000).astype(int)]
+        scores.setdefault(str(readings.evidence.data), []).append(_scores(law, values))
+    findings = []
+    for name, parts in scores.items():
+        z = np.vstack(parts)
+        count = len(z)
+        scatter = float(np.min(count * z.var(axis=0)))
+        farthest = float(np.min(np.abs(z).max(axis=0)))
+        offset = float(np.min(count * z.mean(axis=0) ** 2))
+        # With very many readings the slightest misfit is significant; it must also be large.
+        if count > 1 and scatter > 1.5 * count:
+            findings.append(Finding(name, chi_squared_tail(scatter, count - 1), scatter=True))
+        findings.append(Finding(name, count * chi_squared_tail(farthest**2, 1)))
+        findings.append(Finding(name, chi_squared_tail(offset, 1)))
+    everything = np.vstack([part for parts in scores.values() for part in parts])
+    total = float(np.mean(np.sum(everything**2, axis=0))) + distance
+    if total > 1.5 * len(everything) and all(each.chance >= UNLIKELY for each in findings):
+        findings.append(Finding(", ".join(scores), chi_squared_tail(total, len(everything))))
+    return [each for each in findings if each.chance < UNLIKELY]
+
+
+def _scores(law: Distribution, values: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        if law.is_discrete:  # Of the scores that give the value, the one nearest zero.
+            at_least = np.exp(law.log_sf(values)) + np.exp(law.log_density(values))
+            low, high = (
+                OPERATIONS["Phi_inv"](np.minimum(each, 0.5)) for each in (np.exp(law.log_cdf(values)), at_least)
+            )
+            scores = np.clip(low - high, -1e3, 1e3)
+        else:
+            scores = law.to_normal(values)
+    # A reading on the very edge of a bounded law has an infinite score, and is not at fault for it.
+    lower, upper = law.support()
+    scores = np.where(np.isinf(scores), np.sign(scores) * 40 * ((values != lower) & (values != upper)), scores)
+    return np.broadcast_to(np.nan_to_num(scores), (len(values), _STATES))

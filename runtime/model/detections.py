@@ -1,0 +1,80 @@
+"""Observed discrete variables as readings of their distribution, which spares the search an axis and a step each."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from ...lang.graph.build import FALSE, TRUE, apply, listed
+from ...lang.graph.node import Node, node
+from ...lang.graph.queries import evidence, evidence_of, reading
+from ...lang.graph.walk import variables_in
+from ..core.task import Task
+from .observations import operands_of
+
+
+class _Detection(NamedTuple):
+    variables: list[Node]  # All of one law.
+    values: list[Node]
+
+
+def with_detections_as_readings(query: Node, task: Task) -> Node:
+    """Only for variables with random parameters that nothing else in the query uses."""
+    parts = {owner: [part for each in owner.args for part in _conjuncts(each)] for owner in evidence_of(query)}
+    every = [part for own in parts.values() for part in own]
+    detections = {part: found for part in every if (found := _detection(part, task))}
+    others = [part for part in every if part not in detections]
+    laws = [each.variables[0].args[0] for each in detections.values()]
+    uses = Counter(each.data for each in variables_in([*query.args[:-1], *others, *laws]))
+    uses.update(each.data for part in every if part in detections for each in detections[part].variables)
+    readings = {
+        part: reading(found.values, found.variables[0].args[0])
+        for part, found in detections.items()
+        if all(uses[each.data] == 1 for each in found.variables)
+    }
+    if not readings:
+        return query
+    given = [evidence(owner.data, [readings.get(part, part) for part in own]) for owner, own in parts.items()]
+    return node(query.op, (*query.args[:-1], listed(given)), query.data)
+
+
+def _conjuncts(observation: Node) -> list[Node]:
+    return [
+        each
+        for part in operands_of("and", observation)
+        for each in ([apply("not", one) for one in operands_of("or", part.args[0])] if part.op == "not" else [part])
+    ]
+
+
+def _is_drawn_from(quantity: Node, *families: str) -> bool:
+    is_lone_variable = quantity.op == "variable" and len(quantity.args) == 1
+    return is_lone_variable and quantity.args[0].data.family in families and quantity.args[0].random
+
+
+def _detection(condition: Node, task: Task) -> _Detection | None:
+    plain = condition.args[0] if condition.op == "not" else condition
+    if _is_drawn_from(plain, "bernoulli"):
+        return _Detection([plain], [TRUE if plain is condition else FALSE])
+    if condition.op != "eq":
+        return None
+    value, quantity = sorted(condition.args, key=lambda each: each.random)
+    if value.random:
+        return None
+    if _is_drawn_from(quantity, "poisson", "categorical"):
+        return _Detection([quantity], [value])
+    counted = _counted(quantity)
+    if counted and np.isin(task.value(value), np.arange(len(counted) + 1)).all():
+        # Which of them are the true ones makes no difference.
+        return _Detection(counted, [apply("lt", place, value) for place in range(len(counted))])
+    return None
+
+
+def _counted(total: Node) -> list[Node]:
+    """The variables of a `count` of yes-or-no variables with one law."""
+    terms = []
+    while total.op == "add":
+        total, last = total.args
+        terms.append(last)
+    variables = [each.args[0] for each in (*terms, total) if each.op == "if" and each.args[1:] == (TRUE, FALSE)]
+    is_count = len(variables) > len(terms) and all(_is_drawn_from(each, "bernoulli") for each in variables)
+    return variables if is_count and len({each.args[0] for each in variables}) == 1 else []

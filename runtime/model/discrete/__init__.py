@@ -1,0 +1,1 @@
+"""The joint states of discrete variables, by variable elimination."""

@@ -1,0 +1,54 @@
+"""The values that a discrete variable can take in each state."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....lang.arrays import Floats
+from ....lang.graph.operations import OPERATIONS
+from ...distributions.base import Distribution
+
+_FAR = 37.0  # Tails beyond this many standard deviations hold less than 1e-299.
+
+
+class Atoms(NamedTuple):
+    """Shape (atoms, states); the values rise along the first axis."""
+
+    values: Floats
+    masses: Floats
+
+
+def atoms_of(law: Distribution, states: int, limit: int) -> Atoms | None:
+    """None where there are more than `limit` in all, or the law is undefined in some state."""
+    found = law.atoms() or _whole_numbers(law, limit // states)
+    if found is None or len(found[0]) * states > limit:
+        return None
+    values, masses = (np.broadcast_to(np.reshape(each, (len(each), -1)), (len(each), states)) for each in found)
+    if np.isnan(values).any() or not np.all(np.abs(masses.sum(axis=0) - 1) < 1e-8):
+        return None
+    order = np.argsort(values, axis=0, kind="stable")
+    return Atoms(np.take_along_axis(values, order, axis=0), np.take_along_axis(masses, order, axis=0))
+
+
+def _whole_numbers(law: Distribution, limit: int) -> tuple[Floats, Floats] | None:
+    low, high = np.min(law.from_normal(np.array([-_FAR]))), np.max(law.from_normal(np.array([_FAR])))
+    if not high - low < limit:
+        return None
+    values = np.arange(low, high + 1)[:, None]
+    return values, np.exp(law.log_density(values))
+
+
+def normal_intervals(masses: Floats) -> tuple[Floats, Floats]:
+    """The part of the standard normal axis that gives each atom."""
+    below = np.cumsum(masses, axis=0)[:-1]
+    above = np.cumsum(masses[::-1], axis=0)[::-1][1:]
+    inverse = OPERATIONS["Phi_inv"]
+    cuts = np.where(below < above, inverse(below), -inverse(above))
+    ends = np.full((1, masses.shape[1]), np.inf)
+    return np.vstack([-ends, cuts]), np.vstack([cuts, ends])
+
+
+def normal_mass(low: Floats, high: Floats) -> Floats:
+    cdf = OPERATIONS["Phi"]
+    # Cuts that are equal but for rounding must leave no sliver between them.
+    return np.where(high - low > 1e-13, np.where(low > 0, cdf(-low) - cdf(-high), cdf(high) - cdf(low)), 0.0)

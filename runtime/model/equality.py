@@ -1,0 +1,70 @@
+"""Refuses evidence that a continuous quantity has one exact value: that has no probability to condition on."""
+
+from ...lang.graph.node import Node
+from ...lang.graph.operations import CONDITIONS
+from ...lang.graph.variables import parameters_of
+from ...lang.graph.walk import ordered, random_nodes, variables_in
+from ..core.errors import ModelError
+from ..core.task import Task
+from ..distributions.nodes import is_discrete
+from .observations import Observations
+
+_STEPS = CONDITIONS | {"floor", "ceil", "round"}
+
+
+def equalities_in(condition: Node) -> list[Node]:
+    """Those that the condition may need to hold."""
+    parts = ordered([condition], lambda each: each.op in ("and", "or"))
+    return [each for each in parts if each.op == "eq" and each.random]
+
+
+def exact_value_error(name: str, node: Node | None = None) -> ModelError:
+    return ModelError(
+        f"the evidence `{name}` gives an exact value of a continuous quantity, which has probability zero",
+        "give the measurement its error, as in `observe 12 mm ~ normal(mean = x, sd = 0.5 mm)`, "
+        "or set a variable to the value by `with`",
+        node,
+    )
+
+
+def refuse_exact_values(seen: Observations, task: Task) -> None:
+    for event in seen.events:
+        for equality in equalities_in(event.condition):
+            left, right = (set(variables_in([side])) for side in equality.args)
+            if left.isdisjoint(right) and not all(map(may_have_atoms, equality.args)):
+                raise exact_value_error(str(event.evidence.data), event.condition)
+    for readings in seen.readings:
+        given = parameters_of(readings.law)
+        spread, centre = given.get("sd"), given.get("mean")
+        if spread and centre and not spread.random and not task.value(spread).all() and not may_have_atoms(centre):
+            raise exact_value_error(str(readings.evidence.data), readings.law)
+
+
+def is_doubtful(equality: Node) -> bool:
+    """Whether a side can vary continuously, as `max(x, 0)` can."""
+    parts = ordered(equality.args, lambda each: each.random and each.op not in _STEPS and each.op != "variable")
+    return any(each.op == "variable" and not is_discrete(each.args[0]) for each in parts)
+
+
+def may_have_atoms(quantity: Node) -> bool:
+    """Whether some single value may have a probability. In doubt, it may."""
+    atomic: dict[Node, bool] = {}
+    for current in random_nodes([quantity]):
+        operands = [atomic.get(arg, True) for arg in current.args]
+        if current.op == "variable":
+            atomic[current] = _law_may_have_atoms(current.args[0])
+        elif current.op in _STEPS or current.op == "native":
+            atomic[current] = True
+        elif current.op in ("min", "max", "if"):
+            atomic[current] = any(operands[-2:])
+        elif current.op in ("mul", "div"):  # A factor that can be zero flattens the other.
+            atomic[current] = any(atomic.get(arg, False) for arg in current.args)
+        else:
+            atomic[current] = all(operands)
+    return atomic.get(quantity, True)
+
+
+def _law_may_have_atoms(law: Node) -> bool:
+    given = parameters_of(law)
+    is_constant = "sd" in given and (given["sd"].op != "constant" or given["sd"].data == 0)
+    return is_discrete(law) or "of" in given or (is_constant and not given["sd"].random)

@@ -1,0 +1,122 @@
+"""A list of evidence, sorted into events and readings."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...lang.arrays import Floats
+from ...lang.graph.build import TRUE, ZERO, fold
+from ...lang.graph.node import Node
+from ...lang.graph.walk import fixed_inputs, ordered, variables_in
+from ..core.errors import ModelError
+from ..core.task import Task
+from ..distributions.graph import log_density
+from ..distributions.nodes import law_inputs
+from .likelihood import joint_log_density
+
+# The name of evidence that nobody saw: it is not remarked on, however unlikely.
+SUPPOSED = "the condition of a cost"
+
+
+class Event(NamedTuple):
+    evidence: Node
+    condition: Node
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Readings with one law. `numbers` are their values, unless these differ between a task's rows."""
+
+    evidence: Node
+    law: Node
+    nodes: tuple[Node, ...]
+    numbers: Floats | None
+
+    def values(self, task: Task, row: int) -> Floats:
+        if self.numbers is not None:
+            return self.numbers
+        return np.array([row_value(task, each, row) for each in self.nodes])
+
+    def log_likelihood(self) -> Node:
+        if self.numbers is not None:
+            return joint_log_density(self.law, self.numbers)
+        return fold("add", [log_density(self.law, each) for each in self.nodes])
+
+
+class Observations:
+    def __init__(self, evidence: Sequence[Node], task: Task) -> None:
+        self.evidence = tuple(dict.fromkeys(evidence))
+        self.events: list[Event] = []
+        by_law: dict[tuple[Node, Node], list[Node]] = {}
+        for each in self.evidence:
+            for observation in each.args:
+                if observation.op == "reading":
+                    by_law.setdefault((each, observation.args[1]), []).extend(observation.args[0].args)
+                else:
+                    self.events.extend(Event(each, part) for part in operands_of("and", observation))
+        self.readings = [_readings(owner, law, values, task) for (owner, law), values in by_law.items() if values]
+        self.terms = [each.log_likelihood() for each in self.readings]
+        self.event = fold("and", [TRUE, *dict.fromkeys(each.condition for each in self.events)])
+        self.log_likelihood = fold("add", [ZERO, *self.terms])
+
+    @property
+    def name(self) -> str:
+        return ", ".join(dict.fromkeys(str(each.data) for each in self.evidence))
+
+    @property
+    def is_supposed(self) -> bool:
+        return any(each.data == SUPPOSED for each in self.evidence)
+
+    @cached_property
+    def parts(self) -> list[Node]:
+        """What the user wrote, for saying where it is undefined."""
+        return [self.event, *reading_inputs(self)]
+
+    @cached_property
+    def variables(self) -> list[Node]:
+        return variables_in(self.evidence)
+
+    @cached_property
+    def _inputs(self) -> list[Node]:
+        return [each for each in fixed_inputs(self.evidence) if each.free]
+
+    def key(self, task: Task, row: int) -> Hashable:
+        """Equal for rows, of any task, in which this evidence says the same."""
+        return self.evidence, tuple(row_value(task, each, row) for each in self._inputs)
+
+    def impossible(self, how: str = "") -> ModelError:
+        return ModelError(
+            f"the evidence `{self.name}` is impossible under the model{how}",
+            "check its units and numbers, and the bounds of the distributions that it depends on",
+            self.evidence[0] if len(self.evidence) == 1 else None,
+        )
+
+
+def reading_inputs(seen: Observations) -> list[Node]:
+    """The parameters of each law of readings in turn."""
+    return [each for readings in seen.readings for each in law_inputs(readings.law)]
+
+
+def operands_of(op: str, condition: Node) -> list[Node]:
+    """The parts of a chain of `and`, or of `or`."""
+    return [each for each in ordered([condition], lambda each: each.op == op) if each.op != op]
+
+
+def row_value(task: Task, number: Node, row: int) -> float:
+    values = task.value(number)
+    return float(values[row if len(values) > 1 else 0])
+
+
+def _readings(evidence: Node, law: Node, values: list[Node], task: Task) -> Readings:
+    if any(each.free for each in values):
+        return Readings(evidence, law, tuple(values), None)
+    numbers = np.array([each.data if each.op == "constant" else row_value(task, each, 0) for each in values])
+    if not np.isfinite(numbers).all():
+        raise ModelError(
+            f"a reading in the evidence `{evidence.data}` is not a finite number",
+            "a reading that is only known to lie beyond a limit is an event: `observe x > limit`",
+        )
+    return Readings(evidence, law, tuple(values), numbers)

@@ -1,0 +1,56 @@
+"""Prior beside posterior, for the variables that the evidence moved."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...lang.arrays import Floats
+from ...lang.graph.node import Node
+from ..core.answer import Shift, Spread
+from ..core.task import Task
+from ..distributions.nodes import is_discrete
+from ..sampling.tallies import weighted_quantiles
+from ..solvers.statistics.exact import distribution_of, has_fixed_law
+
+Weighted = tuple[Floats, Floats]  # Values, and weights that sum to 1.
+
+_BINS = 40
+_MOVED = 0.05  # Of the prior standard deviation, in the mean or in the standard deviation.
+
+
+def is_shown(variable: Node) -> bool:
+    return not any(part.startswith("_") for part in variable.data.label.split("."))
+
+
+def shift_of(
+    evidence: str, variable: Node, prior: Weighted, posterior: Weighted, noise: float, task: Task
+) -> list[Shift]:
+    """Nothing where the variable has hardly moved. `noise` is the error of the figures, as a share of the spread."""
+    before, after = (_spread(*each, is_discrete(variable.args[0])) for each in (prior, posterior))
+    if before is None or after is None:
+        return []
+    if has_fixed_law(variable):
+        law = distribution_of(variable, task)
+        mean, sd = float(np.ravel(law.mean())[0]), float(np.ravel(law.sd())[0])
+        before = replace(before, mean=mean, sd=sd) if np.isfinite(mean + sd) else before
+    moved = max(abs(after.mean - before.mean), abs(after.sd - before.sd)) > (_MOVED + 3 * noise) * before.sd
+    return [Shift(evidence, variable, before, after)] if moved and before.sd > 0 else []
+
+
+def _spread(values: Floats, weights: Floats, discrete: bool) -> Spread | None:
+    usable = np.isfinite(values) & (weights > 0)
+    if not usable.any():
+        return None
+    values, weights = values[usable], weights[usable] / weights[usable].sum()
+    mean = weights @ values
+    with np.errstate(over="ignore"):
+        sd = np.sqrt(weights @ (values - mean) ** 2)
+    low, high = weighted_quantiles(values, weights, np.array([0.001, 0.999]))
+    atoms = np.unique(values[(low <= values) & (values <= high)])
+    if len(atoms) == 1 or (discrete and len(atoms) <= _BINS):
+        half = np.diff(atoms).min() / 2 if len(atoms) > 1 else 0.5 if discrete else abs(low) / 100 or 0.5
+        edges = np.unique(np.concatenate([atoms - half, atoms + half]))
+    else:
+        edges = np.unique(np.linspace(low, high, _BINS + 1))
+    densities = np.histogram(values, edges, weights=weights)[0] / np.diff(edges)
+    return Spread(float(mean), float(sd), tuple(edges.tolist()), tuple(densities.tolist()))

@@ -1,0 +1,44 @@
+"""The standard normal space under some expressions.
+
+A point is a column of an array of shape (dimension, n) of independent standard normals. `rows` names the task's row
+for all the points (an int) or for each (an array). A point's numbers never depend on the points that come with it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...lang.arrays import Floats, Ints
+from ...lang.graph.node import Node
+from ..core.errors import ModelError
+from ..core.task import Task
+from ..core.words import in_words, names_of
+from .correlation import Mixing
+from .function import RandomFunction
+from .layout import layout_of
+
+
+class Space:
+    def __init__(self, roots: Sequence[Node], task: Task) -> None:
+        self.task = task
+        self.layout = layout_of(tuple(roots))
+        self.variables = list(self.layout.variables)
+        self.dimension = len(self.variables)
+        if self.layout.also_copied:
+            names = in_words(names_of(self.layout.also_copied))
+            raise ModelError(
+                f"this query uses {names} both directly and inside `distribution(...)`, which stands for fresh copies",
+                "what they share would be lost: move it out of `distribution(...)`, or give the copy a name of its own",
+            )
+        self.mixings = [Mixing(group, self.variables, task) for group in self.layout.groups]
+
+    def correlated(self, u: Floats, rows: int | Ints) -> Floats:
+        """The normal number under each variable. Without correlations, this is `u` itself."""
+        z = np.array(u, dtype=np.float64) if self.mixings else u
+        for mixing in self.mixings:
+            z[mixing.axes] = mixing.correlate(z[mixing.axes], rows)
+        return z
+
+    def function(self, outputs: Sequence[Node]) -> RandomFunction:
+        """`outputs` are any nodes over the variables of this space."""
+        return RandomFunction(self, outputs)

@@ -1,0 +1,1 @@
+"""Roots, quadrature, special functions, intervals and random numbers: one of each."""

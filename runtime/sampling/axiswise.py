@@ -1,0 +1,71 @@
+"""Changes to a normal density that act on each axis by itself, for failures in which many like variables take part."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...lang.arrays import Floats, Ints
+from ..numerics.special import log_phi
+
+_REACH, _BIN = 8.0, 0.1
+_BINS = round(2 * _REACH / _BIN)
+_NEVER = -1e4
+
+
+class Crowd(NamedTuple):
+    """Axes that share one histogram, which can have any shape because all of them supply its points."""
+
+    axes: Ints
+    chances: Floats
+
+    @staticmethod
+    def fitted(axes: Ints, u: Floats, weights: Floats, effective: float) -> "Crowd":
+        bins = np.clip(_bins(u[axes]), 1, _BINS) - 1
+        chances = np.bincount(bins.ravel(), np.tile(weights, len(axes)), _BINS)
+        # The tails hold too few points to go by, so a few of a wider normal law are added.
+        wide = np.exp(log_phi(((np.arange(_BINS) + 0.5) * _BIN - _REACH) / 1.5))
+        chances = chances * (effective * len(axes) / chances.sum()) + 0.1 * effective * wide / wide.sum()
+        return Crowd(axes, chances / chances.sum())
+
+    def apply(self, points: Floats, rng: np.random.Generator) -> None:
+        """To points that are rows here."""
+        edges = np.linspace(-_REACH, _REACH, _BINS + 1)
+        below = np.append(0, np.cumsum(self.chances))
+        points[:, self.axes] = np.interp(rng.random((len(points), len(self.axes))), below, edges)
+
+    def log_factor(self, deviations: Floats) -> Floats:
+        """By which it multiplies the density."""
+        u = deviations[self.axes]
+        logs = np.concatenate([[_NEVER], np.log(self.chances / _BIN), [_NEVER]])
+        total: Floats = (logs[_bins(u)] - log_phi(u)).sum(axis=0)
+        return total
+
+
+def _bins(u: Floats) -> Ints:
+    """Counted from 1, with one more at each end for all that lies beyond."""
+    return np.clip((u + _REACH) / _BIN + 1, 0, _BINS + 1).astype(np.int64)
+
+
+class Jumps(NamedTuple):
+    """Each axis may jump by itself, which suits failures that need any few of many variables to be extreme."""
+
+    chances: Floats  # (2, dimension): up and down.
+    sizes: Floats
+    spreads: Floats  # Of where it lands.
+
+    def apply(self, points: Floats, rng: np.random.Generator) -> None:
+        """To standard normal points, which are rows here."""
+        luck = rng.random(points.shape)
+        for side, jumps in enumerate((luck < self.chances[0], luck > 1 - self.chances[1])):
+            axes = np.nonzero(jumps)[1]
+            points[jumps] = self.sizes[side, axes] + self.spreads[side, axes] * points[jumps]
+
+    def log_factor(self, deviations: Floats) -> Floats:
+        """By which the jumps multiply the density."""
+        factors = np.repeat(1 - self.chances.sum(axis=0)[:, np.newaxis], deviations.shape[1], axis=1)
+        for chances, sizes, spreads in zip(*(each[..., np.newaxis] for each in self), strict=True):
+            if chances.any():
+                logs = (np.square(deviations) - np.square((deviations - sizes) / spreads)) / 2
+                factors += chances / spreads * np.exp(np.clip(logs, -100, 700))
+        total: Floats = np.log(factors).sum(axis=0)
+        return total

@@ -1,0 +1,1 @@
+"""Design points: the likeliest points of an event in standard normal space."""

@@ -1,0 +1,137 @@
+"""Where, among continuous findings, one option is better than another.
+
+Each sample votes for the option that would have cost less on it, with the saving as its weight. A logistic
+regression on these votes estimates the log of the ratio of the two expected savings given the findings, so its sign
+is the better option. The first fit is a plane. Richer layers are kept if they do better on samples that they were
+not fitted to.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from ....lang.arrays import Bools, Floats, Ints
+from .layers import Bowl, Facets, Plane, bowl_about, facets_from
+
+_LEAST_SAMPLES = 40
+_POINTS_OF_A_LAYER = 6000
+_LEAST_GAIN = 0.003
+_RIDGE = 1e-9
+_MOST_STEPS = 60
+_MOST_REFITS = 4
+_MOST_BOWLS = 5
+_NEAR = 3.0  # In the log of the ratio of the savings.
+
+
+class Boundary(NamedTuple):
+    otherwise: bool  # The answer everywhere, if there are no layers.
+    layers: tuple[tuple[Plane, Floats], ...] = ()
+    low: Floats | float = 0.0  # Beyond the samples, the answer is that at their edge.
+    high: Floats | float = 0.0
+
+    def score(self, z: Floats) -> Floats:
+        """Above zero where the saving is."""
+        if not self.layers:
+            return np.full(z.shape[1], 1.0 if self.otherwise else -1.0)
+        z, score = np.clip(z, self.low, self.high), np.zeros(z.shape[1])
+        for layer, coefficients in self.layers:
+            score = layer.score(coefficients, layer.features(z, score))
+        return score
+
+
+def fit_boundary(z: Floats, savings: Floats, rng: np.random.Generator) -> Boundary:
+    """`z` has the shape (finding, sample)."""
+    z, savings = z[:, savings != 0], savings[savings != 0]
+    gained, lost = savings[savings > 0].sum(), -savings[savings < 0].sum()
+    if len(savings) < _LEAST_SAMPLES or not min(gained, lost) > 1e-14 * max(gained, lost):
+        return Boundary(bool(gained > lost))
+    fit = _Fit(z, np.sign(savings), np.abs(savings) / min(gained, lost), rng)
+    if len(savings) > 10 * _LEAST_SAMPLES:
+        fit.enrich()
+    return Boundary(False, tuple(fit.layers), z.min(axis=1)[:, None], z.max(axis=1)[:, None])
+
+
+class _Fit:
+    def __init__(self, z: Floats, signs: Floats, savings: Floats, rng: np.random.Generator) -> None:
+        self._z, self._signs, self._savings, self._rng = z, signs, savings, rng
+        self._held_out: Bools = np.arange(len(signs)) % 4 == 0
+        self._score = np.zeros(len(signs))
+        self._keep(Plane(), self._fitted(Plane(), np.zeros(len(z) + 1), np.arange(len(signs)), savings), [])
+
+    def _keep(self, layer: Plane, coefficients: Floats, before: list[tuple[Plane, Floats]]) -> None:
+        self.layers = [*before, (layer, coefficients)]
+        self._score = layer.score(coefficients, layer.features(self._z, self._score))
+        # Only the sign matters, so later fits attend to where it changes.
+        self._weights = self._savings / (1 + (self._score / _NEAR) ** 2) ** 2
+
+    def enrich(self) -> None:
+        plane, z = self.layers[0][1], self._z
+        for side in (1.0, -1.0) if len(z) > 1 else ():
+            if self._is_doubtful and self._try(Facets(side), facets_from(plane, z @ self._shares(), side, self._rng)):
+                break
+        for _ in range(_MOST_REFITS):
+            if not self._is_doubtful or not self._try(*self.layers[0]):
+                break
+        misses = 0
+        for depth in range(_MOST_BOWLS):
+            if misses == 2 or not self._is_doubtful:
+                break
+            bowl = bowl_about(z, self._shares(), self._rng) if depth else Bowl(np.zeros((0, len(z))), np.zeros(0))
+            start = np.zeros(len(bowl.features(z[:, :1], np.zeros(1))))
+            start[0] = 1.0
+            misses += not self._try(bowl, start)
+
+    @property
+    def _is_doubtful(self) -> bool:
+        return min(self._loss(self._score, self._held_out), self._loss(self._score, ~self._held_out)) > 1e-12
+
+    def _shares(self) -> Floats:
+        """Of the doubt that remains, among the samples to fit to."""
+        doubt = self._weights * expit(-self._signs * self._score) * ~self._held_out
+        return np.asarray(doubt / doubt.sum())
+
+    def _loss(self, score: Floats, among: Bools) -> float:
+        return _logistic_loss(self._signs[among] * score[among], self._weights[among])
+
+    def _try(self, layer: Plane, start: Floats) -> bool:
+        # Samples far on the right side say little, so few of them are kept.
+        chances = np.minimum(_POINTS_OF_A_LAYER * (self._shares() + 0.5 / len(self._signs)), 1.0)
+        kept = np.flatnonzero((self._rng.random(len(chances)) < chances) & ~self._held_out)
+        coefficients = self._fitted(layer, start, kept, self._weights / chances)
+        score = layer.score(coefficients, layer.features(self._z, self._score))
+        if not self._loss(score, self._held_out) < (1 - _LEAST_GAIN) * self._loss(self._score, self._held_out):
+            return False
+        self._keep(layer, coefficients, self.layers if isinstance(layer, Bowl) else [])
+        return True
+
+    def _fitted(self, layer: Plane, start: Floats, among: Ints, weights: Floats) -> Floats:
+        """Gauss-Newton steps, damped until they help."""
+        features, signs, weights = (
+            layer.features(self._z[:, among], self._score[among]),
+            self._signs[among],
+            weights[among],
+        )
+        coefficients, damping = start, 1e-3 if isinstance(layer, Facets) else 1e-9
+        margins = signs * layer.score(coefficients, features)
+        least = _logistic_loss(margins, weights)
+        for _ in range(_MOST_STEPS):
+            wrong, slopes = expit(-margins), layer.slopes(coefficients, features)
+            downhill = slopes @ (signs * weights * wrong)
+            curvature = (slopes * (weights * wrong * (1 - wrong))) @ slopes.T
+            for _ in range(12):
+                step = np.linalg.solve(curvature + (damping + _RIDGE) * least * np.eye(len(start)), downhill)
+                margins = signs * layer.score(coefficients + step, features)
+                if (reached := _logistic_loss(margins, weights)) < least:
+                    break
+                damping = max(10 * damping, 1e-6)
+            else:
+                break
+            coefficients, damping, gain, least = coefficients + step, damping / 5, 1 - reached / least, reached
+            if gain < 2e-5 or least < 1e-9:
+                break
+        return coefficients
+
+
+def _logistic_loss(margins: Floats, weights: Floats) -> float:
+    return float(weights @ (np.maximum(-margins, 0) + np.log1p(np.exp(-np.abs(margins)))))

@@ -1,0 +1,98 @@
+"""Queries inside a cost, which are conditional on what was learnt.
+
+Within this package LEARNT stands for the findings on the path together with the decision's own evidence.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from ....lang.graph.build import apply, constant, listed
+from ....lang.graph.node import Node
+from ....lang.graph.operations import OPERATIONS
+from ....lang.graph.queries import LEARNT, evidence, evidence_of
+from ....lang.graph.walk import ordered, rebuild, rewrite, substitute
+from ...core.errors import ModelError
+
+ELEMENT_WISE = frozenset(OPERATIONS) | {"native", "lookup"}
+
+
+def depends(node: Node) -> bool:
+    return LEARNT in node.free
+
+
+def tidy(amount: Node, given: Sequence[Node]) -> Node:
+    """The amount with its sums over lists written out, and the decision's evidence left to LEARNT."""
+
+    def rule(current: Node) -> Node:
+        if current.op == "list" and LEARNT in current.args:
+            return listed([each for each in current.args if each not in given])
+        if current.op == "element":
+            body, index = current.args[0].args
+            return substitute(body, {index: constant(current.data)})
+        return current
+
+    return rewrite(amount, rule, depends)
+
+
+def conditioned(node: Node, findings: Sequence[Node], given: Sequence[Node] = ()) -> Node:
+    """`node` with the decision's evidence and these observations in place of LEARNT."""
+    if not depends(node):
+        return node
+    seen = [*given, evidence("what was learnt", findings)] if findings else given
+    marker = evidence("", [])
+
+    def splice(current: Node) -> Node:
+        if current.op != "list" or marker not in current.args:
+            return current
+        return listed([*seen, *(each for each in current.args if each is not marker)])
+
+    return rewrite(substitute(node, {LEARNT: marker}), splice, lambda each: each.solved or each.op == "list")
+
+
+def observed(learn: Node, value: float) -> Node:
+    """The condition that a discrete finding has this value."""
+    quantity = learn.args[0]
+    if learn.data.kind == "condition":
+        return quantity if value else apply("not", quantity)
+    return apply("eq", quantity, value)
+
+
+def observations_in(given: Iterable[Node]) -> list[Node]:
+    return [observation for each in dict.fromkeys(given) for observation in each.args]
+
+
+def _is_arithmetic(node: Node) -> bool:
+    return depends(node) and node.op in ELEMENT_WISE
+
+
+def parts_of(amount: Node) -> tuple[list[Node], list[Node]]:
+    """What an amount is plain arithmetic on: the results that depend on the findings, and the other operands."""
+    leaves = [each for each in ordered([amount], _is_arithmetic) if not _is_arithmetic(each)]
+    results = [each for each in leaves if depends(each)]
+    if any(each.random for each in results):
+        raise ModelError(
+            "a query inside a random quantity cannot follow what is learnt in a decision",
+            "take the query out of the limit state or the integral, and put it in the cost itself",
+        )
+    return results, [each for each in leaves if not depends(each)]
+
+
+def with_results(amount: Node, change: Callable[[Node], Node]) -> Node:
+    """The amount with each result that depends on the findings changed."""
+    done: dict[Node, Node] = {}
+    for current in ordered([amount], _is_arithmetic):
+        if _is_arithmetic(current):
+            done[current] = rebuild(current, tuple(done[arg] for arg in current.args))
+        else:
+            done[current] = change(current) if depends(current) else current
+    return done[amount]
+
+
+def averaged(result: Node) -> Node | None:
+    """For `pf`, `beta` or `mean` given just what was learnt, the event or quantity of which it is the mean."""
+    if result.op != "field":
+        return None
+    query = result.args[0]
+    is_mean = query.op == "mean" or (query.op == "probability" and result.data in ("pf", "beta"))
+    if is_mean and query.data.method == "auto" and evidence_of(query) == (LEARNT,) and not depends(query.args[0]):
+        return query.args[0]
+    return None

@@ -1,0 +1,61 @@
+"""The risk that a policy leaves: a costly event on the very samples for which an option is chosen.
+
+A good policy makes that event far rarer than it was, so samples may hold none of it, and the policy would look safer
+than it is. Each such event that could matter, and that the samples do not show well, is sought by itself.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ....lang.arrays import Bools
+from ....lang.graph.build import TRUE, apply, fold
+from ....lang.graph.node import Node
+from .information_sets import Situation
+from .policy import Course, Policy, blind_exit
+from .sampler import Sampler, events_in
+
+_WELL_SHOWN = 30  # Effective samples.
+_UNSEEN = 1e-4  # An event of this probability cannot escape the scoring.
+
+
+class Residual(NamedTuple):
+    event: Node
+    size: float  # Of the cost within the event.
+
+
+def unseen_risks(
+    situations: Sequence[Situation], policy: Policy, course: Course, sampler: Sampler, negligible: float
+) -> list[Residual]:
+    """Those that may cost most come first."""
+    weights, values = course.sample.weights / course.sample.weights.sum(), course.sample.values
+    blind, plain = {situations[0]}, sampler.plain
+    reached: dict[Situation, Bools] = {}
+    ways_in: dict[Situation, list[Node]] = {}
+    found = []
+    for situation in situations:
+        for option, leg in enumerate(situation.legs) if situation in blind or situation in reached else ():
+            taken, path = np.ones(len(weights), dtype=bool), TRUE
+            if situation not in blind:
+                taken = reached[situation] & (course.chosen[situation] == option)
+                if not taken.any():
+                    continue
+                path = apply("and", fold("or", ways_in[situation]), policy.rules[situation].chooses(option, plain))
+            elif (later := blind_exit(leg)) is not None:
+                blind.add(later)
+            for condition, later in leg.exits:
+                reached[later] = reached.get(later, False) | (taken & (values[condition] == 1))
+                ways_in.setdefault(later, []).append(apply("and", path, plain[condition]))
+            amounts = np.abs(np.nan_to_num(values[leg.amount], posinf=0, neginf=0))
+            events = events_in([plain[leg.amount]]) if path is not TRUE and amounts.max() * _UNSEEN > negligible else []
+            # The rule itself tells these apart.
+            jumps = {side for each in situation.jumps for side in (plain[each], apply("not", plain[each]))}
+            events = [each for each in events if each not in jumps]
+            for event, holds in zip(events, sampler.holding(events, course.sample), strict=True):
+                risk, inside = weights[holds] @ amounts[holds], weights[holds & taken]
+                size = risk / weights[holds].sum() if risk else 0.0
+                at_stake = min(risk, size * weights[taken].sum(), size * _UNSEEN)
+                if at_stake > negligible and not inside.sum() ** 2 > _WELL_SHOWN * (inside @ inside):
+                    found.append((at_stake, Residual(apply("and", event, path), size)))
+    return [each for _, each in sorted(found, key=lambda each: -each[0])]

@@ -1,0 +1,206 @@
+"""Weighted samples of everything in a tree, aimed at the rare events on which its costs hang."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ....lang.arrays import Bools, Floats, Ints
+from ....lang.graph.build import FALSE, TRUE, ZERO, apply
+from ....lang.graph.node import Node
+from ....lang.graph.walk import fixed_inputs, ordered, variables_in
+from ...analysis.bounds import bounds
+from ...analysis.dependence import sources
+from ...core.blocks import block_size
+from ...core.errors import SolverError
+from ...core.task import Task
+from ...distributions.remarks import examine_laws
+from ...model.equality import refuse_exact_values
+from ...model.observations import Observations
+from ...model.space import Space
+from ...model.undefined import report_undefined
+from ...numerics.streams import generator
+from ...sampling.density import Density, blend, unit_component
+from ...sampling.density_fit import fit_density
+from ...sampling.focus import Focus, focus_on, with_focus
+from ...sampling.posterior import Posterior
+from ...sampling.review import remark_on
+from .clock import Clock
+from .reduce import cases_of, values_of
+
+MOST_RARE_EVENTS = 60
+_PILOT = 6000
+_CACHED = 4096  # Points whose density under each part of a mixture fits the cache.
+_COMMON = 0.03
+_SOUGHT_ALIKE = 4  # Of events over the same variables, so many are sought before the rest may count as covered.
+_MOST_SPLITS = 5
+_LOG_NEGLIGIBLE = -30.0
+_MOST_UNDEFINED = 1e-3
+
+
+class Sample(NamedTuple):
+    values: dict[Node, Floats]
+    weights: Floats  # Their mean over all that were drawn is near 1.
+    u: Floats
+    drawn: Floats  # The same points in the coordinates of the density.
+
+    def take(self, chosen: Ints | Bools) -> "Sample":
+        values = {each: column[chosen] for each, column in self.values.items()}
+        return Sample(values, self.weights[chosen], self.u[:, chosen], self.drawn[:, chosen])
+
+
+def events_in(amounts: Sequence[Node]) -> list[Node]:
+    """The events within which some part of the amounts counts."""
+    events: dict[Node, None] = {}
+    waiting = [(each, TRUE, 0) for each in amounts]
+    while waiting:
+        amount, within, splits = waiting.pop()
+        if amount is ZERO or within is FALSE:
+            continue
+        events[within] = None
+        parts = ordered([amount], lambda each: each.random and each.op != "variable" and _outermost(each) is None)
+        for cases in filter(None, map(_outermost, parts)) if splits < _MOST_SPLITS else ():
+            condition, then, otherwise = cases
+            for side, holds in ((then, condition), (otherwise, apply("not", condition))):
+                waiting.append((side, apply("and", within, holds), splits + 1))
+    return [each for each in events if each.random]
+
+
+def _outermost(part: Node) -> tuple[Node, Node, Node] | None:
+    return cases_of(part) if part.random else None
+
+
+def _outcomes(variable: Node) -> list[Node]:
+    if variable.args[0].data.family == "bernoulli":
+        return [variable, apply("not", variable)]
+    return [apply("eq", variable, value) for value in values_of(variable)]
+
+
+def _may_hold(event: Node, task: Task) -> bool:
+    """A conjunction is made here, from conditions that may well exclude each other."""
+    return event.op != "and" and bool(bounds(event, task)[1][0] > 0)
+
+
+class Sampler:
+    """For a task of one row. `quantities` hold no query that depends on the findings."""
+
+    def __init__(self, quantities: Sequence[Node], given: Sequence[Node], clock: Clock, task: Task) -> None:
+        self.task = task
+        roots = clock.jointly([*quantities, *given])
+        # Events to seek are written in terms of these, which are plain arithmetic on variables.
+        self.plain = dict(zip(quantities, roots, strict=False))
+        self._seen = Observations(roots[len(quantities) :], task)
+        refuse_exact_values(self._seen, task)
+        self._space = Space(roots, task)
+        examine_laws([each.args[0] for each in variables_in(roots)], task)
+        if given:
+            remark_on(self._seen, task)
+        self._posterior = Posterior(self._seen, self._space, 0)
+        self._log_mass = self._posterior.found.log_mass
+        self._evidence = self._space.function([self._seen.event, self._seen.log_likelihood])
+        self._function = self._space.function(list(self.plain.values()))
+        self._aims: list[Density] = []
+        self._refits: list[tuple[Density, float]] = []
+        self._blend()
+        self.axes = tuple(each.data for each in self._space.variables)
+        self.block = block_size(self._space.dimension)
+
+    def _blend(self) -> None:
+        density = with_focus(self._posterior, self._aims)
+        self.density = blend([(density, 0.6), (blend(self._refits), 0.4)]) if self._refits else density
+
+    @property
+    def effort(self) -> int:
+        """Of one sample, in rough operations."""
+        return self._space.dimension * (4 + len(self.density.components)) + len(self.plain)
+
+    def draw(self, n: int, *name: int | str) -> Sample:
+        points = self._points(n, *name)
+        return points._replace(values=dict(zip(self.plain, self._function.values(points.u, 0), strict=True)))
+
+    def _points(self, n: int, *name: int | str) -> Sample:
+        drawn = self.density.sample(generator(self.task.stream, "decision", *name), n)
+        u, log_factor = self._posterior.chart.place(drawn)
+        log_ratios = [self.density.log_ratio(drawn[:, at : at + _CACHED]) for at in range(0, n, _CACHED)]
+        log_weights = np.concatenate(log_ratios) + log_factor
+        if not self._seen.evidence:
+            return Sample({}, np.exp(log_weights), u, drawn)
+        holds, log_likelihood = self._evidence.values(u, 0)
+        log_weights += log_likelihood - self._log_mass
+        undefined = np.isnan(holds) | (np.isnan(log_likelihood) & (holds != 0))
+        if undefined.mean() > _MOST_UNDEFINED:
+            report_undefined(self._space, self._seen.parts, u[:, undefined], 0, float(undefined.mean()), True)
+        return Sample({}, np.exp(np.minimum(log_weights, 200)), u, drawn).take((holds == 1) & (log_weights > -700))
+
+    def holding(self, events: Sequence[Node], sample: Sample) -> list[Bools]:
+        return [each == 1 for each in self._space.function(events).values(sample.u, 0)] if events else []
+
+    def aim(self, events: Sequence[Node]) -> None:
+        """Add a part to the density for each rare event, or value of a discrete variable, that it does not cover."""
+        sought: Counter[object] = Counter()
+        variables = variables_in(self.plain.values())
+        events = list(dict.fromkeys([*events, *(event for each in variables for event in _outcomes(each))]))
+
+        def costs() -> list[float]:
+            """How many samples are worth one within each event."""
+            pilot = self._points(_PILOT, "pilot", sought.total())
+            inside = [pilot.weights[holds] for holds in self.holding(events, pilot)]
+            return [_PILOT * (each @ each) / each.sum() ** 2 if each.sum() > 1e-150 else np.inf for each in inside]
+
+        at_first = latest = costs()
+        for number, event in enumerate(events):
+            is_covered = sought[sources(event)] >= _SOUGHT_ALIKE and latest[number] < 10 * (2 + len(self._aims))
+            if at_first[number] < 1 / _COMMON or is_covered:
+                continue
+            sought[sources(event)] += 1
+            if sought.total() > MOST_RARE_EVENTS:
+                raise SolverError(
+                    f"the costs of this decision hang on more than {MOST_RARE_EVENTS} different rare events",
+                    "join them into fewer, as in `pf(fails(a) or fails(b))`",
+                )
+            focus = self._focus_on(event)
+            if self._add(focus, 0.0):
+                latest = costs()
+            elif focus.log_mass > _LOG_NEGLIGIBLE and _may_hold(event, self.task):
+                self.task.warn(
+                    f"no case of `{self.task.wording.text(event)}` was found, so this decision takes it as impossible",
+                    "if it can happen, write it as a margin that can be approached by degrees",
+                )
+
+    def _focus_on(self, event: Node) -> Focus:
+        """Kept, since most events are the same in every row of a table."""
+        inputs = [
+            float(self.task.value(each)[0]) for each in fixed_inputs([event, *self._space.variables]) if each.free
+        ]
+        key = ("decision focus", event, tuple(self._space.variables), self._posterior.key, self.task.stream, *inputs)
+        if key not in self.task.cache:
+            self.task.cache[key] = focus_on(event, self._posterior, generator(self.task.stream, "focus"))
+        focus: Focus = self.task.cache[key]
+        return focus
+
+    def seek(self, event: Node, least: float, *stream: int | str) -> bool:
+        """Aim at an event, unless its probability is below the `least`."""
+        return self._add(focus_on(event, self._posterior, generator(self.task.stream, "focus", *stream)), least)
+
+    def _add(self, focus: Focus, least: float) -> bool:
+        if focus.density is None or np.exp(focus.log_mass) < least:
+            return False
+        self._aims.append(focus.density)
+        self._blend()
+        return True
+
+    def refocus(self, sample: Sample, importance: Floats) -> None:
+        """Add a part to the density where the samples' `importance`, weights included, lies."""
+        rng, shares = generator(self.task.stream, "refocus", len(self._refits)), importance / importance.sum()
+        effective = int(1 / (shares @ shares))
+        if effective > 60 + 20 * len(sample.u):
+            found = fit_density(sample.drawn[:, rng.choice(len(shares), min(effective // 2, 600), False, shares)])
+        else:
+            found = Density((unit_component(sample.drawn @ shares),), np.ones(1))
+        self._refits.append((found, 2.0 ** len(self._refits)))
+        self._blend()
+
+    def report_undefined(self, sample: Sample, undefined: Bools, serious: bool) -> None:
+        share = float(sample.weights[undefined].sum() / sample.weights.sum())
+        report_undefined(self._space, list(self.plain.values()), sample.u[:, undefined], 0, share, serious)

@@ -1,0 +1,59 @@
+"""A policy fitted on one set of samples, and a first look at it on a second."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ....lang.arrays import Floats
+from ...core.errors import SolverError
+from ...numerics.streams import generator
+from .information_sets import Situation
+from .policy import Policy, openings_of
+from .sampler import Sample, Sampler
+from .scores import Scores, centres_of, undefined_in
+
+
+class Training:
+    def __init__(self, situations: Sequence[Situation], sampler: Sampler, n: int) -> None:
+        self._situations, self._sampler = situations, sampler
+        self._openings = openings_of(situations[0])
+        self._own, held = (sampler.draw(n, "training", side) for side in range(2))
+        if len(self._own.weights) < n / 200:
+            raise SolverError("too few samples agree with the evidence of this decision", "check the evidence")
+        self.policy = self._fitted(situations, self._own)
+        self.course = self.policy.follow(held)
+        undefined = undefined_in(self.course.table(self._openings))
+        if undefined.mean() > 0.2:
+            sampler.report_undefined(held, undefined, True)
+        if undefined.any():
+            self.course = self.policy.follow(held.take(~undefined))
+        self.held, self.table = self.course.sample, self.course.table(self._openings)
+        self.scores = Scores.of(self.table, self.held.weights, centres_of(self.table, self.held.weights))
+
+    def _fitted(self, situations: Sequence[Situation], sample: Sample) -> Policy:
+        return Policy(situations, sample, generator(self._sampler.task.stream, "fit"))
+
+    @cached_property
+    def _own_table(self) -> Floats:
+        return self.policy.follow(self._own).table(self._openings)
+
+    @cached_property
+    def losses(self) -> Floats:
+        """How much more each opening may cost than under the best policy.
+
+        A second policy is fitted on the held samples, and each looks better on its own samples by about twice what
+        chance in the fit loses. The whole of that is counted, to allow for the shape of the boundaries too.
+        """
+        rival = self._fitted(self._situations, self.held)
+        on_own, on_held = (rival.follow(each).table(self._openings) for each in (self._own, self.held))
+        return np.abs(_mean(on_own - self._own_table, self._own) + _mean(self.table - on_held, self.held)) / 2
+
+    def effect_of(self, moved: Sequence[Situation]) -> Floats:
+        """On each opening, of the same tree with other numbers in it."""
+        table = self._fitted(moved, self._own).follow(self._own).table(openings_of(moved[0]))
+        return _mean(table - self._own_table, self._own)
+
+
+def _mean(table: Floats, sample: Sample) -> Floats:
+    return np.asarray(np.where(np.isfinite(table), table, 0.0) @ sample.weights / sample.weights.sum())

@@ -1,0 +1,159 @@
+"""The distribution of a function of standard normals along parallel lines, each with a weight.
+
+Each line is scanned on a grid, whose local extremes are moved to the function's own. A level's crossings are then
+bracketed and found, and the normal probability between them is exact. One line is a function of one variable.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ....lang.arrays import Floats, Ints
+from ...numerics.roots import rising_root
+from ...numerics.special import floats, log_phi, ndtr, ndtri
+from .derived import undefined_error
+
+Function = Callable[[Floats], Floats]  # Of points, which are columns.
+
+MOST_UNDEFINED = 1e-6
+_AT_ONCE = 30_000
+_GOLDEN = 0.381966
+_LEAST_ATOM = 1e-30
+_CANCELLED = 1e-13  # A difference of probabilities that is smaller than this share of them is rounding.
+
+
+class Scan(NamedTuple):
+    grid: Floats  # Rising, with about 0 in the middle.
+    resolution: float
+
+
+class Lines:
+    def __init__(self, function: Function, direction: Floats, offsets: Floats, weights: Floats, scan: Scan) -> None:
+        """`offsets` are at right angles to `direction`. `weights` has a row for each independent set of lines."""
+        self._function, self._direction, self._offsets, self._scan = function, direction[:, None], offsets, scan
+        self._weights = weights / weights.sum(axis=1, keepdims=True)
+        self.count, self._filling = weights.size, np.nan
+        self._t = np.tile(scan.grid, (weights.size, 1))
+        line = np.repeat(np.arange(weights.size), len(scan.grid))
+        self._values = self._at(self._t.ravel(), line).reshape(self._t.shape)
+        self._masses = self._weights.reshape(-1, 1) * np.exp(log_phi(scan.grid))
+        self._masses /= self._masses.sum()
+        defined = np.isfinite(self._values)
+        self.undefined = float(self._masses[~defined].sum())
+        if self.undefined > MOST_UNDEFINED:
+            raise undefined_error(self.undefined)
+        # The little that is undefined is put in the middle, where it cannot spoil a tail.
+        self._filling = self._values.flat[np.argmax(self._masses * defined)]
+        self._values[~defined] = self._filling
+        self._sharpen()
+
+    def _at(self, t: Floats, line: Ints) -> Floats:
+        values = np.empty(len(t))
+        for start in range(0, len(t), _AT_ONCE):
+            part = slice(start, start + _AT_ONCE)
+            values[part] = self._function(self._offsets[:, line[part]] + self._direction * t[part])
+        return np.where(np.isfinite(values), values, self._filling)
+
+    def _sharpen(self) -> None:
+        """Golden section search."""
+        rise = np.diff(self._values, axis=1)
+        line, before = np.nonzero((rise[:, :-1] != 0) & (np.sign(rise[:, :-1]) != np.sign(rise[:, 1:])))
+        if not len(line):
+            return
+        side = np.sign(rise[line, before])
+        low, best, high = (self._t[line, before + step] for step in range(3))
+        height = side * self._values[line, before + 1]
+        while np.max(high - low - 8 * np.abs(np.spacing(best))) > self._scan.resolution:
+            trial = best + _GOLDEN * np.where(high - best > best - low, high - best, low - best)
+            at_trial = side * self._at(trial, line)
+            better = at_trial > height
+            best, worse = np.where(better, trial, best), np.where(better, best, trial)
+            low, high = np.where(worse < best, worse, low), np.where(worse > best, worse, high)
+            height = np.maximum(height, at_trial)
+        self._t[line, before + 1], self._values[line, before + 1] = best, side * height
+        order = np.argsort(self._t, axis=1, kind="stable")
+        self._t, self._values = (np.take_along_axis(each, order, axis=1) for each in (self._t, self._values))
+
+    def rough_quantiles(self, u: Floats) -> Floats:
+        order = np.argsort(self._values, axis=None)
+        values, masses = self._values.ravel()[order], self._masses.ravel()[order]
+        from_below, from_above = (
+            np.searchsorted(np.cumsum(each)[:-1], ndtr(-np.abs(u))) for each in (masses, masses[::-1])
+        )
+        return np.where(u < 0, values[from_below], values[::-1][from_above])
+
+    def atoms(self) -> Floats:
+        """Values that are held for a stretch, and on several lines if there are several."""
+        filling = self._filling if self.undefined else np.nan
+        line, cell = np.nonzero((np.diff(self._values, axis=1) == 0) & (self._values[:, 1:] != filling))
+        values, position = np.unique(self._values[line, cell], return_inverse=True)
+        lines = np.bincount(np.unique(position * len(self._t) + line) // len(self._t), minlength=len(values))
+        masses = np.bincount(position, self._masses[line, cell], len(values))
+        # Close to a bound, rounding makes a staircase of any function.
+        gaps = np.diff(values, prepend=-np.inf, append=np.inf)
+        least = np.where(np.minimum(gaps[:-1], gaps[1:]) > 1e-9 * np.abs(values), _LEAST_ATOM, _CANCELLED)
+        return floats(values[(lines >= min(3, len(self._t))) & (masses > least)])
+
+    def tails(self, levels: Floats) -> tuple[Floats, Floats]:
+        """The probability of each level or less, and of more. Shape (sets, levels)."""
+        order = np.argsort(levels)
+        rising, (sets, size) = levels[order], self._weights.shape
+        rank = np.searchsorted(rising, self._values)
+        line, level, side, t = self._crossings(rising, rank)
+        # From the state in the middle of a line, each crossing adds or takes away the tail beyond it.
+        middle = len(self._scan.grid) // 2
+        outwards = np.where(t > self._t[line, middle], -1.0, 1.0)
+        terms = self._weights.ravel()[line] * ndtr(outwards * t)
+        moved, gross = (
+            np.bincount(line // size * len(levels) + level, each, sets * len(levels)).reshape(sets, -1)
+            for each in (side * outwards * terms, terms)
+        )
+        starts = zip(rank[:, middle].reshape(sets, size), self._weights, strict=True)
+        by_rank = floats([np.bincount(ranks, weights, len(levels) + 1) for ranks, weights in starts])
+        below, above = (
+            np.cumsum(by_rank, axis=1)[:, :-1] + moved,
+            np.cumsum(by_rank[:, ::-1], axis=1)[:, -2::-1] - moved,
+        )
+        below, above = (np.where(each > _CANCELLED * gross, each, 0.0)[:, np.argsort(order)] for each in (below, above))
+        return below, above
+
+    def _crossings(self, rising: Floats, rank: Ints) -> tuple[Ints, Ints, Floats, Floats]:
+        """For each: its line and level, whether the function rises there, and where."""
+        passed = np.diff(rank, axis=1)
+        line, cell = np.nonzero(passed)
+        count = np.abs(passed[line, cell])
+        first = np.minimum(rank[line, cell], rank[line, cell + 1])
+        level = np.arange(count.sum()) + np.repeat(first - np.cumsum(count) + count, count)
+        line, cell = np.repeat(line, count), np.repeat(cell, count)
+        side = np.sign(passed[line, cell]).astype(np.float64)
+        t = np.empty(len(line))
+        for start in range(0, len(line), _AT_ONCE):
+            part = slice(start, start + _AT_ONCE)
+            t[part] = self._roots(line[part], cell[part], rising[level[part]], side[part])
+        return line, level, side, t
+
+    def _roots(self, line: Ints, cell: Ints, level: Floats, side: Floats) -> Floats:
+        def excess(values: Floats, index: Ints | slice) -> Floats:
+            # A value at the level is below it, and may be so for a stretch.
+            return side[index] * np.where(values == level[index], -1e-300, values - level[index])
+
+        ends = excess(self._values[line, cell], slice(None)), excess(self._values[line, cell + 1], slice(None))
+        lower, upper = self._t[line, cell], self._t[line, cell + 1]
+        return rising_root(
+            lambda t, index: excess(self._at(t, line[index]), index), lower, upper, 0.0, self._scan.resolution, ends
+        )
+
+    def to_normal(self, levels: Floats) -> Floats:
+        if not len(levels):
+            return levels
+        below, above = (each.mean(axis=0) for each in self.tails(levels))
+        return np.where(below < above, ndtri(below), -ndtri(above))
+
+    def standard_errors(self, levels: Floats) -> tuple[Floats, Floats]:
+        """The u of each level, and the relative error of its smaller tail."""
+        below, above = self.tails(levels)
+        smaller = np.where(below.mean(axis=0) < above.mean(axis=0), below, above)
+        mean = smaller.mean(axis=0)
+        u = np.where(below.mean(axis=0) < above.mean(axis=0), 1, -1) * ndtri(mean)
+        return u, np.nan_to_num(smaller.std(axis=0, ddof=1) / np.sqrt(len(smaller)) / mean)

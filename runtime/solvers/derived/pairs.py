@@ -1,0 +1,97 @@
+"""The law of an operation on two independent quantities.
+
+Given the value of one (the outer), the probability that the result is below a level is the other's distribution
+function at a point. That is integrated over the outer's normal number, adaptively and for the smaller tail.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ....lang.arrays import Floats, Ints
+from ....lang.graph.operations import OPERATIONS
+from ...distributions.base import Distribution, quietly
+from ...distributions.discrete import Categorical
+from ...distributions.expectations import Effort, adapted_rule
+from ...numerics.special import floats, log_ndtr, ndtr, ndtri, normal_of
+from .derived import MOST_ATOMS, REACH, Derived, atom_values, undefined_error
+from .tabulate import tabulate
+
+PAIRED = frozenset({"add", "mul", "div", "min", "max"})
+_EFFORT = Effort(np.arange(-15.0, 16.0, 2.5), tolerance=2e-8, halvings=52, panels=200)
+_RADII = np.arange(0.0, REACH + 0.6, 0.5)[:, None]
+_ANGLES = (np.arange(48) + 0.4) * np.pi / 24  # Off the axes, where a quotient has its pole.
+
+
+@quietly
+def of_pair(op: str, first: Distribution, second: Distribution, bounds: tuple[float, float]) -> Derived:
+    values = OPERATIONS[op](first.from_normal(_RADII * np.cos(_ANGLES)), second.from_normal(_RADII * np.sin(_ANGLES)))
+    seeds = np.concatenate([np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1), values[2]])
+    if op == "div" and second.has_atom(floats(0)):
+        raise undefined_error(float(np.exp(second.log_density(floats(0)))))
+    if op in ("min", "max"):
+        to_normal = _extreme(first, second, 1 if op == "max" else -1)
+    elif op != "div" and _smoothing(op, second) > _smoothing(op, first):
+        to_normal = _integrated(op, second, first, float(np.nanmedian(values[2])))
+    else:
+        to_normal = _integrated(op, first, second, float(np.nanmedian(values[2])))
+    return tabulate(to_normal, seeds, _atoms(op, atom_values(first), atom_values(second)), bounds)
+
+
+def _atoms(op: str, first: Floats, second: Floats) -> Floats:
+    if op in ("min", "max"):
+        return np.concatenate([first, second])
+    absorbing = [0.0] if op != "add" and (0 in first or 0 in second) else []
+    return np.concatenate([OPERATIONS[op](first[:, None], second).ravel()[:MOST_ATOMS], absorbing])
+
+
+def _smoothing(op: str, law: Distribution) -> float:
+    """The better inner one has no narrow peak and no abrupt end, so that the integrand is smooth."""
+    if isinstance(law, Categorical):
+        return -1.0
+    x = law.from_normal(np.arange(-4.0, 5.0))
+    return float(np.min(np.diff(x) / (1.0 if op == "add" else np.abs(x[1:]) + np.abs(x[:-1]) + 1e-300)))
+
+
+def _extreme(first: Distribution, second: Distribution, side: int) -> Callable[[Floats], Floats]:
+    def to_normal(x: Floats) -> Floats:
+        u, v = side * first.to_normal(x), side * second.to_normal(x)
+        return side * normal_of(log_ndtr(u) + log_ndtr(v), np.logaddexp(log_ndtr(-u), log_ndtr(u) + log_ndtr(-v)))
+
+    return to_normal
+
+
+def _given_outer(op: str, inner: Distribution, outer: Floats, level: Floats) -> Floats:
+    """The u of the level, given the outer's value."""
+    if op == "add":
+        return inner.to_normal(level - outer)
+    u = np.where(outer < 0, -1, 1) * inner.to_normal(level / outer if op == "mul" else level * outer)
+    return np.where(outer == 0, np.where(level >= 0, np.inf, -np.inf), u) if op == "mul" else u
+
+
+def _integrated(op: str, inner: Distribution, outer: Distribution, centre: float) -> Callable[[Floats], Floats]:
+    def tail(levels: Floats, side: Floats) -> Floats:
+        if isinstance(outer, Categorical):
+            values, masses = outer.atoms()
+            return floats(
+                [masses @ ndtr(s * _given_outer(op, inner, values, x)) for x, s in zip(levels, side, strict=True)]
+            )
+
+        def integrand(u: Floats, row: Ints) -> Floats:
+            distinct, position = np.unique(u, return_inverse=True)  # The levels share most of their panels.
+            return ndtr(side[row] * _given_outer(op, inner, outer.from_normal(distinct)[position], levels[row]))
+
+        rule = adapted_rule(integrand, len(levels), 1e-45, _EFFORT)
+        return floats(np.bincount(rule.row, np.sum(rule.weights * rule.x, axis=1), len(levels)))
+
+    def to_normal(levels: Floats) -> Floats:
+        if not len(levels):
+            return levels
+        side = np.where(levels < centre, 1.0, -1.0)
+        probability = tail(levels, side)
+        if (larger := probability > 0.9).any():
+            side[larger] *= -1
+            probability[larger] = tail(levels[larger], side[larger])
+        return side * ndtri(probability)
+
+    return to_normal

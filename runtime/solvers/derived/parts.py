@@ -1,0 +1,87 @@
+"""Expressions over independent leaves, and the parts of them that share no leaf with the rest."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from ....lang.graph.build import apply, fold
+from ....lang.graph.node import Node, node
+from ....lang.graph.operations import CONDITIONS
+from ....lang.graph.walk import ordered, random_nodes, substitute, variables_in
+from ...analysis.affine import linear_form
+from .derived import Derived
+
+
+class Leaf(NamedTuple):
+    """The data of a variable that has been given its distribution."""
+
+    name: object
+    derived: Derived
+
+
+def leaf(name: object, derived: Derived) -> Node:
+    return node("variable", (), Leaf(name, derived))
+
+
+def renumbered(quantity: Node) -> Node:
+    """The same for any two quantities that differ only in the names of their leaves."""
+    return substitute(quantity, {old: leaf(n, old.data.derived) for n, old in enumerate(variables_in([quantity]))})
+
+
+class Parts:
+    """A node is closed if every path from the root to one of its leaves passes through it."""
+
+    def __init__(self, root: Node) -> None:
+        self.root, order = root, random_nodes([root])
+        self.leaves: dict[Node, frozenset[Node]] = {}
+        paths_down: dict[Node, int] = {}
+        for each in order:
+            args = [arg for arg in each.args if arg.random]
+            self.leaves[each] = frozenset().union(*(self.leaves[arg] for arg in args)) or frozenset([each])
+            paths_down[each] = sum(paths_down[arg] for arg in args) or 1
+        paths_to = Counter({root: 1})
+        for each in reversed(order):
+            for arg in each.args:
+                paths_to[arg] += paths_to[each]
+        self._closed = [
+            each
+            for each in order
+            if paths_to[each] * paths_down[each] == sum(map(paths_to.__getitem__, self.leaves[each]))
+        ]
+
+    def hub(self) -> Node:
+        """The deepest node that the root is a function of."""
+        return next(each for each in self._closed if self.leaves[each] == self.leaves[self.root])
+
+    def replaceable(self) -> list[Node]:
+        """The largest closed parts that are simpler as one leaf: those of several leaves, and conditions."""
+        simpler = {each for each in self._closed if len(self.leaves[each]) > 1 or each.op in CONDITIONS} - {self.root}
+        return [each for each in ordered([self.root], lambda each: each not in simpler) if each in simpler]
+
+    def independent_pair(self) -> tuple[str, Node, Node] | None:
+        """The root as an operation on two quantities with no leaf in common."""
+        if halves := self._halves_of_sum():
+            return "add", *halves
+        first, last = self.root.args[0], self.root.args[-1]
+        if (
+            len(self.root.args) == 2
+            and first.random
+            and last.random
+            and self.leaves[first].isdisjoint(self.leaves[last])
+        ):
+            return self.root.op, first, last
+        return None
+
+    def _halves_of_sum(self) -> tuple[Node, Node] | None:
+        """Halves, so that a sum of many like terms is made of few distinct sums."""
+        form = linear_form(self.root)
+        groups: list[tuple[frozenset[Node], list[Node]]] = []
+        for term, factor in form.terms.items():
+            leaves = self.leaves[term]
+            joined = [group for group in groups if not leaves.isdisjoint(group[0])]
+            groups = [group for group in groups if leaves.isdisjoint(group[0])]
+            terms = [*(each for group in joined for each in group[1]), apply("mul", factor, term)]
+            groups.append((leaves.union(*(group[0] for group in joined)), terms))
+        if len(groups) < 2:
+            return None
+        sums = [fold("add", terms) for _, terms in groups]
+        return fold("add", [*sums[: len(sums) // 2], form.offset]), fold("add", sums[len(sums) // 2 :])

@@ -1,0 +1,148 @@
+"""Finds the knots of a table from a function that gives u for any x.
+
+Each round asks the function where the table so far predicts, keeps the answer as a knot, and tries again beside those
+that were predicted badly. The ends move outwards by extrapolation; a point that overshoots becomes a fence.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ....lang.arrays import Floats
+from ...distributions.base import quietly
+from ...distributions.tabulated import ENDLESS, Knots, Tabulated
+from ...numerics.special import floats, log_between, ndtri
+from .derived import PROBABILITIES, REACH, Derived, merged, nudge, of_values, unresolved_error, worst_errors
+
+_MOST_ROUNDS = 80
+_OFF_CENTRE = 0.42  # An error that is odd about a piece's middle would go unseen there.
+_FIRST_DOUBT = 5e-3
+_MOST_GAIN = 60.0
+_STEPS_OUT = np.array([0.4, 1.0, 2.0])
+_ROUNDING = 2e-14
+
+
+class Demand(NamedTuple):
+    # In u, at each of `PROBABILITIES`. It holds before the last halving, which leaves about a sixteenth of it.
+    tolerances: Floats = np.full(len(PROBABILITIES), 1e-5)
+    reach: float = REACH
+    knots: int = 6000
+
+
+FULL = Demand()
+
+
+class _Found:
+    """Every (x, u) so far, in order."""
+
+    def __init__(self, x: Floats, u: Floats, bounds: tuple[float, float], reach: float) -> None:
+        self.x, self.u, self.fences, self.reach = np.empty(0), np.empty(0), list(bounds), reach
+        self.add(x, u)
+
+    def add(self, x: Floats, u: Floats) -> None:
+        x, u = np.concatenate([self.x, x]), np.concatenate([self.u, u])
+        order = np.lexsort((u, x))
+        x, u = x[order], np.maximum.accumulate(u[order])
+        low, high = u < -self.reach - 1, u > self.reach + 1
+        # An atom keeps its outer knot, however far out.
+        same = np.diff(x) == 0
+        low[:-1] &= ~same | low[1:]
+        high[1:] &= ~same | high[:-1]
+        self.fences = [np.max(x[low], initial=self.fences[0]), np.min(x[high], initial=self.fences[1])]
+        x, u = x[~low & ~high], np.clip(u[~low & ~high], -ENDLESS, ENDLESS)
+        level = np.diff(u) == 0
+        needless = np.concatenate([[False], level]) & np.concatenate([level, [False]])
+        self.x, self.u = x[~needless[: len(x)]], u[~needless[: len(x)]]
+
+    def table(self, bounds: tuple[float, float]) -> Tabulated:
+        lower, upper = (
+            bound if abs(self.u[end]) >= self.reach else fence
+            for bound, fence, end in zip(bounds, self.fences, (0, -1), strict=True)
+        )
+        return Tabulated(Knots(self.u, self.x, (lower, upper)), bounds)
+
+    def short_ends(self) -> list[int]:
+        """Those that have neither got far enough nor closed in on the end of the support."""
+        return [
+            end
+            for end, side in ((0, -1), (-1, 1))
+            if side * self.u[end] < self.reach
+            and abs(self.fences[end] - self.x[end]) > _ROUNDING * abs(self.x[end]) + 1e-290
+        ]
+
+    def further(self, table: Tabulated, end: int) -> Floats:
+        last, fence, side = self.x[end], self.fences[end], 1 if end else -1
+        ahead = table.from_normal(self.u[end] + side * _STEPS_OUT)
+        ahead = ahead[(side * ahead > side * last) & (side * ahead < side * fence)]
+        if len(ahead) > 1:
+            return floats(ahead)
+        return np.array([(last + fence) / 2 if np.isfinite(fence) else last + side * (self.x[-1] - self.x[0])])
+
+
+def _thinned(u: Floats) -> list[int]:
+    """Knots that nearly coincide would magnify the noise in the slopes."""
+    kept = [0]
+    for position in range(1, len(u)):
+        if not abs(u[position] - u[kept[-1]]) < 0.1:
+            kept.append(position)
+    return kept[: len(u)]
+
+
+@quietly
+def tabulate(
+    to_normal: Callable[[Floats], Floats],
+    seeds: Floats,
+    atoms: Floats,
+    bounds: tuple[float, float],
+    demand: Demand = FULL,
+) -> Derived:
+    """`seeds` are values from all over the distribution, and `atoms` those that may have a probability."""
+    seeds = seeds[np.isfinite(seeds)]
+    typical = float(np.median(np.abs(seeds))) if len(seeds) else 0.0
+    atoms = merged(atoms, typical)[0]
+    below, above = np.split(
+        to_normal(np.concatenate([atoms - nudge(atoms, typical), atoms + nudge(atoms, typical)])), 2
+    )
+    masses = np.exp(log_between(below, above))
+    between = np.exp(log_between(np.concatenate([[-np.inf], above]), np.concatenate([below, [np.inf]])))
+    if between.sum() < 1e-12:
+        return of_values(atoms, masses)
+    atoms, below, above = atoms[masses > 0], below[masses > 0], above[masses > 0]
+    seeds = np.unique(seeds)
+    seeds = seeds[~(np.abs(seeds[:, None] - atoms) <= 4 * nudge(atoms, typical)).any(axis=1)]
+    at_seeds = to_normal(seeds)
+    kept = _thinned(at_seeds)
+    x, u = np.concatenate([seeds[kept], atoms, atoms]), np.concatenate([at_seeds[kept], below, above])
+    found = _Found(x, u, bounds, demand.reach)
+    if len(found.x) < 2 or np.isnan(u).any():
+        raise unresolved_error()
+    return _refined(to_normal, found, bounds, demand)
+
+
+def _refined(
+    to_normal: Callable[[Floats], Floats], found: _Found, bounds: tuple[float, float], demand: Demand
+) -> Derived:
+    # How far off the prediction beside each new knot may be. A test that passes by luck cannot lower that much.
+    doubts, unsettled = dict.fromkeys(found.x.tolist(), _FIRST_DOUBT), np.empty((2, 0))
+    for _ in range(_MOST_ROUNDS):
+        table = found.table(bounds)
+        knots, at_knots = table.knots, floats([doubts.get(x, 0.0) for x in found.x.tolist()])
+        doubt = np.minimum(np.maximum(at_knots[:-1], at_knots[1:]), knots.width)
+        aimed = knots.u[:-1] + _OFF_CENTRE * knots.width
+        allowed = np.interp(np.abs(aimed), -ndtri(PROBABILITIES), demand.tolerances) + 1e-5 * (aimed / 6) ** 12
+        allowed += _ROUNDING * np.abs(knots.x[1:]) * knots.width / knots.rise
+        tried = (doubt > allowed) & (knots.rise > 0)
+        aimed, doubt = unsettled = np.stack([aimed[tried], doubt[tried]])
+        x = np.concatenate([table.from_normal(aimed), *(found.further(table, end) for end in found.short_ends())])
+        if not len(x) or len(found.x) + len(x) > demand.knots + 2 * len(knots.atoms):
+            break
+        u = to_normal(x)
+        if np.isnan(u).any():
+            raise unresolved_error()
+        missed = np.maximum(np.abs(u[: len(aimed)] - aimed), doubt / _MOST_GAIN)
+        doubts = dict(zip(x.tolist(), [*missed, *[_FIRST_DOUBT] * (len(x) - len(aimed))], strict=True))
+        found.add(x, u)
+    unreached = found.u[found.short_ends()]
+    relative = np.concatenate([unsettled[1] * (1 + np.abs(unsettled[0])), np.ones(len(unreached))])
+    return Derived(found.table(bounds), worst_errors(np.concatenate([unsettled[0], unreached]), relative))

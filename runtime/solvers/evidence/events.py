@@ -1,0 +1,70 @@
+"""A probability given events alone, as P(failure and evidence) / P(evidence), each by the reliability solver."""
+
+import numpy as np
+
+from ....lang.arrays import Floats
+from ....lang.graph.build import apply
+from ....lang.graph.node import Node
+from ....lang.graph.queries import Options, probability
+from ...core.answer import Answer
+from ...core.errors import SolverError
+from ...core.task import Task
+from ...model.observations import Observations
+from ...numerics.streams import generator
+from ...sampling.findings import PRECISION, probability_fields
+
+# Shares of the error to reach. Several results may share the evidence's error unknown to each other, so it is small.
+_JOINT, _EVIDENCE = 0.9, 0.4
+
+
+def ratio_of_events(query: Node, task: Task, seen: Observations) -> Answer:
+    event = query.args[0]
+
+    def with_share(share: float) -> Options:
+        precision = None if query.data.samples else share * (query.data.precision or PRECISION)
+        return Options(query.data.method, query.data.samples, precision)
+
+    options, whole = with_share(_JOINT), _evidence_probability(seen, with_share(_EVIDENCE), task)
+    if whole.bound is not None and whole.bound.any():
+        raise SolverError(
+            f"no sample agrees with the evidence `{seen.name}`", "leave out `method` and `samples`, or ask for more"
+        )
+    total, total_error = (np.broadcast_to(each, task.rows) for each in _value_and_error(whole))
+    joint = task.answer(probability(apply("and", event, seen.event), options))
+    part, part_error = _value_and_error(joint)
+    bound = np.zeros(task.rows, dtype=bool) if joint.bound is None else joint.bound.copy()
+    methods, is_complement = list(joint.methods), part > total / 2
+    if is_complement.any():
+        rows = np.flatnonzero(is_complement)
+        rest = task.select(rows).answer(probability(apply("and", apply("not", event), seen.event), options))
+        part[rows], part_error[rows] = _value_and_error(rest)
+        bound[rows] = False if rest.bound is None else rest.bound
+        for row, method in zip(rows, rest.methods, strict=True):
+            methods[row] = method
+    smaller = np.minimum(part / total, 1.0)
+    error = np.hypot(part_error, smaller * total_error) / total
+    others = whole.methods * (task.rows // len(whole.methods))
+    methods = [
+        other if method == "exact" and each > 0 else method
+        for method, other, each in zip(methods, others, part, strict=True)
+    ]
+    values, errors = probability_fields(smaller, error, is_complement)
+    return Answer(values, methods, {} if set(methods) == {"exact"} else errors, bound)
+
+
+def _evidence_probability(seen: Observations, options: Options, task: Task) -> Answer:
+    """On a stream of its own, so that the two errors are independent."""
+    query = probability(seen.event, options)
+    stream = int(generator(task.settings.seed, "evidence", seen.name).integers(1 << 56))
+    if seen.event.free:
+        return task.varied(stream=stream).answer(query)
+    if ("evidence", query, stream) not in task.cache:
+        alone = task.select(np.zeros(1, dtype=np.int64)).varied(stream=stream, coarseness=1.0, plans={})
+        task.cache["evidence", query, stream] = alone.answer(query)
+    answer: Answer = task.cache["evidence", query, stream]
+    return answer
+
+
+def _value_and_error(answer: Answer) -> tuple[Floats, Floats]:
+    value = np.array(answer.values["pf"])
+    return value, np.nan_to_num(answer.errors.get("pf", np.zeros_like(value)))

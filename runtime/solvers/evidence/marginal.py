@@ -1,0 +1,83 @@
+"""The posterior of one variable's standard normal number, by quadrature, where the evidence touches no other."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....lang.arrays import Floats
+from ....lang.graph.native import Native
+from ...distributions.tabulated import Knots, Tabulated
+from ...numerics.special import ndtr, normal_of
+from ...sampling.posterior import Posterior
+
+LogDensity = Callable[[Floats], Floats]
+
+_DEPTH = 80.0  # Below the peak's log density, where the table ends.
+_REACH = 11.0  # Of the knots: what lies beyond the table's ends does not show up to here.
+# Cells shrink towards both ends, since a quantile closes in on an observed bound ever more slowly.
+_CELLS = ndtr(np.concatenate([[-np.inf], np.linspace(-6.5, 6.5, 2001), [np.inf]]))
+
+
+@dataclass(frozen=True)
+class PriorNormal(Native):
+    """From the standard normal number of the posterior to that of the prior, or a derivative of this."""
+
+    table: Tabulated
+    order: int = 0
+    name = "the evidence"
+
+    def __call__(self, *args: Floats) -> Floats:
+        return self.table.derivatives(args[0])[self.order]
+
+    def partial(self, position: int) -> Native:
+        return PriorNormal(self.table, self.order + 1) if self.order < 2 else super().partial(position)
+
+
+def prior_normal(posterior: Posterior) -> PriorNormal | None:
+    """None where the posterior has a gap or several peaks, so that no smooth map is to be had."""
+    function = posterior.space.function([posterior.seen.event, posterior.seen.log_likelihood])
+
+    def log_density(u: Floats) -> Floats:
+        holds, log_likelihood = function.values(u.reshape(1, -1), posterior.row)
+        return np.where((holds == 1) & (log_likelihood < np.inf), log_likelihood, -np.inf).reshape(u.shape) - u * u / 2
+
+    found = posterior.chart.place(posterior.found.u)[0][0]
+    scan = np.union1d(np.linspace(-38, 38, 7601), np.median(found) + found.std() * np.linspace(-100, 100, 2001))
+    heights = log_density(scan)
+    peak, inside = heights.max(), np.flatnonzero(heights > heights.max() - _DEPTH)
+    if not len(inside) or inside[0] == 0 or inside[-1] == len(scan) - 1:
+        return None
+    profile = heights[inside[0] : inside[-1] + 1]
+    rim = np.minimum(np.maximum.accumulate(profile), np.maximum.accumulate(profile[::-1])[::-1])
+    if (rim - profile).max() > 1:
+        return None
+    (lower, is_floor), (upper, is_ceiling) = (
+        _end(log_density, scan[last], scan[last + side], peak - _DEPTH)
+        for last, side in ((inside[0], -1), (inside[-1], 1))
+    )
+    bounds = (lower if is_floor else -np.inf, upper if is_ceiling else np.inf)
+    v, u = _knots(lambda u: log_density(u) - peak, lower + (upper - lower) * _CELLS)
+    return PriorNormal(Tabulated(Knots(v, u, bounds), bounds))
+
+
+def _end(log_density: LogDensity, inside: float, outside: float, level: float) -> tuple[float, bool]:
+    """Where the density falls below the level, and whether it falls to zero there."""
+    for _ in range(6):
+        points = np.linspace(inside, outside, 257)
+        heights = log_density(points)
+        first = max(int(np.argmin(heights > level)), 1)
+        inside, outside = points[first - 1], points[first]
+    return float(inside), bool(heights[first] == -np.inf)
+
+
+def _knots(log_density: LogDensity, edges: Floats) -> tuple[Floats, Floats]:
+    nodes, weights = np.polynomial.legendre.leggauss(5)
+    edges = np.unique(edges)
+    widths = np.diff(edges)
+    masses = np.exp(log_density(edges[:-1, None] + widths[:, None] * (nodes + 1) / 2)) @ weights * widths
+    masses /= masses.sum()
+    with np.errstate(divide="ignore"):
+        v = normal_of(np.log(np.cumsum(masses)[:-1]), np.log(np.cumsum(masses[::-1])[::-1][1:]))
+    kept = (np.abs(v) < _REACH) & (np.diff(v, prepend=-np.inf) > 0)
+    return v[kept], edges[1:-1][kept]

@@ -1,0 +1,86 @@
+"""Evidence that updates variables one at a time leaves them independent, so FORM and design points apply as before."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+
+from ....lang.graph.build import ONE, ZERO, call
+from ....lang.graph.node import Node
+from ....lang.graph.queries import Options, evidence, probability, variable_field
+from ....lang.graph.variables import Identity, distribution, variable
+from ....lang.graph.walk import substitute, variables_in
+from ...analysis.dependence import connected, sources
+from ...core.answer import Answer
+from ...core.rows import gathered
+from ...core.task import Task
+from ...distributions.graph import from_normal
+from ...distributions.nodes import build, is_discrete, law_inputs
+from ...model.observations import Observations, operands_of
+from ...model.space import Space
+from ...sampling.posterior import Posterior
+from .marginal import PriorNormal, prior_normal
+
+_STANDARD = distribution("normal", {"mean": ZERO, "sd": ONE})
+
+
+def answer_separately(event: Node, options: Options, seen: Observations, task: Task) -> Answer | None:
+    """None unless each observation that bears on the event is of one continuous, uncorrelated variable."""
+    by_variable = _sorted_by_variable(event, seen, task)
+    if by_variable is None:
+        return None
+    alike: dict[Hashable, list[int]] = {}
+    for row in range(task.rows):
+        alike.setdefault(seen.key(task, row), []).append(row)
+    parts = []
+    for rows in map(np.array, alike.values()):
+        some = task.select(rows)
+        maps = {identity: found for identity, own in by_variable.items() if (found := _map_for(own, some))}
+        if len(maps) < len(by_variable):
+            return None
+        parts.append((rows, _answer(event, options, maps, some)))
+    return gathered(parts, task.rows)
+
+
+def _sorted_by_variable(event: Node, seen: Observations, task: Task) -> dict[Identity, Observations] | None:
+    owners = {
+        (owner, place): part
+        for owner in seen.evidence
+        for place, part in enumerate(part for each in owner.args for part in operands_of("and", each))
+    }
+    bearing = set(connected(sources(event), list(owners.values())))
+    found: dict[Identity, dict[Node, list[Node]]] = {}
+    for (owner, _), part in owners.items():
+        if part in bearing:
+            if len(sources(part)) > 1 or any(is_discrete(each.args[0]) for each in variables_in([part])):
+                return None
+            found.setdefault(next(iter(sources(part))), {}).setdefault(owner, []).append(part)
+    if any(each.data in found and (each.args[0].random or len(each.args) > 1) for each in variables_in([event])):
+        return None
+    return {
+        identity: Observations([evidence(owner.data, parts) for owner, parts in own.items()], task)
+        for identity, own in found.items()
+    }
+
+
+def _map_for(seen: Observations, task: Task) -> PriorNormal | None:
+    posterior = Posterior(seen, Space(seen.evidence, task), 0)
+    if ("marginal", posterior.key) not in task.cache:
+        task.cache["marginal", posterior.key] = prior_normal(posterior)
+    found: PriorNormal | None = task.cache["marginal", posterior.key]
+    return found
+
+
+def _answer(event: Node, options: Options, maps: dict[Identity, PriorNormal], task: Task) -> Answer:
+    updated = {
+        each: from_normal(each.args[0], call(maps[each.data], variable(each.data, _STANDARD)))
+        for each in variables_in([event])
+        if each.data in maps
+    }
+    answer = task.answer(probability(substitute(event, updated), options))
+    values = dict(answer.values)
+    for each in Space([event], task).variables:
+        if each in updated and (name := variable_field("design_point", each.data)) in values:
+            law = build(each.args[0], [task.value(number) for number in law_inputs(each.args[0])])
+            values[name] = law.from_normal(maps[each.data](values[name]))
+    return replace(answer, values=values)

@@ -1,0 +1,1 @@
+"""Exact answers over discrete variables alone."""

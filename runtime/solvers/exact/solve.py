@@ -1,0 +1,65 @@
+"""Probabilities and statistics as sums over the joint states."""
+
+import numpy as np
+
+from ....lang.arrays import Floats
+from ....lang.graph.node import Node
+from ....lang.graph.operations import OPERATIONS
+from ....lang.graph.queries import evidence_of
+from ...core.answer import Answer
+from ...core.task import Task
+from ...model.discrete.states import States, enumerate_states
+from ...model.observations import Observations
+from ..statistics.exact import exact_statistic, no_correlation, operands_of_query, quantile_levels
+from .remarks import remark_on
+
+
+def answer_exactly(query: Node, task: Task) -> Answer | None:
+    """None where there are too many states, or some are undefined: sampling then answers, or says what is wrong."""
+    evidence = evidence_of(query)
+    levels = quantile_levels(query, task)
+    if query.op != "probability" and not evidence and (at_hand := exact_statistic(query, task)) is not None:
+        return Answer({"value": at_hand}, ["exact"] * task.rows)
+    outputs, seen = operands_of_query(query), Observations(evidence, task)
+    rows: list[dict[str, float]] = []
+    for row in range(task.rows):
+        if row == 0 or any(each.free for each in (*outputs, *evidence)):
+            states = enumerate_states(outputs, seen, task, row)
+        if states is None or np.isnan(states.values).any():
+            return None
+        with np.errstate(all="ignore"):
+            rows.append(_fields(query.op, states, float(levels[row])))
+    values = {name: np.array([each[name] for each in rows]) for name in rows[0]}
+    if any(np.isnan(each).any() for each in values.values()):
+        return None
+    shifts = remark_on(seen, task) if evidence and not seen.is_supposed else []
+    return Answer(values, ["exact"] * task.rows, shifts=shifts)
+
+
+def _fields(op: str, states: States, level: float) -> dict[str, float]:
+    x, masses = states.values[0], states.probabilities
+    if op == "probability":
+        holds, fails = masses[x == 1].sum(), masses[x == 0].sum()
+        beta = -OPERATIONS["Phi_inv"](holds) if holds < fails else OPERATIONS["Phi_inv"](fails)
+        return {"pf": holds / (holds + fails), "beta": beta}
+    if op == "quantile":
+        return {"value": _quantile(x, masses, level)}
+    if op == "mean":
+        return {"value": float(masses @ x)}
+    centred = [np.where(each == each[0], 0.0, each - each[0]) for each in states.values]
+    centred = [each - masses @ each for each in centred]
+    spreads = [float(np.sqrt(masses @ each**2)) for each in centred]
+    if op == "sd":
+        return {"value": spreads[0]}
+    if 0 in spreads:
+        raise no_correlation()
+    return {"value": float(np.clip(masses @ (centred[0] * centred[1]) / spreads[0] / spreads[1], -1, 1))}
+
+
+def _quantile(values: Floats, masses: Floats, level: float) -> float:
+    """The least value that is not exceeded with that probability, whatever rounding does at a step."""
+    order = np.argsort(values)
+    if level <= 0.5:
+        return float(values[order][np.argmax(np.cumsum(masses[order]) >= level * (1 - 1e-12))])
+    beyond = np.append(np.cumsum(masses[order][::-1])[::-1][1:], 0.0)
+    return float(values[order][np.argmax(beyond <= (1 - level) * (1 + 1e-12) + 2e-16)])

@@ -1,0 +1,1 @@
+"""The first- and second-order reliability methods."""

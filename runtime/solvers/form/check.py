@@ -1,0 +1,102 @@
+"""Checks an approximation against other design points and against sampling, and says where it does not hold."""
+
+import numpy as np
+
+from ....lang.arrays import Bools, Floats, Ints
+from ...core.words import in_words, names_of
+from ...distributions import nodes
+from ...model.limit_state import Target
+from ...model.undefined import report_undefined
+from ...numerics.special import LAST_NORMAL, ndtri
+from ...numerics.streams import generator
+from ...sampling.findings import Finding
+from ...sampling.importance import Tally, weigh_block
+from ...sampling.mixture import Gaussian, blend
+from ...search.candidates import Candidates
+from .probes import Soundings
+
+# Sampling disagrees when it is surely this many times higher or lower. The probes need only come near that.
+_DISAGREES, SUSPECT = 1.7, float(np.log(1.6))
+_SAMPLES = 3000
+_MOST_CENTRES = 8
+_SERIOUS_UNDEFINED = 0.1  # As a share of the probability.
+_WAY_OUT = "leave out `method` to get the true probability"
+
+
+def check_approximation(
+    candidates: Candidates, soundings: Soundings, log_smaller: Floats, is_suspect: Bools, name: str, is_opposite: bool
+) -> None:
+    """`log_smaller` is the approximation for the side away from the origin, in each of the candidates' rows."""
+    target, rows = candidates.target, candidates.rows
+    rivals, rival_owners = candidates.rivals()
+    if len(rival_owners):
+        where = f", at a distance of {rivals.distance.min():.3g}" if target.task.rows == 1 else ""
+        _warn(target, f"there is another design point{where}, which {name} leaves out", rows[rival_owners])
+    is_suspect = is_suspect.copy()
+    is_suspect[soundings.start_owners[soundings.is_remote]] = True
+    is_suspect[rival_owners] = False
+    is_suspect[soundings.undefined_owners] = True
+
+    sampled: dict[int, Finding] = {}
+    for owner in np.flatnonzero(is_suspect & (candidates.nearest.beta < LAST_NORMAL - 3)).tolist():
+        odd = soundings.starts[:, soundings.is_remote & (soundings.start_owners == owner)]
+        odd = np.hstack([odd, soundings.undefined[:, soundings.undefined_owners == owner][:, -_MOST_CENTRES:]])
+        sampled[owner] = _sample(target, int(rows[owner]), candidates.nearest.u[:, owner], odd, is_opposite)
+    _report_undefined(target, rows, sampled, log_smaller)
+    for owner in rival_owners.tolist():
+        sampled.pop(owner, None)
+    _report_disagreement(target, rows, sampled, log_smaller, name)
+
+
+def _sample(target: Target, row: int, design_point: Floats, odd: Floats, is_opposite: bool) -> Finding:
+    plain, others = (
+        Gaussian.around(design_point),
+        [Gaussian.around(share * each) for each in odd.T for share in (0.5, 0.8)],
+    )
+    wide = plain._replace(scales=plain.scales * (1 + 1.5 / np.sqrt(target.dimension)))
+    own = [plain, wide, Gaussian.around(0 * design_point)]
+    proposal = blend([(0.7, own, np.array([5.0, 4.0, 1.0])), (0.3, others, np.ones(len(others)))])
+    tally = Tally.empty(target.dimension)
+    tally.add(weigh_block(target, row, proposal, generator(target.task.stream, "check"), _SAMPLES))
+    return tally.finding(is_opposite)
+
+
+def _report_undefined(target: Target, rows: Ints, sampled: dict[int, Finding], log_smaller: Floats) -> None:
+    shares = {owner: np.log(each.undefined) - log_smaller[owner] for owner, each in sampled.items() if each.undefined}
+    if shares:
+        owner = max(shares, key=lambda each: shares[each])
+        found, is_serious = sampled[owner], shares[owner] > np.log(_SERIOUS_UNDEFINED)
+        assert found.undefined_at is not None
+        report_undefined(
+            target.space, [target.event], found.undefined_at, int(rows[owner]), found.undefined, is_serious
+        )
+
+
+def _report_disagreement(
+    target: Target, rows: Ints, sampled: dict[int, Finding], log_smaller: Floats, name: str
+) -> None:
+    concerned: dict[str, list[int]] = {}
+    for owner, found in sampled.items():
+        approximate = float(np.exp(log_smaller[owner]))
+        is_higher = not found.is_bound and found.probability - 2 * found.error > _DISAGREES * approximate
+        if not (is_higher or found.is_bound or found.probability + 2 * found.error < approximate / _DISAGREES):
+            continue
+        finding = f"a {'higher' if is_higher != found.is_opposite else 'lower'} probability"
+        if target.task.rows == 1 and not found.is_bound and found.probability < 0.999:
+            finding += f" (beta about {ndtri(found.probability) * (1 if found.is_opposite else -1):.1f})"
+        message = (
+            f"sampling disagrees with {name} and finds {finding}: one design point does not describe this limit state"
+        )
+        concerned.setdefault(message, []).append(int(rows[owner]))
+    for message, some in concerned.items():
+        _warn(target, message, np.array(some))
+
+
+def warn_of_discrete(target: Target, name: str) -> None:
+    if discrete := [each for each in target.space.variables if nodes.is_discrete(each.args[0])]:
+        message = f"{name} has no slope to follow in the discrete {in_words(names_of(discrete))}, and may miss failures"
+        _warn(target, message, np.arange(target.task.rows))
+
+
+def _warn(target: Target, message: str, rows: Ints) -> None:
+    target.task.warn(message, _WAY_OUT, rows=np.isin(np.arange(target.task.rows), rows))

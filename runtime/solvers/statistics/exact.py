@@ -1,0 +1,116 @@
+"""Moments and quantiles that need no sampling: those of linear combinations of variables with fixed parameters."""
+
+import numpy as np
+
+from ....lang.arrays import Floats
+from ....lang.graph.node import Node
+from ....lang.graph.operations import OPERATIONS
+from ...analysis.affine import Linear, linear_form
+from ...core.errors import ModelError
+from ...core.task import Task
+from ...distributions.base import Distribution
+from ...distributions.nodes import build, law_inputs
+from ...model.space import Space
+
+MOMENT_NAMES = {1: "mean", 2: "standard deviation"}
+NO_MOMENT_HELP = "ask for a quantile, such as the median `quantile(x, 50 %)`, or bound the quantity with `truncated`"
+
+
+def operands_of_query(query: Node) -> tuple[Node, ...]:
+    """The quantities, or the event, that a query is about."""
+    return query.args[: 2 if query.op == "correlation" else 1]
+
+
+def quantile_levels(query: Node, task: Task) -> Floats:
+    """For each row; a half for any other query."""
+    levels = np.broadcast_to(task.value(query.args[1]) if query.op == "quantile" else 0.5, task.rows)
+    if not np.all(valid := (levels > 0) & (levels < 1)):
+        raise ModelError(
+            f"a quantile needs a probability between 0 and 1, not {levels[~valid][0]:g}",
+            "write 5 % as `5 %` or as `0.05`",
+        )
+    return levels
+
+
+def has_fixed_law(term: Node) -> bool:
+    return term.op == "variable" and not term.args[0].random
+
+
+def distribution_of(variable: Node, task: Task) -> Distribution:
+    law = variable.args[0]
+    return build(law, [task.value(each) for each in law_inputs(law)])
+
+
+def exact_statistic(query: Node, task: Task) -> Floats | None:
+    """One value for each row, or None where the answer is not at hand."""
+    forms = [linear_form(operand) for operand in operands_of_query(query)]
+    variables = list({term: None for form in forms for term in form.terms})
+    if not all(map(has_fixed_law, variables)):
+        return None
+    if any(len(variable.args) > 1 for variable in variables):
+        Space(variables, task).correlated(
+            np.zeros((len({each.data for each in variables}), task.rows)), np.arange(task.rows)
+        )
+    with np.errstate(all="ignore"):
+        if query.op == "mean":
+            value: Floats | None = _mean(forms[0], task)
+        elif len({variable.data for variable in variables}) < len(variables):
+            return None  # Two laws on one random number: their covariance is not known.
+        elif query.op == "sd":
+            value = np.sqrt(np.maximum(_covariance(forms[0], forms[0], task), 0))
+        elif query.op == "quantile":
+            value = _quantile(forms[0], task.value(query.args[1]), task)
+        else:
+            value = _correlation(forms[0], forms[1], task)
+    return None if value is None or np.isnan(value).any() else np.broadcast_to(value, task.rows).copy()
+
+
+def _weighted_moment(variable: Node, factor: Node, order: int, task: Task) -> Floats:
+    """The factor times the variable's mean or standard deviation."""
+    law, scale = distribution_of(variable, task), task.value(factor)
+    moment = law.mean() if order == 1 else law.sd()
+    if np.any(~np.isfinite(moment) & (scale != 0)):
+        name = task.wording.text(variable)
+        raise ModelError(f"the {MOMENT_NAMES[order]} of `{name}` does not exist: its tail is too heavy", NO_MOMENT_HELP)
+    return np.where(scale == 0, 0.0, scale * moment)
+
+
+def _mean(form: Linear, task: Task) -> Floats:
+    return sum((_weighted_moment(*term, 1, task) for term in form.terms.items()), task.value(form.offset))
+
+
+def _covariance(first: Linear, second: Linear, task: Task) -> Floats:
+    others = {term.data: _weighted_moment(term, factor, 2, task) for term, factor in second.terms.items()}
+    total = np.zeros(1)
+    for term, factor in first.terms.items():
+        spread = _weighted_moment(term, factor, 2, task)
+        total = total + spread * others.get(term.data, 0.0)
+        for link in term.args[1:]:
+            total = total + spread * task.value(link.args[0]) * others.get(link.data, 0.0)
+    return total
+
+
+def _correlation(first: Linear, second: Linear, task: Task) -> Floats:
+    spreads = np.sqrt(_covariance(first, first, task)) * np.sqrt(_covariance(second, second, task))
+    if not np.all(spreads > 0):
+        raise no_correlation()
+    return np.asarray(np.clip(_covariance(first, second, task) / spreads, -1.0, 1.0))
+
+
+def no_correlation() -> ModelError:
+    return ModelError("a quantity that does not vary has no correlation", "both arguments must be random")
+
+
+def _quantile(form: Linear, level: Floats, task: Task) -> Floats | None:
+    u = OPERATIONS["Phi_inv"](level)
+    if not form.terms:
+        return task.value(form.offset)
+    if len(form.terms) == 1:
+        ((variable, factor),) = form.terms.items()
+        law, scale = distribution_of(variable, task), task.value(factor)
+        # At a step of a discrete law the lower value is meant, on whichever side rounding has left `u`.
+        u = u - 1e-12 if law.is_discrete else u
+        return task.value(form.offset) + np.where(scale == 0, 0.0, scale * law.from_normal(np.where(scale < 0, -u, u)))
+    if all(term.args[0].data.family == "normal" for term in form.terms):
+        return np.asarray(_mean(form, task) + u * np.sqrt(np.maximum(_covariance(form, form, task), 0)))
+    return None

@@ -1,0 +1,79 @@
+"""A quantile from sums over blocks of samples."""
+
+import numpy as np
+
+from ....lang.arrays import Floats
+from ....lang.graph.operations import OPERATIONS
+from ...sampling.sources import Batch
+from ...sampling.tallies import Estimate, Tally, centre_and_scale, weighted_quantiles
+
+
+class QuantileTally(Tally):
+    """A fine histogram around the pilot's quantile.
+
+    Each pilot value in that window has a cell of its own, so a value that many samples share comes out exactly.
+    Within any other cell, samples are taken as uniform with their mean and variance. An upper quantile is found from
+    above, so that a far one keeps its digits.
+    """
+
+    def __init__(self, level: float, pilot: Batch) -> None:
+        self.sign, self.level = (1.0, level) if level <= 0.5 else (-1.0, 1 - level)
+        values = self.sign * pilot.values[0]
+        self.median, self.scale = centre_and_scale(values, pilot.weights)
+        low, high = weighted_quantiles(values, pilot.weights, np.array([0.15866, 0.84134]))
+        self.bulk = (high - low) / 2 if np.isfinite(high - low) and high > low else self.scale
+        self.edges = self._edges(values, pilot.weights)
+
+    def _edges(self, values: Floats, weights: Floats | None) -> Floats:
+        weights = np.ones(len(values)) if weights is None else weights
+        order = np.argsort(values)
+        values, shares = values[order], weights[order] / weights.sum()
+        below = np.cumsum(shares)
+        at = min(int(np.searchsorted(below, self.level)), len(values) - 1)
+        noise = np.sqrt(np.sum(shares[: at + 1] ** 2) + self.level**2 * np.sum(shares**2))
+        start, stop = np.searchsorted(below, [self.level - 8 * noise, self.level + 8 * noise])
+        window = values[max(start - 30, 0) : stop + 30]
+        marks = np.unique(window[np.isfinite(window)])
+        marks = marks[:: len(marks) // 500 + 1] if len(marks) else np.array([self.median])
+        steps = max(marks[-1] - marks[0], 1e-9 * self.scale) * np.expm1(np.linspace(0.02, 16, 400)) / 16
+        largest = np.finfo(float).max
+        outer = [marks[0] - steps, marks[-1] + steps, [-largest, largest]]
+        return np.unique(np.concatenate([marks, np.nextafter(marks, np.inf), *outer]))
+
+    def sums(self, batch: Batch) -> Floats:
+        values = self.sign * batch.values[0]
+        cells, size = np.searchsorted(self.edges, values, side="right"), len(self.edges) + 1
+        weights = np.ones(len(values)) if batch.weights is None else batch.weights
+        offsets = np.where(np.isfinite(values), (values - self._starts()[cells]) / self.scale, 0.0)
+        moment = weights * offsets
+        return np.array([np.bincount(cells, each, size) for each in (weights, weights**2, moment, moment * offsets)])
+
+    def _starts(self) -> Floats:
+        """What the offsets in each cell are measured from."""
+        return np.concatenate([self.edges[[1, 1]], self.edges[1:]])
+
+    def _value_at(self, sums: Floats, level: float) -> float:
+        below = np.cumsum(sums[0])
+        wanted = float(np.clip(level, 1e-300, 1)) * below[-1]
+        cell = int(np.searchsorted(below, wanted))
+        if cell in (0, len(self.edges)):
+            return -np.inf if cell == 0 else np.inf
+        weight, _, first, second = sums[:, cell]
+        mean, variance = first / weight, second / weight - (first / weight) ** 2
+        width = np.sqrt(12 * variance) if variance > 1e-12 * mean**2 else 0.0
+        value = self._starts()[cell] + self.scale * (mean + width * (0.5 - (below[cell] - wanted) / weight))
+        return float(np.clip(value, self.edges[cell - 1], self.edges[cell]))
+
+    def estimate(self, sums: Floats) -> Estimate:
+        total, level = sums[0].sum(), self.level
+        cell = int(np.searchsorted(np.cumsum(sums[0]), level * total))
+        share = np.clip((level * total - sums[0, :cell].sum()) / sums[0, cell], 0, 1)
+        inside = sums[1, :cell].sum() + share * sums[1, cell]
+        noise = float(np.sqrt(inside * (1 - level) ** 2 + max(sums[1].sum() - inside, 0) * level**2) / total)
+        low, value, high = (self._value_at(sums, level + step * noise) for step in (-2, 0, 2))
+        error = 0.0 if low == high else (high - low) / 4
+        if noise > level / 3:
+            error = np.inf  # Fewer than ten samples lie beyond the quantile.
+        # In a long tail the spread on that side counts: it is the standard deviation for a normal quantity.
+        reach = abs(value - self.median) / max(-float(OPERATIONS["Phi_inv"](level)), 1.0)
+        return Estimate(self.sign * value, error, max(self.bulk, reach if np.isfinite(reach) else 0.0), noise)

@@ -1,0 +1,170 @@
+"""Whether a moment exists, and whether values too rare for plain samples carry it.
+
+Samples with three times the spread show, at little cost, whether there is anything far out. If so, subset levels
+follow each tail down to a probability of 1e-15. What a level adds to a moment of order k is about its probability
+times its value to the power k: where that does not fall from level to level, the moment does not exist.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....lang.arrays import Floats
+from ....lang.graph.build import FALSE, apply
+from ....lang.graph.node import Node
+from ....lang.graph.operations import OPERATIONS
+from ....lang.graph.walk import variables_in
+from ...core.errors import ModelError
+from ...sampling.density import Density, blend
+from ...sampling.population import Constraint, Population, population_size
+from ...sampling.posterior import Posterior
+from ...sampling.sources import Batch
+from ...sampling.tallies import HORIZON, centre_and_scale, weighted_quantiles
+from .exact import MOMENT_NAMES, NO_MOMENT_HELP, distribution_of, has_fixed_law
+from .jumps import jump_densities
+
+_INFLATION = 3.0
+_SCOUTS = 3000
+_SELDOM = 2e-5  # Plain samples show too little of what is rarer.
+_UNREAL = 1e-10
+_MATERIAL = 1e-3  # Of the moment.
+_LONG = 15.0  # The largest offset in the pilot, over the one that a tenth exceed.
+_FAR = 300.0  # In units of the spread.
+
+
+class Level(NamedTuple):
+    mass: float
+    part: float  # Of the moment, in units of the spread.
+    density: Density
+
+
+def _worth_aiming_at(levels: list[Level]) -> list[Density]:
+    total = 1 + sum(each.part for each in levels)
+    kept = [each for each in levels if each.mass < 1e-2 and each.part > _MATERIAL / 10 * total]
+    if not any(each.mass < 10 * _SELDOM for each in kept):
+        return []
+    return [blend([(each.density, min(each.part, 1e100) ** 0.5) for each in kept])]
+
+
+class Tails:
+    def __init__(
+        self,
+        quantity: Node,
+        order: int,
+        posterior: Posterior,
+        pilot: Batch,
+        resolution: float,
+        rng: np.random.Generator,
+    ) -> None:
+        """`pilot` holds the quantity's values alone."""
+        self.quantity, self.order, self.posterior, self.rng = quantity, order, posterior, rng
+        self.centre, scale = centre_and_scale(pilot.values[0], pilot.weights)
+        self.is_flat = bool(np.all(pilot.values[0] == self.centre))
+        self.scale = max(1e-100 * scale if self.is_flat else scale, resolution)
+        offsets = pilot.values[0] - self.centre
+        (usual,) = weighted_quantiles(np.abs(offsets), pilot.weights, np.array([0.9]))
+        # Wider samples thin out at the centre, where a pole may lie.
+        self.long_sides = [
+            side for side in (1.0, -1.0) if np.max(side * offsets) > _LONG * usual > 0 and usual > resolution
+        ]
+        self.at = posterior.evaluator([quantity])
+
+    def examine(self) -> list[Density]:
+        """Densities for the tails that matter. Raises where the moment does not exist."""
+        self._check_heavy_variables()
+        u = self.posterior.density.inflated(self.rng, _SCOUTS, _INFLATION)
+        (values,), log_weights = self.at(u)
+        possible = np.isfinite(log_weights) & ~np.isnan(values)
+        with np.errstate(all="ignore"):
+            offsets = (values[possible] - self.centre) / self.scale
+            densities = [each for side in (1.0, -1.0) for each in self._side(side, side * offsets, u[:, possible])]
+        return densities + jump_densities(self.quantity, self.order, self.scale, self.posterior, self.rng)
+
+    def _side(self, side: float, offsets: Floats, u: Floats) -> list[Density]:
+        order = np.argsort(-offsets)[: _SCOUTS // 12]
+        offsets, u = np.maximum(offsets[order], 0), u[:, order]
+        # The chance of as much at the true spread, were the region a half-space.
+        chances = OPERATIONS["Phi"](_INFLATION * OPERATIONS["Phi_inv"](np.arange(1, len(offsets) + 1) / _SCOUTS))
+        parts = np.where(np.isfinite(offsets) | (chances > HORIZON / 100), offsets**self.order * chances, 0.0)
+        if not len(parts):
+            return []
+        if parts.max() < _MATERIAL * 2 * self.order**3 and offsets[0] < _FAR and side not in self.long_sides:
+            return []
+        constraint = Constraint(FALSE, apply("mul", self.quantity, -side))
+        levels = [] if self.is_flat else self._follow(side, self._population(constraint))
+        if self._diverges_unseen(levels):
+            return []
+        densities = _worth_aiming_at(levels)
+        # A jump, such as the cost of a failure, lies where no level leads.
+        weightiest = int(np.argmax(parts))
+        if parts[weightiest] > _MATERIAL:
+            least = min(offsets[weightiest] / 3, 1e200)
+            population = self._population(constraint)
+            population.thresholds[-1] = -side * self.centre - least * self.scale
+            seeds = population.target.at(u[:, offsets > least], self.posterior.row)
+            if (admitted := population.admits(seeds)).any():
+                population.restart(seeds.take(admitted))
+                densities.append(population.density)
+        return densities
+
+    def _population(self, constraint: Constraint) -> Population:
+        return self.posterior.population(constraint, self.rng, population_size(self.posterior.space.dimension) // 4)
+
+    def _follow(self, side: float, population: Population) -> list[Level]:
+        levels = []
+        for threshold in population.levels(-1, -np.finfo(float).max, kept=0.1):
+            offset = np.float64(max((-threshold - side * self.centre) / self.scale, 0.0))
+            mass = float(np.exp(population.log_mass))
+            levels.append(Level(mass, float(offset**self.order * mass), population.density))
+            if mass < HORIZON:
+                break
+        return levels
+
+    def _diverges_unseen(self, levels: list[Level]) -> bool:
+        """Whether the moment is spoilt by values so rare that the model cannot be meant to hold for them.
+
+        Raises where it is spoilt by less rare ones.
+        """
+        deep = [each for each in levels if each.mass < _SELDOM]
+        if len(deep) < 3:
+            return False
+        total = 1 + sum(each.part for each in levels)
+        falls = deep[-1].part < deep[-3].part / 3
+        if np.isfinite(total) and (deep[-1].part < 1e-9 or (falls and deep[-1].part < _MATERIAL * total)):
+            return False
+        if falls:
+            raise ModelError(
+                f"the {MOMENT_NAMES[self.order]} of this quantity does not exist, or rests on values rarer than "
+                f"{HORIZON:.0e}: its tail is too heavy",
+                NO_MOMENT_HELP,
+            )
+        if not sum(each.part for each in deep if each.mass > _UNREAL) < _MATERIAL * self.order**3:
+            raise self._no_moment("its tail is too heavy, as when a divisor can come near zero")
+        task = self.posterior.task
+        task.warn(
+            f"strictly, the {MOMENT_NAMES[self.order]} does not exist: very rare values have no bound, "
+            "as when a divisor can come near zero",
+            "the figure leaves them out; a lognormal or `truncated` divisor has none",
+            rows=np.arange(task.rows) == self.posterior.row,
+        )
+        return True
+
+    def _check_heavy_variables(self) -> None:
+        """A variable that lacks the moment may show that only beyond the levels: follow its own axis to the end."""
+        posterior, reach = self.posterior, np.arange(3.0, 37.5, 0.5)
+        for variable in filter(has_fixed_law, variables_in([self.quantity])):
+            index = np.broadcast_to(distribution_of(variable, posterior.task).tail_index(), posterior.task.rows)
+            if index[posterior.row] > self.order:
+                continue
+            u = np.repeat(posterior.points(self.rng, 16), len(reach), axis=1)
+            u[posterior.space.layout.axis_of[variable.data]] = np.tile(np.concatenate([reach, -reach]), 8)
+            (own, values), log_likelihood = posterior.evaluator([variable, self.quantity])(u)
+            with np.errstate(all="ignore"):
+                parts = self.order * np.log(np.abs(values - self.centre)) + log_likelihood - np.tile(reach**2 / 2, 16)
+            usable = (np.abs(own) < 1e300) & (np.abs(own) > 1e-300) & (parts > -np.inf)
+            for line, chosen in zip(parts.reshape(16, -1), usable.reshape(16, -1), strict=True):
+                if chosen.sum() > 1 and line[chosen][-1] >= line[chosen][-2] - 0.1:
+                    raise self._no_moment(f"the tail of `{variable.data.label}` is too heavy")
+
+    def _no_moment(self, cause: str) -> ModelError:
+        return ModelError(f"the {MOMENT_NAMES[self.order]} of this quantity does not exist: {cause}", NO_MOMENT_HELP)

@@ -1,0 +1,202 @@
+"""A renewed load integrated out.
+
+Given everything that stays constant, the load's intervals are independent, so all are survived with the probability
+exp(-H), where H sums -log P(the interval's load is within its safe range). The period then fails if a standard
+Gumbel variable exceeds the *reserve* -log H. For a Gumbel load the reserve is linear in
+the resistance, so searches and samplers meet a margin as smooth as the one that the user wrote.
+
+H lies between the worst interval's term and n times it. Where that alone settles the outcome against the Gumbel
+variable, which it does on most samples, the sum is skipped and the middle of those bounds stands in for it.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ....lang.arrays import Bools, Floats, Ints
+from ....lang.graph.native import Native
+from ...analysis.monotonicity import Trend
+from ...distributions.base import Distribution, just_below
+from ...distributions.recipes import Recipe, make
+from .enclosure import enclose
+from .least import FINE, FIRST_INSTANT, GRID, JUST_AFTER, ROUGH, Least
+from .renewal_grid import Clock
+from .series import Series
+from .slopes import JointDifference
+from .trajectory import Course, Inputs, in_chunks, picked
+
+# No Gumbel variable lies outside these, to the last bit of a probability.
+_NEVER_FAILS, _ALWAYS_FAILS = 750.0, -10.0
+_SUMS_AT_ONCE = 1024
+
+
+@dataclass(frozen=True)
+class Reserve(Native):
+    """A function of the Gumbel variable, the period's start and end, the clock, and the courses' inputs.
+
+    It gives the reserve less that variable; or, for NaN in its place, the reserve itself.
+    """
+
+    limits: tuple[Course, ...]
+    parameters: Course
+    recipe: Recipe
+    trend: Trend
+    grid: int
+    tolerance: float  # Of the sum over the intervals.
+    fades: bool = True
+    name = "fails"
+
+    @cached_property
+    def changes(self) -> bool:
+        return not all(each.is_constant for each in (self.parameters, *self.limits))
+
+    def __call__(self, *args: Floats) -> Floats:
+        shape, chunks = in_chunks(args, 32 * _SUMS_AT_ONCE)
+        with np.errstate(all="ignore"):
+            parts = [_Samples(self, count, rest).reserve(against) for count, (against, *rest) in chunks]
+        return np.concatenate(parts).reshape(shape) - np.where(np.isnan(args[0]), 0.0, args[0])
+
+    def for_sign(self) -> Native:
+        return replace(self, fades=False)
+
+    def partial(self, position: int) -> Native:
+        return JointDifference(self, position)
+
+
+class _Samples:
+    def __init__(self, native: Reserve, count: int, args: Inputs) -> None:
+        self.native, self.args, self.every = native, args, np.arange(count)
+        start, end, origin, length, *_ = args
+        self.first, self.last = (np.broadcast_to(each, count) for each in Clock(origin, length).intervals(start, end))
+
+    def reserve(self, against: Floats) -> Floats:
+        log_count = np.log(self.last - self.first + 1)
+        if not self.native.changes:
+            reserve = -_log_hazards(*self._throughout()) - log_count
+        elif self.native.parameters.is_constant:
+            reserve = self._screened(against, log_count)
+        else:
+            reserve = self._summed(self.every)
+        if len(settled := np.flatnonzero(np.isinf(reserve))):
+            # The outcome is certain, but a search still needs a slope to follow.
+            room = np.fmin(self._room(settled, self.first[settled]), self._room(settled, self.last[settled]))
+            safe, failed = _NEVER_FAILS * (1 + np.fmax(room, 0)), _ALWAYS_FAILS * (1 - np.fmin(room, 0))
+            reserve[settled] = np.where(reserve[settled] > 0, safe, failed)
+        return np.asarray(reserve)
+
+    def _throughout(self) -> tuple[Distribution, list[Floats]]:
+        """A law that does not change, and roughly the range that is safe throughout the period."""
+        native, count = self.native, len(self.every)
+        start, end, _, _, *inputs = self.args
+        first, last = _instants(start, end)
+        searches = [Least(each, native.trend, native.grid, ROUGH, is_margin=False) for each in native.limits]
+        law = make(native.recipe, native.parameters.at(last, inputs))
+        return law, [each.within(first, last, inputs, count) for each in searches]
+
+    def _screened(self, against: Floats, log_count: Floats) -> Floats:
+        law, limits = self._throughout()
+        least = most = _log_hazards(law, limits)
+        if self.native.trend is Trend.UNKNOWN:
+            most = _log_hazards(law, [each * (1 - ROUGH * np.sign(each)) for each in limits])
+        middle = -(least + most + log_count) / 2
+        reach = (np.where(most > least, most - least, 0.0) + log_count) / 2 + 0.01
+        if len(limits) > 1:  # Its two ends may be at their worst in different intervals.
+            reach += limits[1] < np.inf
+        beyond = np.abs(middle - against) - reach
+        weights = np.fmin(1 - beyond / reach, 1.0)  # The sum fades in, so that the reserve stays continuous.
+        if not self.native.fades:
+            weights = np.where(weights < 1, 0.0, 1.0)
+        # A range that moves may leave little in common, and yet be wide at each time.
+        is_loose = (reach == np.inf) | ((most > -1) & (len(limits) > 1) & (limits[-1] < np.inf))
+        reserve, weights = np.where(is_loose, 0.0, middle), np.where(is_loose, 1.0, weights)
+        near = np.flatnonzero((weights > 0) & np.isfinite(reserve))
+        reserve[near] += weights[near] * (self._summed(near) - reserve[near])
+        return reserve
+
+    def _summed(self, samples: Ints) -> Floats:
+        parts = [np.empty(0)]
+        for start in range(0, len(samples), _SUMS_AT_ONCE):
+            some = samples[start : start + _SUMS_AT_ONCE]
+            part = _Samples(self.native, len(some), picked(self.args, some))
+            series = Series(part._log_terms, part._is_steady, self.native.tolerance, -_ALWAYS_FAILS)
+            parts.append(-series.log_sum(part.first, part.last))
+        return np.concatenate(parts)
+
+    @cached_property
+    def is_monotone(self) -> Bools:
+        return self._is_monotone(self.every, self.first, self.last)
+
+    def _instants(self, samples: Ints, low: Floats, high: Floats) -> tuple[Floats, Floats, Inputs]:
+        """The first instant of one interval and the last of another, within the period; and the inputs."""
+        start, end, origin, length, *inputs = picked(self.args, samples)
+        return *_instants(
+            np.maximum(origin + (low - 1) * length, start), np.minimum(origin + high * length, end)
+        ), inputs
+
+    def _is_monotone(self, samples: Ints, low: Floats, high: Floats) -> Bools:
+        if self.native.trend is not Trend.UNKNOWN:
+            return np.ones(len(samples), dtype=bool)
+        return self._none_turns(self.native.limits, samples, low, high)
+
+    def _none_turns(self, courses: tuple[Course, ...], samples: Ints, low: Floats, high: Floats) -> Bools:
+        first, last, inputs = self._instants(samples, low, high)
+        none_turns = np.ones(len(samples), dtype=bool)
+        for course in courses:
+            if course.natives:
+                none_turns &= (high - low) * self.native.grid <= (self.last - self.first)[samples]
+            for each in enclose(course, inputs, first, last):
+                none_turns &= each.is_monotone
+        return none_turns
+
+    def _is_steady(self, samples: Ints, low: Floats, high: Floats) -> Bools:
+        is_steady = self.is_monotone[samples]
+        if (unsure := ~is_steady).any():
+            is_steady[unsure] = self._is_monotone(samples[unsure], low[unsure], high[unsure])
+        if not self.native.parameters.is_constant:
+            is_steady &= self._none_turns((self.native.parameters,), samples, low, high)
+        return is_steady
+
+    def _law_and_limits(self, samples: Ints, intervals: Floats) -> tuple[Distribution, list[Floats]]:
+        native = self.native
+        first, last, inputs = self._instants(samples, intervals, intervals)
+        _, _, origin, length = picked(self.args[:4], samples)
+        law = make(native.recipe, native.parameters.at(origin + (intervals - 0.5) * length, inputs))
+        by_ends = Trend.MONOTONE if native.trend is Trend.UNKNOWN else native.trend
+        limits = [Least(each, by_ends, 1).within(first, last, inputs, len(samples)) for each in native.limits]
+        if native.trend is Trend.UNKNOWN and len(turning := np.flatnonzero(~self.is_monotone[samples])):
+            limits = [each.copy() for each in limits]
+            for limit, course in zip(limits, native.limits, strict=True):
+                search = Least(course, Trend.UNKNOWN, max(native.grid // GRID, 1), FINE, is_margin=False)
+                limit[turning] = search.within(first[turning], last[turning], picked(inputs, turning), len(turning))
+        return law, limits
+
+    def _log_terms(self, samples: Ints, intervals: Floats) -> Floats:
+        return _log_hazards(*self._law_and_limits(samples, intervals))
+
+    def _room(self, samples: Ints, intervals: Floats) -> Floats:
+        """How far the middle of the load lies within its safe range, in units of its spread."""
+        law, limits = self._law_and_limits(samples, intervals)
+        low, middle, high = (law.from_normal(np.asarray(u)) for u in (-1.0, 0.0, 1.0))
+        room = limits[0] - middle if len(limits) == 1 else np.minimum(limits[0] - middle, limits[1] + middle)
+        spread = np.where(high > low, high - low, np.where(middle != 0, np.abs(middle), 1.0))
+        return np.asarray(np.clip(room / spread, -1e6, 1e6))
+
+
+def _instants(start: Floats, end: Floats) -> tuple[Floats, Floats]:
+    last = np.maximum(end, FIRST_INSTANT)
+    return np.minimum(np.maximum(start * JUST_AFTER, FIRST_INSTANT), last), last
+
+
+def _log_hazards(law: Distribution, limits: list[Floats]) -> Floats:
+    """log(-log P(the interval is survived))."""
+    log_safe = law.log_cdf(limits[0])
+    log_hazards = np.log(-log_safe)
+    if len(tiny := np.flatnonzero(log_safe > -1e-290)):
+        log_hazards[tiny] = law.take(log_safe.shape, tiny).log_sf(limits[0][tiny])
+    if len(limits) > 1 and len(some := np.flatnonzero(limits[1] != np.inf)):
+        too_low = law.take(log_safe.shape, some).log_cdf(just_below(-limits[1][some]))
+        share = np.minimum(too_low - log_safe[some], 0.0)
+        added = np.where(share < -30, share, np.log(-np.log(-np.expm1(share))))
+        log_hazards[some] = np.where(log_safe[some] == -np.inf, np.inf, np.logaddexp(log_hazards[some], added))
+    return log_hazards

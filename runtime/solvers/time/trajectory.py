@@ -1,0 +1,108 @@
+"""How some quantities run over time, as a function of the largest parts of them that stay constant."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ....lang.arrays import Floats, Ints
+from ....lang.codegen.emit import Kernel, argument, emit
+from ....lang.codegen.primitives import number
+from ....lang.graph.node import Node, node
+from ....lang.graph.operations import OPERATIONS
+from ....lang.graph.walk import ordered
+from ...core.errors import ModelError
+
+Inputs = Sequence[Floats]  # Each has one value for each sample, or else the shape ().
+
+
+@dataclass(frozen=True)
+class Course:
+    """`outputs` are written in `argument(0)`, the time, and further arguments for the inputs."""
+
+    outputs: tuple[Node, ...]
+
+    @cached_property
+    def steps(self) -> list[Node]:
+        return ordered(self.outputs)
+
+    @cached_property
+    def is_constant(self) -> bool:
+        return argument(0) not in self.steps
+
+    @cached_property
+    def natives(self) -> list[Node]:
+        """The steps that cannot be seen into."""
+        return [each for each in self.steps if each.op == "native"]
+
+    @cached_property
+    def bottlenecks(self) -> frozenset[Node]:
+        """The steps that are used more than once and carry all of the change, as a corroding area may."""
+        uses = Counter(arg for step in self.steps for arg in step.args)
+        shared = [] if self.natives else [step for step in self.steps if step.args and uses[step] > 1]
+
+        def carries_all(step: Node) -> bool:
+            return argument(0) not in ordered(self.outputs, lambda each: each is not step)
+
+        return frozenset(filter(carries_all, shared if len(self.outputs) == 1 else ()))
+
+    @cached_property
+    def _kernel(self) -> Kernel:
+        return emit(self.outputs, 0)
+
+    @cached_property
+    def probes(self) -> "Course":
+        """The steps that are hard to enclose: natives, and those within the course in which two changes meet."""
+
+        def changes_meet(step: Node) -> bool:
+            return sum(bool(arg.args) or arg is argument(0) for arg in step.args) > 1 and step not in self.outputs
+
+        return Course(tuple(each for each in self.steps if each.op == "native" or changes_meet(each)))
+
+    def at(self, time: Floats, inputs: Inputs) -> list[Floats]:
+        """An output that is the same for all samples may have the shape ()."""
+        return [number(np.asarray(each)) for each in self._kernel([time, *inputs])]
+
+
+def courses_of(groups: Sequence[Sequence[Node]], time: Node) -> tuple[list[Course], list[Node]]:
+    """A course for each group of outputs, and the inputs that they all take."""
+    inputs: list[Node] = []
+    renamed = {time: argument(0)}
+    for current in ordered([each for group in groups for each in group], lambda each: time in each.free):
+        if current.op == "constant":
+            renamed[current] = current
+        elif time not in current.free:
+            inputs.append(current)
+            renamed[current] = argument(len(inputs))
+        elif current.op in OPERATIONS or current.op == "native":
+            renamed[current] = node(current.op, tuple(renamed[arg] for arg in current.args), current.data)
+        elif current is not time:
+            raise _unfit(current, time)
+    return [Course(tuple(renamed[each] for each in group)) for group in groups], inputs
+
+
+def _unfit(part: Node, time: Node) -> ModelError:
+    if part.op in ("distribution", "list", "correlated", "copy", "variable"):
+        return ModelError(
+            "a distribution inside this limit state changes with its time, but is not that of a renewed load",
+            "write the change as a factor on the variable, or declare a load: `Q(t) ~ ... every 1 year`",
+        )
+    return ModelError(
+        "this limit state holds a query that changes with its time, so it cannot be followed through a period",
+        "use the random quantity itself, or work the inner query out for a fixed time and name it",
+    )
+
+
+def picked(inputs: Inputs, samples: Ints | slice) -> list[Floats]:
+    return [each[samples] if each.ndim else each for each in inputs]
+
+
+def in_chunks(args: Sequence[Floats], size: int) -> tuple[tuple[int, ...], Iterator[tuple[int, list[Floats]]]]:
+    """The shape to which a native's arguments broadcast, and their flat parts, each with its number of samples."""
+    shape = np.broadcast_shapes(*map(np.shape, args))
+    flat = [np.reshape(each, ()) if np.size(each) == 1 else np.broadcast_to(each, shape).ravel() for each in args]
+    count = int(np.prod(shape))
+    starts = range(0, max(count, 1), size)
+    return shape, ((min(size, count - start), picked(flat, slice(start, start + size))) for start in starts)

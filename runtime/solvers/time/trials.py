@@ -1,0 +1,129 @@
+"""Works out, for a service life, the probability that is held against the target at trial times."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ....lang.arrays import Bools, Floats, Ints
+from ....lang.graph.build import ZERO, apply, parameter
+from ....lang.graph.node import Node
+from ....lang.graph.queries import Options, evidence_of, probability
+from ....lang.graph.variables import ever
+from ...core.answer import APPROXIMATIONS, Answer
+from ...core.errors import RunError, SolverError
+from ...core.rows import gathered
+from ...core.task import Task
+from ...numerics.special import log_phi, ndtr, ndtri
+from .crossing import Trial
+
+_ROUGH = 0.1  # The precision of a rough trial.
+_BEFORE, _AT = parameter("the start of a trial"), parameter("the time of a trial")
+
+
+class Trials:
+    def __init__(self, query: Node, task: Task) -> None:
+        self.task, self.evidence = task, evidence_of(query)
+        self.margin, self.time, target, _, per, _ = query.args
+        self.fine: Options = query.data
+        self.is_approximate = self.fine.method in APPROXIMATIONS
+        self.rough = Options(self.fine.method if self.is_approximate else "auto")
+        if self.rough.method in ("auto", "outcrossing"):
+            self.rough = replace(self.rough, precision=_ROUGH)
+        self.target, self.per = (np.broadcast_to(task.value(each), task.rows) for each in (target, per))
+        self.heard: list[tuple[Ints, Answer]] = []  # The answers to trials that were allowed to warn.
+        self.sampled_by: dict[int, str] = {}  # By row, the method of the last trial that was not exact.
+
+    def at(
+        self,
+        rows: Ints,
+        times: Floats,
+        *,
+        is_fine: bool,
+        by_then: bool = False,
+        warns: bool = False,
+        plans: dict[Hashable, Any] | None = None,
+    ) -> list[Trial]:
+        """With `by_then`, of failure from the start even where the target is for a period."""
+        starts = np.where((self.per[rows] > 0) & (not by_then), np.maximum(times - self.per[rows], 0.0), 0.0)
+        task = self.task.select(rows, {_BEFORE: starts, _AT: times})
+        if task.plans is not None:
+            plans = {} if plans is None else plans  # A plan for one time is of no use for another.
+        task = task.varied(coarseness=None if is_fine else 1.0, plans=plans, quiet=not warns)
+        try:
+            answer = self._answer(task, starts > 0, self.fine if is_fine else self.rough)
+        except RunError as failure:
+            if warns or is_fine:
+                raise
+            if len(rows) == 1:
+                return [Trial(float(times[0]), np.inf, 0.0, is_fine, failure)]
+            halves = np.array_split(np.arange(len(rows)), 2)
+            return [
+                each for some in halves for each in self.at(rows[some], times[some], is_fine=False, by_then=by_then)
+            ]
+        methods = zip(rows.tolist(), answer.methods, strict=True)
+        self.sampled_by.update((row, method) for row, method in methods if method != "exact")
+        if warns:
+            self.heard.append((rows, answer))
+        return self._trials(answer, rows, times, is_fine)
+
+    def _trials(self, answer: Answer, rows: Ints, times: Floats, is_fine: bool) -> list[Trial]:
+        beta = np.broadcast_to(answer.values["beta"], len(rows))
+        error = np.nan_to_num(np.broadcast_to(answer.errors.get("beta", 0.0), len(rows)), posinf=0.0)
+        if answer.bound is not None:  # Nothing was found, so the number says nothing of the slope.
+            is_open = answer.bound & (np.sign(beta) * (beta + ndtri(self.target[rows])) < 0)
+            if is_fine and is_open.any() and (self.fine.samples or self.fine.method == "monte_carlo"):
+                raise SolverError(
+                    "the samples are too few to tell when a probability as small as this target is reached",
+                    "leave out `method` and `samples`, or ask for more samples",
+                )
+            beta = np.where(answer.bound, np.copysign(np.inf, beta), beta)
+        excess = -ndtri(self.target[rows]) - beta + 1e-12  # A probability that equals the target has reached it.
+        columns = times.tolist(), excess.tolist(), np.where(np.isfinite(excess), error, 0.0).tolist()
+        return [Trial(*each, is_fine) for each in zip(*columns, strict=True)]
+
+    def _answer(self, task: Task, has_start: Bools, options: Options) -> Answer:
+        parts = []
+        for rows, solve in ((np.flatnonzero(~has_start), self._by_then), (np.flatnonzero(has_start), self._in_period)):
+            if len(rows):
+                parts.append((rows, solve(task if len(rows) == task.rows else task.select(rows), options)))
+        return gathered(parts, task.rows)
+
+    def _probability(self, event: Node, task: Task, options: Options) -> Answer:
+        return task.answer(probability(event, options, self.evidence))
+
+    def _fails(self, start: Node, end: Node) -> Node:
+        return ever(self.margin, self.time, start, end)
+
+    def _by_then(self, task: Task, options: Options) -> Answer:
+        return self._probability(self._fails(ZERO, _AT), task, options)
+
+    def _in_period(self, task: Task, options: Options) -> Answer:
+        """The probability of a first failure in the period, over that of surviving until it."""
+        earlier = self._fails(ZERO, _BEFORE)
+        before = self._probability(earlier, task, options if self.is_approximate else self.rough)
+        if options.method in ("form", "sorm"):  # These have no design point for a slice between two surfaces.
+            answer = self._by_then(task, options)
+            first, error = np.maximum(answer.values["pf"] - before.values["pf"], 0.0), np.zeros(task.rows)
+        else:
+            event = self._fails(_BEFORE, _AT)
+            answer = self._probability(
+                event if self.is_approximate else apply("and", event, apply("not", earlier)), task, options
+            )
+            first, error = answer.values["pf"], _error_of(answer)
+        survival, survival_error = ndtr(before.values["beta"]), _error_of(before)
+        if self.fine.method == "outcrossing":  # The sum is already an upper bound of the rate, as its users take it.
+            survival, survival_error = np.ones(task.rows), np.zeros(task.rows)
+        elif options is self.fine and len(rough := np.flatnonzero(survival_error * first > 0.3 * error * survival)):
+            before = self._probability(earlier, task.select(rough), Options(precision=options.precision))
+            survival[rough], survival_error[rough] = ndtr(before.values["beta"]), _error_of(before)
+        with np.errstate(all="ignore"):
+            share = np.where(survival > 0, np.minimum(first / survival, 1.0), 1.0)
+            beta = -ndtri(share)
+            beta_error = np.hypot(error, share * survival_error) / survival / np.exp(log_phi(beta))
+        return replace(answer, values={"pf": share, "beta": beta}, errors={"beta": beta_error} if answer.errors else {})
+
+
+def _error_of(answer: Answer) -> Floats:
+    return np.nan_to_num(answer.errors.get("pf", np.zeros(len(answer.methods))))
