@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from typing import Any
 
+from ..lang.graph.kinds import Query
 from ..lang.graph.node import Node
 from .core.answer import Answer
 from .core.errors import Caveat
@@ -40,7 +41,9 @@ class Engine:
         return read_field(node, frame) if node.op == "field" else solve_range(node, frame)
 
     def answer(self, query: Node, task: Task, parameters: frozenset[Node]) -> Answer:
-        return dispatch(with_ranges_as_natives(query, parameters), task)
+        query = with_ranges_as_natives(query, parameters)
+        assert isinstance(query, Query)
+        return dispatch(query, task)
 
     def task(self) -> Task:
         """A task of one row, for asking a solver directly."""

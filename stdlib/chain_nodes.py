@@ -51,8 +51,8 @@ class _IsProbability(Native):
 
 
 def _take_apart(exits: Sequence[Node]) -> tuple[Exits, list[Node]]:
-    recipes = tuple((nodes.recipe_of(law), len(nodes.law_inputs(law))) for law in exits)
-    return recipes, [each for law in exits for each in nodes.law_inputs(law)]
+    recipes = tuple((nodes.recipe_of(law), len(nodes.distribution_inputs(law))) for law in exits)
+    return recipes, [each for law in exits for each in nodes.distribution_inputs(law)]
 
 
 def _put_together(exits: Exits, values: Sequence[Floats]) -> list[Distribution]:

@@ -9,7 +9,7 @@ from ..lang.check.values import Distribution, Scalar, Value, Vector, number
 from ..lang.graph.build import ZERO, constant
 from ..lang.units.dimension import PURE
 from ..runtime.distributions.estimation import kolmogorov_distance
-from ..runtime.distributions.nodes import build, law_inputs
+from ..runtime.distributions.nodes import build, distribution_inputs
 from .fitted_families import FAMILIES, Fit, law
 
 _FEW = 10
@@ -28,7 +28,7 @@ def fit(call: Arguments) -> Value:
         )
     parameters = fitted.parameters()
     node = law(fitted.family, **parameters)
-    made = build(node, [each.data for each in law_inputs(node)])
+    made = build(node, [each.data for each in distribution_inputs(node)])
     numbers = parameters | {
         "mean": float(made.mean()),
         "sd": float(made.sd()),

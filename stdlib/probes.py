@@ -4,7 +4,7 @@ from ..lang.check.arguments import Arguments
 from ..lang.check.rows import TIME
 from ..lang.check.values import List, Value, condition, number
 from ..lang.graph.build import constant
-from ..lang.graph.walk import ordered
+from ..lang.graph.walk import postorder
 from ..lang.units.dimension import PURE
 
 
@@ -23,5 +23,5 @@ def is_matrix(call: Arguments) -> Value:
 def drifts(call: Arguments) -> Value:
     """Whether it changes within the period that a query searches, other than by a load being renewed."""
     call.bind("value")
-    parts = ordered([call.number("value").node], lambda each: each.op != "renewed" and bool(each.free))
+    parts = postorder([call.number("value").node], lambda each: each.op != "renewed" and bool(each.free))
     return condition(constant(any(each.op == "parameter" and each.data[0] == TIME for each in parts)))

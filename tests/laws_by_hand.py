@@ -14,7 +14,7 @@ def law(family, **parameters):
 
 
 def values_of(node):
-    return [evaluate(each, {}) for each in nodes.law_inputs(node)]
+    return [evaluate(each, {}) for each in nodes.distribution_inputs(node)]
 
 
 def built(node):

@@ -10,7 +10,7 @@ from ...lang.check.requirements import Requirement
 from ...lang.diagnostics import Diagnostic
 from ...lang.graph.node import QUERIES, Node
 from ...lang.graph.queries import LEARNT
-from ...lang.graph.walk import ordered
+from ...lang.graph.walk import postorder
 from ...runtime.core.errors import RunError
 from ...runtime.core.frame import Frame
 from ...runtime.core.task import Settings
@@ -27,7 +27,7 @@ def _is_plain(node: Node) -> bool:
 
 def faults_in_variables(program: Program) -> Iterator[Diagnostic]:
     checker = program.checker
-    for law in checker.laws:
+    for law in checker.distributions:
         # The checker has seen to the ranges of single parameters.
         if law.data.family in _BUILT_FROM_OTHERS or "fractile" in law.data.names:
             yield from _fault_in_law(law, program)
@@ -51,7 +51,7 @@ def faults_in_decisions(program: Program) -> Iterator[Diagnostic]:
 def _fault_in_law(law: Node, program: Program) -> Iterator[Diagnostic]:
     from ...runtime.distributions import nodes
 
-    inputs = nodes.law_inputs(law)
+    inputs = nodes.distribution_inputs(law)
     is_fixed = all(each.op == "constant" for each in inputs)
     if is_fixed and (reason := nodes.why_invalid(law, [each.data for each in inputs])):
         yield Diagnostic(reason, program.checker.origins[law].place, "check its parameters and their units")
@@ -62,7 +62,7 @@ def _fault_in_correlations(program: Program) -> Iterator[Diagnostic]:
 
     wording = CaseWording(program.checker)
     variables = [each for each in program.checker.correlated.values() if _is_plain(each)]
-    if any(each.op == "copy" for each in ordered(variables)):
+    if any(each.op == "copy" for each in postorder(variables)):
         return  # Working out `distribution(...)` is solving.
     try:
         check_correlations(variables, Engine(Settings(), wording).task())
@@ -75,10 +75,10 @@ def relevant(requirements: Iterable[Requirement], roots: Iterable[Node], frame: 
     waiting = [each for each in dict.fromkeys(requirements) if each.holds.free <= frame.parameters]
     if not any(each.holds.solved for each in waiting):
         return waiting
-    asked = {each for each in ordered(roots, lambda each: each.solved) if each.op in _SOLVED}
+    asked = {each for each in postorder(roots, lambda each: each.solved) if each.op in _SOLVED}
 
     def is_covered(holds: Node) -> bool:
-        parts = ordered([holds], lambda each: each.solved and each.op not in _SOLVED)
+        parts = postorder([holds], lambda each: each.solved and each.op not in _SOLVED)
         return all(each in asked for each in parts if each.op in _SOLVED)
 
     return [each for each in waiting if is_covered(each.holds)]

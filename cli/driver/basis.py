@@ -136,7 +136,7 @@ def _described(made: Scalar, definition: Span, unit: Unit, wording: CaseWording)
 
 def _with_moments(variable: Variable, made: Scalar, unit: Unit) -> Variable:
     law = made.node.args[0]
-    inputs = nodes.law_inputs(law)
+    inputs = nodes.distribution_inputs(law)
     if made.kind != "number" or any(each.random or each.solved or each.free for each in inputs):
         return variable
     try:

@@ -130,7 +130,7 @@ def _body(function: n.Definition, inside: Env, syntax: n.Call) -> Value:
 
 def _is_changed(prefix: Identity | None, world: World) -> bool:
     """Then its members wait until they are used, since a replacement may read the instance: `a.k = 2 * a.k`."""
-    return prefix is not None and any(each.tag == prefix.tag for each in world.replacements)
+    return prefix is not None and any(replacement.tag == prefix.tag for replacement in world.replacements)
 
 
 def _enter(

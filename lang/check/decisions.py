@@ -20,7 +20,7 @@ _FINDINGS = Evidence(LEARNT, LEARNT)
 
 
 def decision(declaration: n.Decision, env: Env) -> Value:
-    given = tuple(each.node for each in env.world.evidence)
+    given = tuple(piece.node for piece in env.world.evidence)
     if LEARNT not in given:
         children = env.world.children
         if LEARNT not in children:
@@ -59,7 +59,7 @@ def _option(option: n.Option, amounts: list[tuple[Scalar, Span]], env: Env) -> N
 def _next(value: Value, span: Span, env: Env) -> Decision:
     if not isinstance(value, Decision):
         raise wrong_kind(value, span, "a decision")
-    if value.given != tuple(each.node for each in env.world.evidence):
+    if value.given != tuple(piece.node for piece in env.world.evidence):
         raise CaseError(
             "`next` cannot take a `given`", span, "what becomes known on this path is a `learn` step before it"
         )
@@ -71,7 +71,7 @@ def findings(value: Value, written: n.Expression, env: Env, label: str = "") -> 
     if isinstance(value, List):
         items = env.items_of(value, span)
         if isinstance(written, n.ListLiteral):
-            return [step for one, each in zip(items, written.items, strict=True) for step in findings(one, each, env)]
+            return [step for one, item in zip(items, written.items, strict=True) for step in findings(one, item, env)]
         return [step for place, one in enumerate(items, 1) for step in findings(one, written, env, f"{label}[{place}]")]
     if not isinstance(value, Scalar):
         raise wrong_kind(value, span, "something random")

@@ -16,10 +16,16 @@ from .worlds import World
 
 def declare(checker: Checker, statements: Iterable[n.Statement], scope: Scope, inside: Scope, prefix: Identity) -> None:
     """The names go into `scope`, and their expressions are read in `inside`."""
-    for each in statements:
-        if isinstance(each, n.Declaration) and each.owner is None and each.name.text not in scope.bindings:
-            identity = Identity(prefix.label + each.name.text, prefix.tag)
-            scope.bindings[each.name.text] = Binding(partial(_compute, checker, each, inside, identity), each, identity)
+    for statement in statements:
+        if (
+            isinstance(statement, n.Declaration)
+            and statement.owner is None
+            and statement.name.text not in scope.bindings
+        ):
+            identity = Identity(prefix.label + statement.name.text, prefix.tag)
+            scope.bindings[statement.name.text] = Binding(
+                partial(_compute, checker, statement, inside, identity), statement, identity
+            )
 
 
 def _compute(checker: Checker, declaration: n.Declaration, scope: Scope, identity: Identity, world: World) -> Value:

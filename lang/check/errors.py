@@ -43,8 +43,8 @@ def in_words(words: Sequence[str], conjunction: str = "and", most: int = 12) -> 
 
 
 def near_names(name: str, known: Iterable[str]) -> list[str]:
-    candidates = [each for each in known if each != name and not each.startswith("_")][:_NAMES_COMPARED]
-    same_letters = [each for each in candidates if each.lower() == name.lower()]
+    candidates = [finding for finding in known if finding != name and not finding.startswith("_")][:_NAMES_COMPARED]
+    same_letters = [candidate for candidate in candidates if candidate.lower() == name.lower()]
     return same_letters or get_close_matches(name[:100], candidates, n=2, cutoff=0.7)
 
 
@@ -54,7 +54,7 @@ def did_you_mean(name: str, known: Iterable[str], otherwise: str) -> str:
 
 
 def no_such(what: str, owner: str, name: str, span: Span, known: Iterable[str]) -> CaseError:
-    names = [each for each in known if not each.startswith("_")]
+    names = [finding for finding in known if not finding.startswith("_")]
     listed = f"it has {in_words(names, most=20)}" if names else f"it has no {what}s"
     return CaseError(f"`{owner}` has no {what} `{name}`", span, did_you_mean(name, names, listed))
 

@@ -38,7 +38,7 @@ def _observed(statement: n.Observe, env: Env) -> list[Node]:
         return _events(value, statement.value.span, env)
     by_law: dict[Node, list[Node]] = {}
     _gather(value, env.evaluate(statement.distribution), statement.value.span, statement.distribution.span, by_law, env)
-    readings = [queries.reading(values, law) for law, values in by_law.items() if law.random]
+    readings = [queries.reading(values, distribution) for distribution, values in by_law.items() if distribution.random]
     for reading in readings:
         env.checker.record(reading, statement.span, env)
     if not readings and not env.world.replacements:
@@ -47,23 +47,32 @@ def _observed(statement: n.Observe, env: Env) -> list[Node]:
     return readings
 
 
-def _gather(value: Value, law: Value, span: Span, law_span: Span, by_law: dict[Node, list[Node]], env: Env) -> None:
-    if isinstance(law, List) and not (isinstance(value, List) and len(value) == len(law)):
+def _gather(
+    value: Value, distribution: Value, span: Span, law_span: Span, by_law: dict[Node, list[Node]], env: Env
+) -> None:
+    if isinstance(distribution, List) and not (isinstance(value, List) and len(value) == len(distribution)):
         count = len(value) if isinstance(value, List) else 1
-        message = f"the readings ({count}) and their distributions ({len(law)}) differ in number"
+        message = f"the readings ({count}) and their distributions ({len(distribution)}) differ in number"
         raise CaseError(message, span.to(law_span), "give one distribution for all, or one for each reading")
     if isinstance(value, List):
         for place, item in enumerate(env.items_of(value, span)):
-            _gather(item, law.item(place) if isinstance(law, List) else law, span, law_span, by_law, env)
+            _gather(
+                item,
+                distribution.item(place) if isinstance(distribution, List) else distribution,
+                span,
+                law_span,
+                by_law,
+                env,
+            )
         return
-    if not isinstance(law, Distribution):
-        raise wrong_kind(law, law_span, "a distribution")
+    if not isinstance(distribution, Distribution):
+        raise wrong_kind(distribution, law_span, "a distribution")
     seen = as_scalar(value, span)
     if seen.node.random:
         help = f"what was read stands on the left: `observe 35 mm ~ normal(mean = {span.excerpt(30)}, sd = 2 mm)`"
         raise CaseError(f"a reading is a known value, but `{span.excerpt(30)}` is random", span, help)
-    common_sort((seen, law.like), (span, law_span), "the reading is {}, but its distribution is of {}")
-    by_law.setdefault(law.node, []).append(seen.node)
+    common_sort((seen, distribution.like), (span, law_span), "the reading is {}, but its distribution is of {}")
+    by_law.setdefault(distribution.node, []).append(seen.node)
 
 
 def _events(value: Value, span: Span, env: Env) -> list[Node]:
@@ -103,8 +112,8 @@ def conditioned(value: Value, inner: World, outer: World) -> Value:
     """A random value that leaves the reach of a `given` takes the evidence along, for the query that it goes to."""
     if inner.evidence is outer.evidence:
         return value
-    known = {each.key for each in outer.evidence}
-    extra = tuple(each for each in inner.evidence if each.key not in known)
+    known = {piece.key for piece in outer.evidence}
+    extra = tuple(piece for piece in inner.evidence if piece.key not in known)
     if extra and isinstance(value, Conditioned):
         return Conditioned(value.value, joined(extra, value.evidence))
     return Conditioned(value, extra) if extra and (isinstance(value, Load) or is_random(value)) else value

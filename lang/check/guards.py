@@ -7,7 +7,7 @@ from ..diagnostics import CaseError, Span
 from ..graph.node import QUERIES, Node
 from ..graph.texts import text_of
 from ..graph.variables import parameters_of
-from ..graph.walk import ordered, random_nodes, variables_in
+from ..graph.walk import postorder, random_nodes, variables_in
 from ..syntax import nodes as n
 from ..units.dimension import PURE
 from .errors import in_words
@@ -33,7 +33,7 @@ def warn_of_moving_design(env: Env, margin: Node, span: Span) -> None:
     computed = env.checker.computed
     if not margin.solved or not computed:
         return
-    for each in ordered([margin], lambda each: each.solved and each not in computed and each.op not in QUERIES):
+    for each in postorder([margin], lambda part: part.solved and part not in computed and part.op not in QUERIES):
         if found := computed.get(each):
             env.checker.afterwards.setdefault((span, found[0]), partial(_compare_design, env, each, *found, span))
 
@@ -65,9 +65,9 @@ def _holds_a_sum(root: Node, known: dict[Node, bool]) -> bool:
     def is_arithmetic(node: Node) -> bool:
         return node.random and node.op not in ("variable", "renewed") and node not in known
 
-    for each in ordered([root], is_arithmetic):
-        if each not in known:
-            known[each] = each.op in _CAN_CHANGE_SIGN or (is_arithmetic(each) and any(known[arg] for arg in each.args))
+    for part in postorder([root], is_arithmetic):
+        if part not in known:
+            known[part] = part.op in _CAN_CHANGE_SIGN or (is_arithmetic(part) and any(known[arg] for arg in part.args))
     return known[root]
 
 
@@ -84,8 +84,8 @@ def refuse_shared_copies(query: Node, span: Span) -> None:
                 span,
                 "inside, it stands for a fresh copy; take what is shared or observed out of `distribution(...)`",
             )
-        parts = ordered(roots, lambda each: each.op != "copy" and each.op not in QUERIES)
-        for copy in [each for each in parts if each.op == "copy" and each not in seen]:
+        parts = postorder(roots, lambda part: part.op != "copy" and part.op not in QUERIES)
+        for copy in [part for part in parts if part.op == "copy" and part not in seen]:
             seen.add(copy)
             waiting.append((copy.args, outer | {each.data for each in own}))
 
@@ -117,4 +117,4 @@ def _possible_texts(root: Node) -> set[float] | None:
 
 
 def is_over_time(event: Node) -> bool:
-    return any(each.op == "ever" for each in random_nodes([event]))
+    return any(part.op == "ever" for part in random_nodes([event]))

@@ -134,9 +134,9 @@ class WrittenTable(Table):
         self._rows, self._env = Rows(declaration.loop, env), env
         self.declaration = declaration
         self.columns: dict[str, n.Declaration] = {}
-        for each in declaration.body.statements:
-            if isinstance(each, n.Declaration):
-                self.columns.setdefault(each.name.text, each)
+        for statement in declaration.body.statements:
+            if isinstance(statement, n.Declaration):
+                self.columns.setdefault(statement.name.text, statement)
         self.names = list(dict.fromkeys([declaration.loop.variable.text, *self.columns]))
         self._scopes: dict[Node, Scope] = {}
         self._made: dict[str, List] = {}

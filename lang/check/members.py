@@ -46,7 +46,7 @@ def binding_in(owner: Namespace, name: str, span: Span) -> tuple[Binding, Scope]
             if name.startswith("_") and binding.declaration and binding.declaration.span.source is not span.source:
                 raise CaseError(f"`{name}` is private to `{owner.name}`", span, "use a member without `_`")
             return binding, home
-    raise no_such("member", owner.name, name, span, [each for home in homes for each in home.bindings])
+    raise no_such("member", owner.name, name, span, [binding for home in homes for binding in home.bindings])
 
 
 def _part(owner: Value, owner_span: Span, name: str, span: Span, env: Env) -> Value:

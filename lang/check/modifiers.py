@@ -123,7 +123,7 @@ def _given(step: n.Given, env: Env, start: World) -> World:
         pieces = pieces_of(step.evidence, env)
     except CaseError as error:
         raise _explained(error, step) from None
-    earlier = {each.key: each.node for each in env.world.evidence}
+    earlier = {piece.key: piece.node for piece in env.world.evidence}
     for piece in pieces:
         if earlier.get(piece.key, piece.node).args != piece.node.args:
             message = f"`{piece.node.data}` is already given, and evidence counts once"
@@ -155,7 +155,7 @@ def _warn_if_changed(
         unchanged = pieces_of(step.evidence, env.in_world(without).where(FALSE))
     except CaseError:
         return
-    if [each.node.args for each in unchanged] != [each.node.args for each in pieces]:
+    if [each.node.args for each in unchanged] != [piece.node.args for piece in pieces]:
         name = step.evidence.span.excerpt(40)
         message = f"this `with` changes what the evidence `{name}` on line {step.span.line} observed"
         help = f"if the change came after the observation, write it in that order: `... given {name} with ...`"

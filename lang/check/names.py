@@ -99,10 +99,10 @@ class _Walk:
         self.local.append(names)
         self.unread.append({})
         was_in_function, self.in_function = self.in_function, isinstance(owner, n.Definition)
-        for each in parameters:
-            self.visit(each.unit, each.default)
-            names[each.name.text] = None
-            self.unread[-1][each.name.text] = each.name
+        for parameter in parameters:
+            self.visit(parameter.unit, parameter.default)
+            names[parameter.name.text] = None
+            self.unread[-1][parameter.name.text] = parameter.name
         if isinstance(owner, n.Model):
             self.model(owner, names)
         else:
@@ -112,17 +112,21 @@ class _Walk:
         self.body, self.in_function = outer, was_in_function
 
     def model(self, model: n.Model, parameters: Names) -> None:
-        for each in model.body.statements:
-            if not isinstance(each, n.Definition | n.Draw) or each.name.text not in parameters or _is_callable(each):
+        for statement in model.body.statements:
+            if (
+                not isinstance(statement, n.Definition | n.Draw)
+                or statement.name.text not in parameters
+                or _is_callable(statement)
+            ):
                 continue
-            if not (isinstance(each, n.Definition) and each.value.span.text == each.name.text):
-                message = f"`{each.name.text}` is already a parameter of this model"
-                self.refuse(each, Diagnostic(message, each.name.span, "give it another name"))
+            if not (isinstance(statement, n.Definition) and statement.value.span.text == statement.name.text):
+                message = f"`{statement.name.text}` is already a parameter of this model"
+                self.refuse(statement, Diagnostic(message, statement.name.span, "give it another name"))
         self.block(model.body, "model")
 
     def block(self, block: n.Block, place: Place) -> None:
         self.refuse_misplaced(block.statements, place)
-        declared = [each for each in block.statements if isinstance(each, n.Declaration)]
+        declared = [statement for statement in block.statements if isinstance(statement, n.Declaration)]
         self.local.append({each.name.text: each for each in declared} if place in ("model", "table") else {})
         for statement in block.statements:
             self.statement(statement, place)
@@ -186,14 +190,16 @@ class _Walk:
         if not meanings:
             self.unknown += 1
             if self.unknown <= _MOST_UNKNOWN_NAMES:
-                known = [*(each for names in self.local for each in names), *self.scope.names()]
+                known = [*(name for names in self.local for name in names), *self.scope.names()]
                 known = known if (self.unknown - 1) * len(known) < _MOST_COMPARISONS else []
                 self.checker.note(unknown_name(name, known, self.checker.library.module_names()).diagnostic)
             self.checker.refused.add(name)
         if is_called or meanings[:1] != [None]:  # A parameter or a loop's variable hides the others.
-            self.mentioned.update(each for each in meanings if each is not None and each is not self.current)
+            self.mentioned.update(
+                meaning for meaning in meanings if meaning is not None and meaning is not self.current
+            )
         if is_called:
-            callee = next((each for each in meanings if each is None or _is_callable(each)), None)
+            callee = next((meaning for meaning in meanings if meaning is None or _is_callable(meaning)), None)
         else:
             callee = meanings[0] if meanings and self.is_next and isinstance(meanings[0], n.Decision) else None
         if callee is not None:

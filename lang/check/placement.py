@@ -60,16 +60,18 @@ def _fault(statement: n.Statement, place: Place) -> Diagnostic | None:
 
 def _parameter_fault(parameters: Sequence[n.Parameter], is_empirical: bool) -> Diagnostic | None:
     names: set[str] = set()
-    for each in parameters:
-        name = each.name.text
+    for parameter in parameters:
+        name = parameter.name.text
         if name in names:
-            return Diagnostic(f"there are two parameters named `{name}`", each.span, "rename one of them")
+            return Diagnostic(f"there are two parameters named `{name}`", parameter.span, "rename one of them")
         names.add(name)
-        after_name = each.span.text[len(each.name.span.text) :].lstrip()
-        if each.unit and after_name.startswith(":") == is_empirical:
-            help = f"write `{name} in {each.unit.text}`" if is_empirical else f"write `{name}: {each.unit.text}`"
+        after_name = parameter.span.text[len(parameter.name.span.text) :].lstrip()
+        if parameter.unit and after_name.startswith(":") == is_empirical:
+            help = (
+                f"write `{name} in {parameter.unit.text}`" if is_empirical else f"write `{name}: {parameter.unit.text}`"
+            )
             message = "`in` is for the parameters of an `empirical` formula, and `:` for all others"
-            return Diagnostic(message, each.span, help)
+            return Diagnostic(message, parameter.span, help)
     return None
 
 

@@ -54,7 +54,7 @@ class Program:
 
     @property
     def has_errors(self) -> bool:
-        return any(each.severity == "error" for each in self.checker.diagnostics.values())
+        return any(diagnostic.severity == "error" for diagnostic in self.checker.diagnostics.values())
 
     def value_of(self, name: str) -> Value:
         """A top-level name. May raise `CaseError`."""
@@ -119,7 +119,10 @@ def _check_all(program: Program, request: Request) -> None:
     _run_deferred(checker)
     if not program.has_errors and not checker.needs_solving:
         settings = [
-            each for setting in request.settings for each in setting.statements if isinstance(each, n.Declaration)
+            statement
+            for setting in request.settings
+            for statement in setting.statements
+            if isinstance(statement, n.Declaration)
         ]
         for warning in (
             *(() if request.questions or request.is_draft else unused(checker, file, settings)),
@@ -157,16 +160,16 @@ def _apply_settings(program: Program, request: Request) -> bool:
             set_names += replacements.values()
             env = env.in_world(World(env.world, Changes(replacements, env.scope, env.world, None)))
     program.env = env
-    failed = any(each.severity == "error" for each in list(checker.diagnostics.values())[before:])
+    failed = any(diagnostic.severity == "error" for diagnostic in list(checker.diagnostics.values())[before:])
     register_correlations(request.file.statements, env)
     if failed or not set_names:
         return not failed
     before = len(checker.diagnostics)
-    for each in set_names:
+    for set_name in set_names:
         with _noting(checker):
-            env.evaluate(n.Member(each.span, each.owner, each.name) if each.owner else each.name)
+            env.evaluate(n.Member(set_name.span, set_name.owner, set_name.name) if set_name.owner else set_name.name)
     _run_deferred(checker)
-    return not any(each.severity == "error" for each in list(checker.diagnostics.values())[before:])
+    return not any(diagnostic.severity == "error" for diagnostic in list(checker.diagnostics.values())[before:])
 
 
 def _check_statement(program: Program, statement: n.Statement, *, is_asked: bool) -> None:
@@ -206,12 +209,16 @@ def _try_scenario(scenario: n.Scenario, env: Env) -> None:
     env.checker.replaced[step] = set()
     replacements = targets(scenario.body, env)
     inside = env.in_world(World(env.world, Changes(replacements, env.scope, env.world, step), FALSE))
-    for each in replacements.values():
+    for replacement in replacements.values():
         try:
-            inside.evaluate(n.Member(each.span, each.owner, each.name) if each.owner else each.name)
+            inside.evaluate(
+                n.Member(replacement.span, replacement.owner, replacement.name)
+                if replacement.owner
+                else replacement.name
+            )
         except CaseError as error:
             place = error.diagnostic.span
-            if place and lies_in(place, each.span):
+            if place and lies_in(place, replacement.span):
                 env.checker.note(error.diagnostic)
 
 

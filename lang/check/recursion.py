@@ -28,21 +28,21 @@ def check_calls(checker: Checker, bodies: dict[n.Declaration, Body]) -> None:
             checker.refused.update(cycle)
             graph.update({each: [] for each in cycle})
     sizes: dict[n.Declaration, int] = {}
-    for each in order:
-        if not isinstance(each, n.Decision):  # One that several options lead to is checked once.
-            sizes[each] = bodies[each].size + sum(sizes.get(callee, 0) for callee in graph[each])
-            if sizes[each] > MAX_STEPS // 5:
-                message = f"`{each.name.text}` is too large: with its calls written out, it passes the limit"
+    for part in order:
+        if not isinstance(part, n.Decision):  # One that several options lead to is checked once.
+            sizes[part] = bodies[part].size + sum(sizes.get(callee, 0) for callee in graph[part])
+            if sizes[part] > MAX_STEPS // 5:
+                message = f"`{part.name.text}` is too large: with its calls written out, it passes the limit"
                 help = (
                     f"that is {MAX_STEPS // 5:,} operations; pass a result on as an argument in place of calling twice"
                 )
-                raise TooLarge(message, each.name.span, help)
+                raise TooLarge(message, part.name.span, help)
 
 
 def _cycle(cycle: list[n.Declaration], bodies: dict[n.Declaration, Body]) -> Diagnostic:
     members = sorted(cycle, key=lambda each: each.span.start)
     span = next(span for callee, span in bodies[members[0]].calls if callee in cycle)
-    names, alone = in_words([each.name.text for each in members]), len(members) == 1
+    names, alone = in_words([member.name.text for member in members]), len(members) == 1
     if isinstance(members[0], n.Decision):
         message = f"a cycle of decisions: {names} {'leads to itself' if alone else 'lead to each other'}"
         return Diagnostic(message, span, "a tree must end: write a decision for each stage")

@@ -30,7 +30,7 @@ def replace(binding: Binding, replacement: Replacement, env: Env) -> Value:
     elif env.world.correlates and (partners := _partners(env)):
         message = f"`{env.owner.label}` is correlated with `{partners[0]}`, and `=` says nothing about `{partners[0]}`"
         help = "to change its distribution, write `~`; to use a measured value, `observe` it and use `given`"
-        if not any(each.data == env.owner for each in variables_in(nodes_of(value))):
+        if not any(variable.data == env.owner for variable in variables_in(nodes_of(value))):
             env.warn(message, declaration.span, help)
     checker.afterwards.setdefault(declaration, partial(_compare_with_old, checker, binding, replacement, value))
     return value

@@ -16,7 +16,7 @@ from ..graph.evaluate import evaluate
 from ..graph.node import Node
 from ..graph.operations import OPERATIONS
 from ..graph.variables import parameters_of
-from ..graph.walk import ordered, rebuild, substitute
+from ..graph.walk import postorder, rebuild, substitute
 
 _UNKNOWN = constant(np.nan)
 
@@ -75,7 +75,7 @@ class Requirements:
     def _at_centre(self, root: Node) -> Node:
         central = self._central
         if root.random:
-            for current in ordered([root], lambda each: each.random and each not in central):
+            for current in postorder([root], lambda part: part.random and part not in central):
                 if current.random and current not in central:
                     central[current] = _centre_of(current, tuple([central.get(arg, arg) for arg in current.args]))
         return central.get(root, root)
@@ -89,17 +89,17 @@ def _centre_of(current: Node, args: tuple[Node, ...]) -> Node:
     return _UNKNOWN
 
 
-def typical_value(law: Node) -> Node:
-    if law.op != "distribution":
+def typical_value(distribution: Node) -> Node:
+    if distribution.op != "distribution":
         return _UNKNOWN
-    given = parameters_of(law)
+    given = parameters_of(distribution)
     for name in ("mean", "median", "mode", "location", "value"):
         if name in given:
             return given[name]
     if "mu_log" in given:
         return apply("exp", given["mu_log"])
-    if law.data.family == "truncated":
+    if distribution.data.family == "truncated":
         return apply("min", apply("max", typical_value(given["of"]), given["lower"]), given["upper"])
-    if law.data.family == "uniform":
+    if distribution.data.family == "uniform":
         return apply("div", apply("add", given["lower"], given["upper"]), 2)
     return _UNKNOWN

@@ -13,7 +13,7 @@ from ..graph.build import constant, sweep
 from ..graph.evaluate import evaluate
 from ..graph.node import QUERIES, Node
 from ..graph.queries import LEARNT
-from ..graph.walk import ordered
+from ..graph.walk import postorder
 from .scopes import Env
 from .types import nodes_of
 from .values import Items, List, Scalar, Value, Vector
@@ -28,7 +28,7 @@ def is_row_index(node: Node) -> bool:
 
 
 def holds_query(*roots: Node) -> bool:
-    return any(each.op in QUERIES for each in ordered(roots, lambda each: each.solved and each.op not in QUERIES))
+    return any(each.op in QUERIES for each in postorder(roots, lambda part: part.solved and part.op not in QUERIES))
 
 
 def at_once(env: Env, count: int, body: Callable[[Node], Value], span: Span) -> List | None:

@@ -57,7 +57,7 @@ def showable(value: Value, span: Span, env: Env, given: Sequence[Node] = ()) -> 
     if isinstance(value, Vector) or (isinstance(value, Scalar) and not value.node.random):
         return value
     if isinstance(value, Conditioned):
-        return showable(value.value, span, env, [each.node for each in value.evidence])
+        return showable(value.value, span, env, [piece.node for piece in value.evidence])
     if isinstance(value, Scalar | Distribution) or (isinstance(value, Load) and not value.changes_with_time):
         return _summary(value, span, env, given)
     if isinstance(value, List):
@@ -132,7 +132,7 @@ def _column(table: WrittenTable, name: str, span: Span, env: Env) -> List | None
     """None for a working value: one that starts with `_`, or that only serves other columns."""
     first, column = table.cell(name, constant(0)), table.columns.get(name)
     if isinstance(first, Scenario):
-        return Items([text(each.name) for each in table.column(name, span).items if isinstance(each, Scenario)])
+        return Items([text(item.name) for item in table.column(name, span).items if isinstance(item, Scenario)])
     if name[0] != "_" and _is_plain(first) and _is_plain(values := table.column(name, span)):
         return values
     if column is None or name[0] == "_" or column in env.checker.mentions.get(table.declaration, ()):
@@ -152,7 +152,7 @@ def require_unit(value: Value, unit: Unit | None, span: Span) -> None:
     if isinstance(value, List) or (isinstance(value, Record) and value.kind != "reliability"):
         parts = value.items if isinstance(value, List) else list(value.fields.values())
         if isinstance(value, Record) and value.kind != "random":  # The unit is for the fields that it fits.
-            parts = [each for each in parts if isinstance(each, Scalar) and each.dimension == unit.dimension] or parts[
+            parts = [part for part in parts if isinstance(part, Scalar) and part.dimension == unit.dimension] or parts[
                 :1
             ]
         for part in parts[:1] if isinstance(value, Record) else parts:

@@ -30,7 +30,7 @@ def lost_powers(product: n.Operation) -> Iterator[Diagnostic]:
     """`q * 6 m^2 / 8` squares the metre and not the 6."""
     if product.operators[0] not in "*/":
         return
-    has_pi = any(isinstance(each, n.Name) and each.text == "pi" for each in product.operands)
+    has_pi = any(isinstance(operand, n.Name) and operand.text == "pi" for operand in product.operands)
     for place, operand in enumerate(map(_last_factor, product.operands)):
         if not isinstance(operand, n.Number) or operand.unit is None or operand.unit.bracketed or operand.value == 1:
             continue

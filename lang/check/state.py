@@ -65,7 +65,7 @@ class Checker:
         self.repeats: dict[Node, dict[Span, None]] = {}  # Each place of a node that is written more than once.
         self.variables: dict[Identity, Origin] = {}
         self.links: dict[Identity, dict[Identity, Link]] = {}
-        self.laws: dict[Node, None] = {}  # The distributions that are used whatever the conditions.
+        self.distributions: dict[Node, None] = {}  # The distributions that are used whatever the conditions.
         self.correlated: dict[Identity, Node] = {}  # The base case's variables that have partners.
         self.units: dict[Hashable, Unit] = {}  # Those that the user wrote, in order.
         self.refused: set[n.Syntax] = set()  # Its error has been reported.

@@ -15,28 +15,33 @@ def is_shown(statement: n.Statement) -> bool:
 
 
 def unused(checker: Checker, file: n.File, settings: Sequence[n.Declaration]) -> Iterator[Diagnostic]:
-    waiting = [each for each in file.statements if is_shown(each)]
-    waiting = waiting or [each for each in file.statements if not isinstance(each, n.Draw | n.Correlate)]
+    waiting = [statement for statement in file.statements if is_shown(statement)]
+    waiting = waiting or [statement for statement in file.statements if not isinstance(statement, n.Draw | n.Correlate)]
     reached: set[n.Statement] = set(waiting)
-    by_name = {each.name.text: each for each in settings if each.owner is None}
+    by_name = {setting.name.text: setting for setting in settings if setting.owner is None}
     while waiting:
         current = waiting.pop()
         setting = by_name.get(current.name.text) if isinstance(current, n.Declaration) else None
         found = {*checker.mentions.get(current, ()), *checker.mentions.get(setting or current, ())} - reached
         reached |= found
         waiting += found
-    coefficients = {one for each in file.statements if isinstance(each, n.Correlate) for one in checker.mentions[each]}
-    for each in file.statements:
-        if not isinstance(each, n.Declaration) or each in reached or each.name.text.startswith("_"):
+    coefficients = {
+        one
+        for statement in file.statements
+        if isinstance(statement, n.Correlate)
+        for one in checker.mentions[statement]
+    }
+    for statement in file.statements:
+        if not isinstance(statement, n.Declaration) or statement in reached or statement.name.text.startswith("_"):
             continue
-        name = each.name.text
-        if isinstance(each, n.Draw):
+        name = statement.name.text
+        if isinstance(statement, n.Draw):
             help = "use it in a limit state or a report, or remove it"
-            yield Diagnostic(f"the random variable `{name}` is not used", each.name.span, help, severity="warning")
-        elif isinstance(each, n.Evidence):
+            yield Diagnostic(f"the random variable `{name}` is not used", statement.name.span, help, severity="warning")
+        elif isinstance(statement, n.Evidence):
             help = f"it changes a result only where `given {name}` follows"
-            yield Diagnostic(f"the evidence `{name}` is not used", each.name.span, help, severity="warning")
-        elif name in by_name and each not in coefficients:
+            yield Diagnostic(f"the evidence `{name}` is not used", statement.name.span, help, severity="warning")
+        elif name in by_name and statement not in coefficients:
             help = "no report or check depends on it"
             yield Diagnostic(f"setting `{name}` has no effect", by_name[name].span, help, severity="warning")
 
@@ -71,8 +76,8 @@ def without_effect(checker: Checker) -> Iterator[Diagnostic]:
             if not read:
                 yield Diagnostic(f"`{step.span.excerpt()}` has no effect", step.span, help, severity="warning")
             continue
-        for each in step.changes.statements:
-            if isinstance(each, n.Declaration) and each not in read:
+        for statement in step.changes.statements:
+            if isinstance(statement, n.Declaration) and statement not in read:
                 yield Diagnostic(
-                    f"replacing `{each.name.text}` has no effect here", each.span, help, severity="warning"
+                    f"replacing `{statement.name.text}` has no effect here", statement.span, help, severity="warning"
                 )

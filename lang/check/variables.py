@@ -35,23 +35,25 @@ def _draw(declaration: n.Draw, env: Env) -> Value:
     return _variables(env.evaluate(declaration.distribution), env.owner, declaration, env)
 
 
-def _variables(law: Value, identity: Identity, declaration: n.Draw, env: Env) -> Value:
-    if isinstance(law, List):
-        numbered = enumerate(env.items_of(law, declaration.span), 1)
+def _variables(distribution: Value, identity: Identity, declaration: n.Draw, env: Env) -> Value:
+    if isinstance(distribution, List):
+        numbered = enumerate(env.items_of(distribution, declaration.span), 1)
         named = [(each, Identity(f"{identity.label}[{place}]", identity.tag)) for place, each in numbered]
         return Items([_variables(each, its_identity, declaration, env) for each, its_identity in named])
-    law = _as_distribution(law, declaration)
-    return _recorded(law.like.holding(variable(identity, law.node, links_of(identity, env))), declaration, env)
+    distribution = _as_distribution(distribution, declaration)
+    return _recorded(
+        distribution.like.holding(variable(identity, distribution.node, links_of(identity, env))), declaration, env
+    )
 
 
-def _as_distribution(law: Value, declaration: n.Draw) -> Distribution:
+def _as_distribution(distribution: Value, declaration: n.Draw) -> Distribution:
     span = declaration.distribution.span
-    if isinstance(law, Scalar):
+    if isinstance(distribution, Scalar):
         help = f"to define it by a formula, write `{declaration.name.text} = ...`"
-        raise CaseError(f"`~` needs a distribution, but this is {law.description}", span, help)
-    if not isinstance(law, Distribution):
-        raise wrong_kind(law, span, "a distribution")
-    return law
+        raise CaseError(f"`~` needs a distribution, but this is {distribution.description}", span, help)
+    if not isinstance(distribution, Distribution):
+        raise wrong_kind(distribution, span, "a distribution")
+    return distribution
 
 
 def _recorded(made: Scalar, declaration: n.Draw, env: Env) -> Scalar:
@@ -80,8 +82,10 @@ def _load(declaration: n.Draw, every: n.Expression, env: Env) -> Load:
 
     def at(time: Node) -> Scalar:
         passed = apply("max", apply("ceil", apply("div", time, interval)), 1)
-        law = law_until(apply("mul", passed, interval) if declaration.time else interval)
-        return _recorded(law.like.holding(renewed(env.owner, law.node, time, interval)), declaration, env)
+        distribution = law_until(apply("mul", passed, interval) if declaration.time else interval)
+        return _recorded(
+            distribution.like.holding(renewed(env.owner, distribution.node, time, interval)), declaration, env
+        )
 
     at(interval)
     return Load(at, interval, changes_with_time=declaration.time is not None)

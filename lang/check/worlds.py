@@ -105,7 +105,7 @@ class World:
 
 def joined(known: tuple[Evidence, ...], more: tuple[Evidence, ...]) -> tuple[Evidence, ...]:
     """Each piece of evidence counts once, as it was first read."""
-    by_key = {each.key: each for each in known}
+    by_key = {finding.key: finding for finding in known}
     for each in more:
         by_key.setdefault(each.key, each)
     return tuple(by_key.values())

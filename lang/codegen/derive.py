@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from ..graph.build import ONE, ZERO, apply, call, constant
 from ..graph.node import Node, node
 from ..graph.operations import CONDITIONS
-from ..graph.walk import ordered
+from ..graph.walk import postorder
 from .emit import SLOPE_PRODUCT
 
 _FLAT = CONDITIONS | {"floor", "ceil", "round"}
@@ -25,7 +25,7 @@ def gradient(output: Node, inputs: Sequence[Node]) -> list[Node]:
         if current in adjoints:
             for operand, slope in _slopes(current, varying):
                 adjoints[operand] = apply("add", adjoints.get(operand, ZERO), _chain(adjoints[current], slope))
-    return [adjoints.get(each, ZERO) for each in inputs]
+    return [adjoints.get(number, ZERO) for number in inputs]
 
 
 def directional(outputs: Sequence[Node], direction: Mapping[Node, Node]) -> list[Node]:
@@ -41,18 +41,18 @@ def directional(outputs: Sequence[Node], direction: Mapping[Node, Node]) -> list
                     slope = _chain(apply("lt", apply("abs", operand), math.inf), slope)
                 rate = apply("add", rate, _chain(rates[operand], slope))
             rates[current] = rate
-    return [rates.get(each, ZERO) for each in outputs]
+    return [rates.get(output, ZERO) for output in outputs]
 
 
 def _varying(outputs: Sequence[Node], inputs: Sequence[Node]) -> tuple[list[Node], set[Node]]:
     """The nodes that can have a slope by the inputs, in order and as a set."""
     varying = set(inputs)
-    order = ordered(outputs)
+    order = postorder(outputs)
     for current in order:
         is_flat = current.op in _FLAT or (current.op == "sub" and current.args[0] is current.args[1])
         if not is_flat and not varying.isdisjoint(current.args):
             varying.add(current)
-    return [each for each in order if each in varying], varying
+    return [part for part in order if part in varying], varying
 
 
 def _chain(a: Node, b: Node) -> Node:

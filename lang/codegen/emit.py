@@ -13,7 +13,7 @@ import numpy as np
 
 from ..graph.node import Node, node
 from ..graph.operations import CONDITIONS
-from ..graph.walk import ordered
+from ..graph.walk import postorder
 from .primitives import PRIMITIVES, number
 
 # Called with the list of arguments, and optionally with the function that multiplies slopes.
@@ -37,12 +37,12 @@ def emit(outputs: Sequence[Node], full: int) -> Kernel:
 class _Writer:
     def __init__(self, outputs: Sequence[Node], full: int) -> None:
         self.outputs = outputs
-        self.order = ordered(outputs)
+        self.order = postorder(outputs)
         self.namespace: dict[str, Any] = {"number": number, "multiply": np.multiply}
-        self.uses_left = Counter([*outputs, *(arg for each in self.order for arg in each.args)])
+        self.uses_left = Counter([*outputs, *(arg for part in self.order for arg in part.args)])
         self.names: dict[Node, str] = {}
         self.spare_names: list[str] = []
-        self.full = {each for each in self.order if each.op == "argument" and each.data < full}
+        self.full = {part for part in self.order if part.op == "argument" and part.data < full}
         self.overwritable: set[Node] = set()
 
     def source(self) -> str:
@@ -54,7 +54,7 @@ class _Writer:
                 self.names[current] = self._global(np.array(current.data))
             else:
                 lines.append(self._statement(current))
-        lines.append(f"return [{', '.join(self.names[each] for each in self.outputs)}]")
+        lines.append(f"return [{', '.join(self.names[output] for output in self.outputs)}]")
         return "\n ".join(lines)
 
     def _global(self, value: Any) -> str:

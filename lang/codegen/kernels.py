@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..graph.node import Node, node
-from ..graph.walk import ordered
+from ..graph.walk import postorder
 from . import derive
 from .emit import Kernel, argument, emit
 from .powers import is_small_exponent, power_as_product
@@ -65,7 +65,7 @@ class Kernels:
 
     @cached_property
     def _hessian(self) -> Kernel:
-        direction = {each: argument(self._arguments + each.data) for each in self._inputs}
+        direction = {number: argument(self._arguments + number.data) for number in self._inputs}
         return emit([self._outputs[0], *derive.directional(self._slopes, direction)], 0)
 
 
@@ -99,7 +99,7 @@ class Compiled(NamedTuple):
 
 def compile_outputs(outputs: Sequence[Node], inputs: Sequence[Node]) -> Compiled:
     """All that is random in `outputs` must come from `inputs`, through operations and natives."""
-    abstract = {each: argument(position) for position, each in enumerate(inputs)}
+    abstract = {number: argument(position) for position, number in enumerate(inputs)}
     constants: list[Node] = []
 
     def operand(original: Node) -> Node:
@@ -109,14 +109,14 @@ def compile_outputs(outputs: Sequence[Node], inputs: Sequence[Node]) -> Compiled
         constants.append(original)
         return argument(len(inputs) + len(constants) - 1)
 
-    for current in ordered(outputs, lambda each: each.random and each not in abstract):
+    for current in postorder(outputs, lambda part: part.random and part not in abstract):
         if not current.random or current in abstract:
             continue
         if current.op == "pow" and is_small_exponent(current.args[1]):
             abstract[current] = power_as_product(abstract[current.args[0]], current.args[1].data)
         else:
             abstract[current] = node(current.op, tuple([operand(arg) for arg in current.args]), current.data)
-    structure = tuple([operand(each) for each in outputs])
+    structure = tuple([operand(output) for output in outputs])
     return Compiled(_kernels_for(structure, len(inputs), len(constants)), tuple(constants))
 
 

@@ -42,7 +42,7 @@ def _comparison(op: str, holds: Operation) -> Operation:
 
 def _logic(op: str, on_booleans: Operation) -> Operation:
     def combine(*conditions: Any) -> Any:
-        if all(each.dtype == np.bool_ for each in conditions):
+        if all(condition.dtype == np.bool_ for condition in conditions):
             return on_booleans(*conditions)
         return OPERATIONS[op](*map(number, conditions))
 

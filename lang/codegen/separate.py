@@ -14,7 +14,7 @@ from typing import NamedTuple
 from ..graph.build import ONE, ZERO, apply
 from ..graph.node import Node
 from ..graph.operations import CONDITIONS, OPERATIONS
-from ..graph.walk import ordered
+from ..graph.walk import postorder
 
 _REARRANGED = frozenset(OPERATIONS) - CONDITIONS - {"floor", "ceil", "round"}
 
@@ -45,7 +45,7 @@ def separate(left: Node, right: Node) -> Separated:
         return current.random and bool(current.free) and current.op in _REARRANGED
 
     forms: dict[Node, Separated] = {}
-    for current in ordered([left, right], is_rearranged):
+    for current in postorder([left, right], is_rearranged):
         forms[current] = _rearrange(current, forms) if is_rearranged(current) else _plain(current)
     return _add(forms[left], _negated(forms[right]))
 
@@ -69,10 +69,10 @@ def _rearrange(current: Node, forms: dict[Node, Separated]) -> Separated:
     base, exponents = operands[0], current.args[1:]
     if op == "pow" and not current.args[0].random:
         return _plain(apply("exp", _multiply("mul", operands[1], _plain(apply("log", current.args[0]))).whole))
-    is_fixed_power = op in ("sqrt", "pow") and not any(each.random or each.free for each in exponents)
+    is_fixed_power = op in ("sqrt", "pow") and not any(exponent.random or exponent.free for exponent in exponents)
     if is_fixed_power and base.offset is ZERO and base.rest is ONE:
         return Separated(ZERO, apply(op, base.shared, *exponents), apply(op, base.row, *exponents))
-    return _plain(apply(op, *(each.whole for each in operands)))
+    return _plain(apply(op, *(operand.whole for operand in operands)))
 
 
 def _negated(form: Separated) -> Separated:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from .node import Node
+from .node import Key, Node
 from .operations import OPERATIONS, settle
-from .walk import ordered
+from .walk import postorder
 
 
 def evaluate_node(current: Node, args: list[Any], *, settled: bool = False) -> Any:
@@ -25,17 +25,17 @@ def evaluate_node(current: Node, args: list[Any], *, settled: bool = False) -> A
 
 
 def evaluate_all(
-    roots: Iterable[Node], known: Mapping[Node, Floats | float], *, settled: bool = False
+    roots: Iterable[Node], known: Mapping[Key, Floats | float], *, settled: bool = False
 ) -> dict[Node, Floats]:
     """The values of `roots` and of every node between them and the `known` ones."""
-    values = {each: np.asarray(value, dtype=np.float64) for each, value in known.items()}
+    values: dict[Node, Floats] = {each: np.asarray(value, dtype=np.float64) for each, value in known.items()}
     with np.errstate(all="ignore"):
-        for current in ordered(roots, lambda each: each not in known):
+        for current in postorder(roots, lambda part: part not in known):
             if current not in known:
                 args = [values[arg] for arg in current.args]
                 values[current] = np.asarray(evaluate_node(current, args, settled=settled), dtype=np.float64)
     return values
 
 
-def evaluate(root: Node, known: Mapping[Node, Floats | float], *, settled: bool = False) -> Floats:
+def evaluate(root: Node, known: Mapping[Key, Floats | float], *, settled: bool = False) -> Floats:
     return evaluate_all([root], known, settled=settled)[root]

@@ -1,12 +1,13 @@
-"""The one node type of the graph.
+"""The nodes of the graph.
 
 Nodes are interned: two nodes that say the same are the same object, so `is` compares whole expressions and any
 node can key a cache. Every value is a float in SI units. A condition is 1, 0, or NaN where it is undefined, and a
-text is its code (see `texts`). `build`, `variables` and `queries` list the operations and make their nodes.
+text is its code (see `texts`). `build`, `variables` and `queries` list the operations and make their nodes, and
+`kinds` has the classes that give names to their arguments.
 """
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
 # These bind the parameter `args[1]` inside `args[0]`; their other arguments stand outside it.
@@ -16,6 +17,7 @@ _RANDOM = frozenset({"variable", "renewed", "ever"})
 _NOT_RANDOM = QUERIES | {"copy"}
 _SOLVED = QUERIES | {"solve", "minimize", "integral", "sweep"}
 _CLOSED: frozenset["Node"] = frozenset()
+_CLASSES: dict[str, type["Node"]] = {}
 
 
 class Node:
@@ -28,10 +30,15 @@ class Node:
     solved: bool  # It holds something that only a solver can give.
     free: frozenset["Node"]  # The parameters in it that nothing in it binds.
 
+    def __init_subclass__(cls, ops: tuple[str, ...] = ()) -> None:
+        _CLASSES.update(dict.fromkeys(ops, cls))
+
     def __repr__(self) -> str:
         data = "" if self.data is None else f" {self.data!r}"
         return f"<{self.op}{data}{' of ' + ', '.join(arg.op for arg in self.args) if self.args else ''}>"
 
+
+Key = TypeVar("Key", bound=Node)  # For a mapping from nodes of any one kind.
 
 _interned: WeakValueDictionary[tuple[str, tuple[Node, ...], Hashable], Node] = WeakValueDictionary()
 
@@ -41,7 +48,7 @@ def node(op: str, args: tuple[Node, ...] = (), data: Hashable = None) -> Node:
     made = _interned.get(key)
     if made is not None:
         return made
-    made = Node()
+    made = _CLASSES.get(op, Node)()
     made.op, made.args, made.data = key
     random, solved, free = op in _RANDOM, op in _SOLVED, _CLOSED
     for arg in args:

@@ -58,9 +58,9 @@ def evidence(name: str, observations: Sequence[Node]) -> Node:
     return node("evidence", tuple(observations), name)
 
 
-def reading(values: Sequence[Node], law: Node) -> Node:
+def reading(values: Sequence[Node], distribution: Node) -> Node:
     """Independent readings, none of them random, of a distribution whose parameters are."""
-    return node("reading", (listed(values), law))
+    return node("reading", (listed(values), distribution))
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterable, Mapping
 
 from .build import apply
-from .node import BINDERS, Node, node
+from .kinds import Drawn
+from .node import BINDERS, Key, Node, node
 from .operations import OPERATIONS
 
 
-def ordered(roots: Iterable[Node], enter: Callable[[Node], bool] = lambda _: True) -> list[Node]:
+def postorder(roots: Iterable[Node], enter: Callable[[Node], bool] = lambda _: True) -> list[Node]:
     """Each node once, after its arguments. A node that is not to be entered is listed without them."""
     order: list[Node] = []
     seen: set[Node] = set()
@@ -35,13 +36,13 @@ def rebuild(original: Node, args: tuple[Node, ...]) -> Node:
 def rewrite(root: Node, rule: Callable[[Node], Node], enter: Callable[[Node], bool] = lambda _: True) -> Node:
     """Apply `rule` to each entered node, after its arguments have been rewritten."""
     done: dict[Node, Node] = {}
-    for current in ordered([root], enter):
+    for current in postorder([root], enter):
         entered = enter(current)
         done[current] = rule(rebuild(current, tuple([done[arg] for arg in current.args]))) if entered else current
     return done[root]
 
 
-def substitute(root: Node, replacements: Mapping[Node, Node]) -> Node:
+def substitute(root: Node, replacements: Mapping[Key, Node]) -> Node:
     """Replace nodes. A bound parameter stays, and so does a random node inside a query, which is the query's own."""
     parameters = frozenset(old for old in replacements if old.op == "parameter")
     others = [old for old in replacements if old.op != "parameter"]
@@ -54,8 +55,8 @@ def substitute(root: Node, replacements: Mapping[Node, Node]) -> Node:
         rebinds = current.op in BINDERS and current.args[1] in parameters
         return not rebinds and not (any_random and not current.random and any(arg.random for arg in current.args))
 
-    done = dict(replacements)
-    for current in ordered([root], lambda each: each not in replacements and holds_one(each) and is_plain(each)):
+    done: dict[Node, Node] = dict(replacements.items())
+    for current in postorder([root], lambda part: part not in replacements and holds_one(part) and is_plain(part)):
         if current in done:
             continue
         if not holds_one(current):
@@ -67,7 +68,7 @@ def substitute(root: Node, replacements: Mapping[Node, Node]) -> Node:
     return done[root]
 
 
-def _substitute_inside(owner: Node, replacements: Mapping[Node, Node]) -> Node:
+def _substitute_inside(owner: Node, replacements: Mapping[Key, Node]) -> Node:
     outer = {old: new for old, new in replacements.items() if owner.random or not old.random}
     if owner.op not in BINDERS:
         return rebuild(owner, tuple(substitute(arg, outer) for arg in owner.args))
@@ -78,12 +79,12 @@ def _substitute_inside(owner: Node, replacements: Mapping[Node, Node]) -> Node:
 
 def random_nodes(roots: Iterable[Node]) -> list[Node]:
     """The random nodes under `roots`, arguments first; not those inside a query or a `copy`."""
-    return [each for each in ordered(roots, lambda each: each.random) if each.random]
+    return [each for each in postorder(roots, lambda part: part.random) if each.random]
 
 
-def variables_in(roots: Iterable[Node]) -> list[Node]:
+def variables_in(roots: Iterable[Node]) -> list[Drawn]:
     """Variables and renewed loads, those in other variables' parameters included."""
-    return [each for each in random_nodes(roots) if each.op in ("variable", "renewed")]
+    return [part for part in random_nodes(roots) if isinstance(part, Drawn)]
 
 
 # These arrange values without being one.
@@ -102,4 +103,4 @@ def fixed_inputs(roots: Iterable[Node], varying: frozenset[Node] = frozenset()) 
             bound.add(current.args[1])
         return current.random or current.op in STRUCTURE or not bound.isdisjoint(current.free)
 
-    return [each for each in ordered(roots, enter) if not enter(each)]
+    return [part for part in postorder(roots, enter) if not enter(part)]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ...lang.graph.build import ONE, ZERO, apply
 from ...lang.graph.node import Node
-from ...lang.graph.walk import ordered
+from ...lang.graph.walk import postorder
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def _parts(current: Node) -> list[tuple[Node, Node]]:
 def linear_form(quantity: Node) -> Linear:
     factors = {quantity: ONE}
     offset, terms = ZERO, {}
-    for current in reversed(ordered([quantity], lambda each: bool(_parts(each)))):
+    for current in reversed(postorder([quantity], lambda part: bool(_parts(part)))):
         if current not in factors:
             continue
         factor = factors[current]

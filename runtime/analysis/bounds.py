@@ -8,11 +8,11 @@ from ...lang.arrays import Floats
 from ...lang.graph.node import Node, node
 from ...lang.graph.operations import CONDITIONS, OPERATIONS
 from ...lang.graph.variables import parameters_of
-from ...lang.graph.walk import STRUCTURE, ordered, random_nodes
+from ...lang.graph.walk import STRUCTURE, postorder, random_nodes
 from ..core.task import Task
 from ..distributions import nodes
 from ..distributions.graph import from_normal
-from ..distributions.nodes import fixed_law
+from ..distributions.nodes import fixed_distribution
 from ..numerics.intervals import ANY_FINITE, UNKNOWN, Interval, combine, point
 
 _ANY_NORMAL = node("variable", (), "any normal number")
@@ -34,7 +34,7 @@ def _interval(root: Node, task: Task, known: dict[Node, Interval]) -> Interval:
         has_rule = current.op in OPERATIONS or current.op in STRUCTURE or current.op == "variable"
         return current.random and has_rule and current not in known
 
-    for current in ordered([root], enter):
+    for current in postorder([root], enter):
         if current in known or current.op in STRUCTURE:
             continue
         if not current.random:
@@ -68,32 +68,32 @@ def _are_never_equal(left: Node, right: Node, known: dict[Node, Interval]) -> bo
     if np.any(known.get(left, UNKNOWN).doubtful | known.get(right, UNKNOWN).doubtful):
         return False
     parts = random_nodes([left, right])
-    uses = Counter([left, right, *(arg for each in parts for arg in each.args)])
-    versions = Counter(each.data for each in parts if each.op == "variable")
-    if any(len(each.args) > 1 for each in parts if each.op == "variable"):
+    uses = Counter([left, right, *(arg for part in parts for arg in part.args)])
+    versions = Counter(part.data for part in parts if part.op == "variable")
+    if any(len(part.args) > 1 for part in parts if part.op == "variable"):
         return False
-    terms = ordered([left, right], lambda each: each.op in ("add", "sub", "neg") and uses[each] == 1)
+    terms = postorder([left, right], lambda part: part.op in ("add", "sub", "neg") and uses[part] == 1)
     return any(
-        each.op == "variable"
-        and uses[each] == versions[each.data] == 1
-        and not each.args[0].random
-        and _is_continuous(each.args[0])
-        and np.all(known[each].lower < known[each].upper)
-        for each in terms
+        term.op == "variable"
+        and uses[term] == versions[term.data] == 1
+        and not term.args[0].random
+        and _is_continuous(term.args[0])
+        and np.all(known[term].lower < known[term].upper)
+        for term in terms
     )
 
 
-def _of_variable(law: Node, task: Task, known: dict[Node, Interval]) -> Interval:
-    if law.random:
-        return _interval(from_normal(law, _ANY_NORMAL), task, known)
-    ends = [np.asarray(end, dtype=np.float64) for end in fixed_law(law, task).support()]
+def _of_variable(distribution: Node, task: Task, known: dict[Node, Interval]) -> Interval:
+    if distribution.random:
+        return _interval(from_normal(distribution, _ANY_NORMAL), task, known)
+    ends = [np.asarray(end, dtype=np.float64) for end in fixed_distribution(distribution, task).support()]
     lower, upper = (end.flat[0] if end.size == 1 else end for end in ends)
-    is_open = (lower < upper) & _is_continuous(law)
+    is_open = (lower < upper) & _is_continuous(distribution)
     return Interval(lower, upper, is_open | np.isinf(lower), is_open | np.isinf(upper), ~(lower <= upper))
 
 
-def _is_continuous(law: Node) -> bool:
-    parameters = parameters_of(law)
-    if nodes.is_discrete(law) or law.data.family in _MAY_HAVE_ATOMS or "mean_count" in parameters:
+def _is_continuous(distribution: Node) -> bool:
+    parameters = parameters_of(distribution)
+    if nodes.is_discrete(distribution) or distribution.data.family in _MAY_HAVE_ATOMS or "mean_count" in parameters:
         return False
     return "of" not in parameters or _is_continuous(parameters["of"])

@@ -7,7 +7,7 @@ from ...lang.graph.build import apply
 from ...lang.graph.node import Node
 from ...lang.graph.queries import LEARNT
 from ...lang.graph.variables import Identity
-from ...lang.graph.walk import ordered
+from ...lang.graph.walk import postorder
 
 _DRAWN = ("variable", "renewed")
 _OPPOSITES = {"lt": "le", "le": "lt"}
@@ -16,9 +16,9 @@ _OPPOSITES = {"lt": "le", "le": "lt"}
 @lru_cache(maxsize=4096)
 def sources(root: Node) -> frozenset[Identity]:
     """The random numbers under a node, and those that they are stated to be correlated with."""
-    variables = [each for each in random_parts([root]) if each.op in _DRAWN]
-    partners = [link.data for each in variables for link in each.args[1:] if link.op == "correlated"]
-    return frozenset([*(each.data for each in variables), *partners])
+    variables = [part for part in random_parts([root]) if part.op in _DRAWN]
+    partners = [link.data for variable in variables for link in variable.args[1:] if link.op == "correlated"]
+    return frozenset([*(variable.data for variable in variables), *partners])
 
 
 def connected(seeds: Iterable[Identity], quantities: Sequence[Node]) -> list[Node]:
@@ -27,10 +27,12 @@ def connected(seeds: Iterable[Identity], quantities: Sequence[Node]) -> list[Nod
     The rest are independent of the seeds and of these, so knowing them changes nothing.
     """
     reached, found = set(seeds), set[Node]()
-    while new := [each for each in quantities if each not in found and not reached.isdisjoint(sources(each))]:
+    while new := [
+        quantity for quantity in quantities if quantity not in found and not reached.isdisjoint(sources(quantity))
+    ]:
         found.update(new)
         reached.update(*map(sources, new))
-    return [each for each in quantities if each in found]
+    return [quantity for quantity in quantities if quantity in found]
 
 
 def are_independent(first: Node, second: Node, known: Sequence[Node]) -> bool:
@@ -40,9 +42,9 @@ def are_independent(first: Node, second: Node, known: Sequence[Node]) -> bool:
 
 def unsettled_by(quantity: Node, known: Iterable[Node]) -> list[Node]:
     """The variables that it reads other than through the `known` quantities."""
-    told = {same for each in known for same in _equivalents(each)}
-    parts = ordered([quantity], lambda each: each.random and each not in told and each.op not in _DRAWN)
-    return [each for each in parts if each.op in _DRAWN and each not in told]
+    told = {same for finding in known for same in _equivalents(finding)}
+    parts = postorder([quantity], lambda part: part.random and part not in told and part.op not in _DRAWN)
+    return [part for part in parts if part.op in _DRAWN and part not in told]
 
 
 def _equivalents(known: Node) -> list[Node]:
@@ -53,4 +55,4 @@ def _equivalents(known: Node) -> list[Node]:
 
 def random_parts(roots: Iterable[Node]) -> list[Node]:
     """The random nodes under `roots`, those inside queries that depend on the findings included."""
-    return [each for each in ordered(roots, lambda each: each.random or LEARNT in each.free) if each.random]
+    return [each for each in postorder(roots, lambda part: part.random or LEARNT in part.free) if each.random]

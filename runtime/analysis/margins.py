@@ -8,7 +8,7 @@ from ...lang.graph.build import ONE, ZERO, apply
 from ...lang.graph.node import Node
 from ...lang.graph.operations import CONDITIONS, OPERATIONS
 from ...lang.graph.variables import distribution, parameters_of, variable
-from ...lang.graph.walk import ordered, rewrite, substitute
+from ...lang.graph.walk import postorder, rewrite, substitute
 
 _STANDARD_NORMAL = distribution("normal", {"mean": ZERO, "sd": ONE})
 _STEP_OFFSETS = {"floor": -0.5, "ceil": 0.5, "round": 0.0}
@@ -25,7 +25,7 @@ def margin_of(event: Node) -> Node:
         return current.random and current.op in ("not", "and", "or", "if")
 
     sides: dict[Node, tuple[Node, Node]] = {}  # The margins of a condition and of its opposite.
-    for current in ordered([event], is_logic):
+    for current in postorder([event], is_logic):
         if not is_logic(current):
             sides[current] = _plain_margins(current)
             continue
@@ -80,13 +80,13 @@ def modes_of(margin: Node) -> tuple[Node, ...]:
     members: list[Node] = [margin]
     while waiting:
         current = waiting.popleft()
-        order = [each for each in ordered([current], _is_arithmetic) if _is_arithmetic(each)]
+        order = [part for part in postorder([current], _is_arithmetic) if _is_arithmetic(part)]
         choice, sides = _outermost_choice(order)
         if choice is None:
             modes.append(current)
             continue
         # Each variant repeats all that lies outside the choice.
-        inside = sum(map(_is_arithmetic, ordered([choice], _is_arithmetic)))
+        inside = sum(map(_is_arithmetic, postorder([choice], _is_arithmetic)))
         nodes_left -= len(sides) * (len(order) - inside) + inside
         if nodes_left < 0 or len(sides) > _MOST_MEMBERS:
             return _distinct(members)
@@ -99,7 +99,7 @@ def modes_of(margin: Node) -> tuple[Node, ...]:
 
 
 def _distinct(modes: list[Node]) -> tuple[Node, ...]:
-    return tuple(each for each in dict.fromkeys(modes) if each.random)
+    return tuple(mode for mode in dict.fromkeys(modes) if mode.random)
 
 
 def _is_arithmetic(current: Node) -> bool:
@@ -111,12 +111,14 @@ def _variants(margin: Node, choice: Node, sides: list[Node]) -> Iterator[Node]:
     if choice.op != "if":
         return iter(variants)
     conditions = (choice.args[0], apply("not", choice.args[0]))
-    return (apply("max", each, margin_of(condition)) for each, condition in zip(variants, conditions, strict=True))
+    return (
+        apply("max", variant, margin_of(condition)) for variant, condition in zip(variants, conditions, strict=True)
+    )
 
 
 def _outermost_choice(order: list[Node]) -> tuple[Node | None, list[Node]]:
     """Follows from the margin down whether each part raises it (1) or lowers it (-1), taking factors as positive."""
-    effects: dict[Node, set[int]] = {each: {1} for each in order[-1:]}
+    effects: dict[Node, set[int]] = {part: {1} for part in order[-1:]}
     for current in reversed(order):
         effect = effects[current]
         if (current.op == "min" and 1 in effect) or (current.op == "max" and -1 in effect):
@@ -134,7 +136,7 @@ def _operands_of_chain(chain: Node) -> list[Node]:
     def is_link(current: Node) -> bool:
         return current.op == chain.op and current.random
 
-    return [each for each in ordered([chain], is_link) if not is_link(each)]
+    return [part for part in postorder([chain], is_link) if not is_link(part)]
 
 
 def _signs(current: Node, position: int) -> tuple[int, ...]:
@@ -157,7 +159,7 @@ def domain_margins(event: Node) -> list[Node]:
             return not (current.args[1].op == "constant" and current.args[1].data % 1 == 0)
         return current.op in ("sqrt", "log", "log10")
 
-    parts = ordered([event], lambda each: each.random)
+    parts = postorder([event], lambda part: part.random)
     return list(
-        dict.fromkeys(each.args[0] for each in parts if each.random and has_domain(each) and each.args[0].random)
+        dict.fromkeys(part.args[0] for part in parts if part.random and has_domain(part) and part.args[0].random)
     )

@@ -140,7 +140,7 @@ class _Analysis:
     def _integrand_sign(self, integral: Node) -> _May:
         """Of an integral that is worked out for each sample, and whose range may be any time."""
         lower, upper, *inputs = integral.args
-        known = {parameter("argument", position): each for position, each in enumerate(inputs)}
+        known = {parameter("argument", position): number for position, number in enumerate(inputs)}
         sign = self._sign(substitute(integral.data.body, known | {integral.data.variable: ANY_TIME}))
         is_unsure = (self.along is not ANY_TIME) | self._sign(lower).fall | self._sign(upper).fall
         return sign._replace(turn=sign.turn | is_unsure)

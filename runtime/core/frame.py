@@ -14,7 +14,7 @@ import numpy as np
 from ...lang.arrays import Ints
 from ...lang.graph.node import Node
 from ...lang.graph.operations import OPERATIONS
-from ...lang.graph.walk import ordered
+from ...lang.graph.walk import postorder
 from .answer import Answer, Solution
 from .errors import ModelError, RunError
 from .estimate import Estimate, Noise, propagate, scatter
@@ -67,7 +67,7 @@ class Frame:
         known = self.known
         if root not in known:
             with np.errstate(all="ignore"):
-                for current in ordered([root], self._needs_arguments):
+                for current in postorder([root], self._needs_arguments):
                     if current not in known:
                         known[current] = self._compute(current)
         return known[root]

@@ -11,7 +11,7 @@ from ...lang.arrays import Bools, Floats, Ints
 from ...lang.graph.build import parameter
 from ...lang.graph.node import BINDERS, Node, node
 from ...lang.graph.texts import code_of
-from ...lang.graph.walk import fixed_inputs, ordered, substitute
+from ...lang.graph.walk import fixed_inputs, postorder, substitute
 from .answer import Answer, Solution
 from .errors import Caveat, ModelError, RunError
 from .estimate import BOUND, TOO_CLOSE, Estimate, Flags, Method, Noise, Note, merge_flags, weighted_noise
@@ -20,7 +20,7 @@ from .task import Task
 
 
 def stream_for(roots: Iterable[Node], seed: int) -> int:
-    labels = sorted({each.data.label for each in ordered(roots) if each.op in ("variable", "renewed")})
+    labels = sorted({part.data.label for part in postorder(roots) if part.op in ("variable", "renewed")})
     return int.from_bytes(blake2b(repr((seed, labels)).encode(), digest_size=7).digest(), "big")
 
 
@@ -130,7 +130,7 @@ def _solved_inputs(query: Node, frame: Frame) -> list[Node]:
     if not any(arg.solved for arg in query.args):
         return []
     bound = frozenset(query.args[1:2] if query.op in BINDERS else ())
-    return [each for each in fixed_inputs(query.args, bound) if each.solved and each.free <= frame.parameters]
+    return [number for number in fixed_inputs(query.args, bound) if number.solved and number.free <= frame.parameters]
 
 
 _Slopes = dict[str, list[tuple[Floats, Mapping[Noise, Floats]]]]

@@ -8,7 +8,7 @@ _MOST_NAMES = 6
 
 
 def names_of(variables: Iterable[Node]) -> list[str]:
-    return list(dict.fromkeys(f"`{each.data.label}`" for each in variables))
+    return list(dict.fromkeys(f"`{variable.data.label}`" for variable in variables))
 
 
 def in_words(items: Sequence[str]) -> str:

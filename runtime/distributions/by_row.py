@@ -20,16 +20,16 @@ def distinct_rows(values: Sequence[Floats | float], *, limited: bool = True) -> 
     shape = np.broadcast_shapes(*map(np.shape, values))
     which = np.zeros(shape, np.int64)
     first = np.zeros(min(which.size, 1), np.int64)
-    for each in values:
-        if np.size(each) > 1:
-            own = np.unique(each, return_inverse=True)[1].reshape(np.shape(each))
-            _, first, which = np.unique(which * np.size(each) + own, return_index=True, return_inverse=True)
+    for value in values:
+        if np.size(value) > 1:
+            own = np.unique(value, return_inverse=True)[1].reshape(np.shape(value))
+            _, first, which = np.unique(which * np.size(value) + own, return_index=True, return_inverse=True)
     if limited and len(first) > MOST_ROWS:
         raise ModelError(
             f"`distribution(...)` would have to be worked out for more than {MOST_ROWS:,} different sets of numbers",
             "move what varies out of it, as in `growth * maximum_load`",
         )
-    columns = [np.broadcast_to(each, shape).flat[first].tolist() for each in values]
+    columns = [np.broadcast_to(value, shape).flat[first].tolist() for value in values]
     return [tuple(column[row] for column in columns) for row in range(len(first))], which.reshape(shape)
 
 
@@ -44,19 +44,21 @@ class ByRow(Distribution):
         return [self.make(row) for row in rows], which
 
     def _at(self, method: str, x: Floats, *results: int) -> Any:
-        laws, which = self._laws
+        distributions, which = self._laws
         x, which = np.broadcast_arrays(x, which)
-        if len(laws) == 1:
-            return getattr(laws[0], method)(x)
+        if len(distributions) == 1:
+            return getattr(distributions[0], method)(x)
         order = np.argsort(which, axis=None, kind="stable")
         found = np.empty((*results, x.size))
-        for law, places in zip(laws, np.split(order, np.cumsum(np.bincount(which.ravel()))), strict=False):
-            found[..., places] = getattr(law, method)(x.flat[places])
+        for distribution, places in zip(
+            distributions, np.split(order, np.cumsum(np.bincount(which.ravel()))), strict=False
+        ):
+            found[..., places] = getattr(distribution, method)(x.flat[places])
         return found.reshape(*results, *x.shape)
 
     def _each(self, method: str) -> Floats:
-        laws, which = self._laws
-        return floats([getattr(law, method)() for law in laws]).T[..., which]
+        distributions, which = self._laws
+        return floats([getattr(distribution, method)() for distribution in distributions]).T[..., which]
 
     def from_normal(self, u: Floats) -> Floats:
         return floats(self._at("from_normal", u))
@@ -76,12 +78,12 @@ class ByRow(Distribution):
 
     @property
     def is_discrete(self) -> bool:
-        return all(law.is_discrete for law in self._laws[0])
+        return all(distribution.is_discrete for distribution in self._laws[0])
 
     def atoms(self) -> Pair | None:
-        laws, which = self._laws
-        found = [atoms for law in laws if (atoms := law.atoms()) is not None]
-        if len(found) < len(laws):
+        distributions, which = self._laws
+        found = [atoms for distribution in distributions if (atoms := distribution.atoms()) is not None]
+        if len(found) < len(distributions):
             return None
         longest = max(len(values) for values, _ in found)
         values = floats([np.pad(own, (0, longest - len(own)), "edge") for own, _ in found])

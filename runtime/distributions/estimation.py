@@ -75,7 +75,7 @@ def of_beta(x: Floats) -> Estimates:
 
 
 @quietly
-def kolmogorov_distance(law: Distribution, x: Floats) -> float:
-    """The largest gap between the law's distribution function and the sample's."""
-    gaps = ndtr(law.to_normal(np.sort(x))) - (np.arange(len(x)) + 0.5) / len(x)
+def kolmogorov_distance(distribution: Distribution, x: Floats) -> float:
+    """The largest gap between the distribution's distribution function and the sample's."""
+    gaps = ndtr(distribution.to_normal(np.sort(x))) - (np.arange(len(x)) + 0.5) / len(x)
     return float(np.max(np.abs(gaps))) + 0.5 / len(x)

@@ -1,4 +1,4 @@
-"""A law's functions as graph expressions: plain operations where there is a cheap closed form, else natives."""
+"""A distribution's functions in the graph: plain operations where there is a cheap closed form, else natives."""
 
 import math
 
@@ -10,7 +10,7 @@ from ...lang.graph.variables import parameters_of
 from ..numerics.special import LOG_ROOT_TWO_PI
 from .elementary import GUMBEL_SD
 from .natives import Likelihood, Quantile
-from .nodes import law_inputs, recipe_of
+from .nodes import distribution_inputs, recipe_of
 
 
 def _not_negative(value: Node) -> Node:
@@ -61,8 +61,10 @@ def _closed_form(family: str, given: dict[str, Node], u: Node) -> Node | None:
     return None
 
 
-def from_normal(law: Node, u: Node) -> Node:
-    return _closed_form(law.data.family, parameters_of(law), u) or call(Quantile(recipe_of(law)), u, *law_inputs(law))
+def from_normal(distribution: Node, u: Node) -> Node:
+    return _closed_form(distribution.data.family, parameters_of(distribution), u) or call(
+        Quantile(recipe_of(distribution)), u, *distribution_inputs(distribution)
+    )
 
 
 def _log_chance(p: Node, x: Node) -> Node:
@@ -71,21 +73,21 @@ def _log_chance(p: Node, x: Node) -> Node:
     return apply("if", is_valid, apply("if", apply("eq", x, ONE), apply("log", p), of_false), math.nan)
 
 
-def log_density(law: Node, x: Node) -> Node:
+def log_density(distribution: Node, x: Node) -> Node:
     """The log of the probability at a value that has one, and of the density elsewhere."""
-    if law.data.family == "bernoulli":
-        return _log_chance(law.args[0], x)
-    if law.data.family != "normal" or law.data.names != ("mean", "sd"):
-        return call(Likelihood(recipe_of(law), "log_density"), x, *law_inputs(law))
-    mean, sd = law.args
+    if distribution.data.family == "bernoulli":
+        return _log_chance(distribution.args[0], x)
+    if distribution.data.family != "normal" or distribution.data.names != ("mean", "sd"):
+        return call(Likelihood(recipe_of(distribution), "log_density"), x, *distribution_inputs(distribution))
+    mean, sd = distribution.args
     z = apply("div", apply("sub", x, mean), sd)
     spread = apply("sub", apply("mul", apply("mul", z, z), -0.5), apply("add", apply("log", sd), LOG_ROOT_TWO_PI))
     return apply("if", apply("eq", sd, ZERO), apply("if", apply("eq", x, mean), ZERO, constant(-math.inf)), spread)
 
 
-def log_cdf(law: Node, x: Node) -> Node:
-    return call(Likelihood(recipe_of(law), "log_cdf"), x, *law_inputs(law))
+def log_cdf(distribution: Node, x: Node) -> Node:
+    return call(Likelihood(recipe_of(distribution), "log_cdf"), x, *distribution_inputs(distribution))
 
 
-def log_sf(law: Node, x: Node) -> Node:
-    return call(Likelihood(recipe_of(law), "log_sf"), x, *law_inputs(law))
+def log_sf(distribution: Node, x: Node) -> Node:
+    return call(Likelihood(recipe_of(distribution), "log_sf"), x, *distribution_inputs(distribution))

@@ -24,7 +24,7 @@ class Mixture(Distribution):
         return [np.where(p == 0, otherwise, only(p == p, value)) for p, value in pairs]
 
     def _log_average(self, logs: Iterable[Floats]) -> Floats:
-        terms = (np.log(p) + each for p, each in zip(self.probabilities, logs, strict=True))
+        terms = (np.log(p) + log for p, log in zip(self.probabilities, logs, strict=True))
         return log_sum(np.stack(np.broadcast_arrays(*self._present(terms, -np.inf))))
 
     def _average(self, values: Iterable[Floats]) -> Floats:

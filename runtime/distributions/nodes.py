@@ -22,37 +22,37 @@ _ANY = Student(ONE)
 _taken_apart = lru_cache(maxsize=4096)(take_apart)
 
 
-def recipe_of(law: Node) -> Recipe:
-    return _taken_apart(law)[0]
+def recipe_of(distribution: Node) -> Recipe:
+    return _taken_apart(distribution)[0]
 
 
-def law_inputs(law: Node) -> list[Node]:
-    """The number-valued nodes that `build` needs, those of nested laws included."""
-    return list(_taken_apart(law)[1])
+def distribution_inputs(distribution: Node) -> list[Node]:
+    """The number-valued nodes that `build` needs, those of nested distributions included."""
+    return list(_taken_apart(distribution)[1])
 
 
-def build(law: Node, values: Sequence[Floats | float]) -> Distribution:
-    return make(recipe_of(law), values)
+def build(distribution: Node, values: Sequence[Floats | float]) -> Distribution:
+    return make(recipe_of(distribution), values)
 
 
 def _rests_on(recipe: Recipe, families: tuple[str, ...]) -> bool:
     if recipe.template is not None:
         variables = variables_in([recipe.template])
-        plain = all(len(each.args) == 1 and not each.args[0].random for each in variables)
-        return plain and all(_rests_on(recipe_of(each.args[0]), families) for each in variables)
+        plain = all(len(variable.args) == 1 and not variable.args[0].random for variable in variables)
+        return plain and all(_rests_on(recipe_of(variable.args[0]), families) for variable in variables)
     inner = recipe.inner()
     return all(_rests_on(each, families) for each in inner) if inner else recipe.family in families
 
 
-def is_finite_discrete(law: Node) -> bool:
-    return _rests_on(recipe_of(law), ("bernoulli", "categorical"))
+def is_finite_discrete(distribution: Node) -> bool:
+    return _rests_on(recipe_of(distribution), ("bernoulli", "categorical"))
 
 
-def is_discrete(law: Node) -> bool:
-    return _rests_on(recipe_of(law), ("bernoulli", "categorical", "poisson"))
+def is_discrete(distribution: Node) -> bool:
+    return _rests_on(recipe_of(distribution), ("bernoulli", "categorical", "poisson"))
 
 
-def why_invalid(law: Node, values: Sequence[Floats | float]) -> str | None:
+def why_invalid(distribution: Node, values: Sequence[Floats | float]) -> str | None:
     """Why these values, in any of their rows, make no distribution. A `distribution(...)` in it is not worked out."""
     remaining, found = map(floats, values), list[str]()
 
@@ -62,19 +62,19 @@ def why_invalid(law: Node, values: Sequence[Floats | float]) -> str | None:
             return None
         inner = given.get("of", [])
         if None in (inner if isinstance(inner, list) else [inner]):
-            # Any law with the whole line for its support shows the faults of the other parameters.
+            # Any distribution with the whole line for its support shows the faults of the other parameters.
             given["of"] = [_ANY] * len(inner) if isinstance(inner, list) else _ANY
         made = made_from(recipe, given)
         if np.isnan(made.to_normal(ZERO) if isinstance(made, Mixture) else made.from_normal(ZERO)).any():
             found.append(next(reasons(recipe.family, given)))
         return made if given.get("of", inner) is inner else None
 
-    examined(recipe_of(law))
+    examined(recipe_of(distribution))
     return found[0] if found else None
 
 
-def expressions_in(law: Node, values: Sequence[Floats | float]) -> list[tuple[Node, tuple[float, ...]]]:
-    """The template of each `distribution(...)` in a law, with each set of numbers that it takes."""
+def expressions_in(distribution: Node, values: Sequence[Floats | float]) -> list[tuple[Node, tuple[float, ...]]]:
+    """The template of each `distribution(...)` in a distribution, with each set of numbers that it takes."""
     remaining, found = map(floats, values), list[tuple[Node, tuple[float, ...]]]()
 
     def visit(recipe: Recipe) -> None:
@@ -82,21 +82,21 @@ def expressions_in(law: Node, values: Sequence[Floats | float]) -> list[tuple[No
         if recipe.template is not None:
             found.extend((recipe.template, row) for row in distinct_rows(given["numbers"])[0])
 
-    visit(recipe_of(law))
+    visit(recipe_of(distribution))
     return found
 
 
-def accuracy_caveats(law: Node, values: Sequence[Floats | float]) -> list[tuple[str, str]]:
-    """Works out each `distribution(...)` in a law, which may raise `RunError`, and says where one falls short."""
-    expressions = expressions_in(law, values)
+def accuracy_caveats(distribution: Node, values: Sequence[Floats | float]) -> list[tuple[str, str]]:
+    """Works out each `distribution(...)` in it, which may raise `RunError`, and says where one falls short."""
+    expressions = expressions_in(distribution, values)
     if not expressions:
         return []
     from ..solvers.derived.derived import shortcomings
     from ..solvers.derived.leaves import derive
 
-    return shortcomings([derive(*each) for each in expressions])
+    return shortcomings([derive(*expression) for expression in expressions])
 
 
-def fixed_law(law: Node, task: Task) -> Distribution:
+def fixed_distribution(distribution: Node, task: Task) -> Distribution:
     """A distribution without random parameters. They have one value for each row, or one for all."""
-    return build(law, [task.value(each) for each in law_inputs(law)])
+    return build(distribution, [task.value(number) for number in distribution_inputs(distribution)])

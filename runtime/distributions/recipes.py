@@ -1,4 +1,4 @@
-"""A law without its numbers, and the distribution that it makes of them."""
+"""A distribution without its numbers, and the distribution that it makes of them."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
@@ -28,7 +28,7 @@ class Recipe(NamedTuple):
     template: Node | None = None  # The quantity of the family `expression`, with a `placeholder` for each number.
 
     def inner(self) -> list["Recipe"]:
-        """The laws that this one is built from."""
+        """The distributions that this one is built from."""
         items = [item for slot in self.slots for item in (slot if type(slot) is tuple else (slot,))]
         return [item for item in items if isinstance(item, Recipe)]
 
@@ -41,7 +41,7 @@ def placeholder(position: int) -> Node:
     return parameter("a number of a distribution", position)
 
 
-def take_apart(law: Node) -> tuple[Recipe, list[Node]]:
+def take_apart(distribution: Node) -> tuple[Recipe, list[Node]]:
     """The recipe, and the nodes of the numbers that it takes."""
     inputs: list[Node] = []
 
@@ -49,7 +49,7 @@ def take_apart(law: Node) -> tuple[Recipe, list[Node]]:
         if current.data.family == "expression":
             (quantity,) = current.args[0].args
             numbers = fixed_inputs([quantity])
-            template = substitute(quantity, {each: placeholder(position) for position, each in enumerate(numbers)})
+            template = substitute(quantity, {number: placeholder(position) for position, number in enumerate(numbers)})
             return Recipe("expression", ("numbers",), (tuple(map(slot, numbers)),), template)
         return Recipe(current.data.family, current.data.names, tuple(map(slot, current.args)))
 
@@ -61,7 +61,7 @@ def take_apart(law: Node) -> tuple[Recipe, list[Node]]:
         inputs.append(current)
         return None
 
-    return recipe(law), inputs
+    return recipe(distribution), inputs
 
 
 def make(recipe: Recipe, values: Sequence[Floats | float]) -> Distribution:
@@ -81,7 +81,7 @@ def _make(recipe: Recipe, values: Iterator[Floats]) -> Distribution:
 
 
 def filled(recipe: Recipe, values: Iterator[Floats], of_inner: Callable[[Recipe], Any]) -> dict[str, Any]:
-    """The parameters by name. `of_inner` stands in for a law, and must use up that law's values."""
+    """The parameters by name. `of_inner` stands in for a distribution, and must use up that distribution's values."""
 
     def fill(slot: Slot) -> Any:
         if slot is None:
@@ -94,7 +94,7 @@ def filled(recipe: Recipe, values: Iterator[Floats], of_inner: Callable[[Recipe]
 def _of_expression(template: Node, numbers: tuple[float, ...]) -> Distribution:
     from ..solvers.derived.leaves import derive  # It builds on all of this, and few cases need it.
 
-    return derive(template, numbers).law
+    return derive(template, numbers).distribution
 
 
 @quietly

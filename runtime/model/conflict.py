@@ -1,9 +1,9 @@
 """Whether evidence is very unlikely under the model.
 
 Each measure is a tail probability, so many readings or a narrow interval are not unlikely in themselves. A reading's
-score is the standard normal number that its law maps to it. For a linear model with normal errors, the posterior mean
-of the squared scores, plus that of the squared distance from the prior's centre less the number of variables, is
-chi-squared with one degree of freedom for each reading. For other models that is an approximation.
+score is the standard normal number that its distribution maps to it. For a linear model with normal errors, the
+posterior mean of the squared scores, plus that of the squared distance from the prior's centre less the number of
+variables, is chi-squared with one degree of freedom for each reading. For other models that is an approximation.
 """
 
 from collections.abc import Iterable, Sequence
@@ -17,7 +17,7 @@ from ...lang.graph.node import Node
 from ...lang.graph.operations import OPERATIONS
 from ..core.task import Task
 from ..distributions.base import Distribution
-from ..distributions.nodes import build, law_inputs
+from ..distributions.nodes import build, distribution_inputs
 from .observations import Observations
 
 UNLIKELY = 1e-4
@@ -31,7 +31,7 @@ class Finding(NamedTuple):
 
 
 def warn_of(findings: Iterable[Finding], task: Task, row: int) -> None:
-    worst = {each.evidence: each for each in sorted(findings, key=lambda each: (each.scatter, -each.chance))}
+    worst = {each.evidence: each for each in sorted(findings, key=lambda finding: (finding.scatter, -finding.chance))}
     for name, finding in worst.items():
         odds = f"about {finding.chance:.0e}" if finding.chance > 1e-12 else "below 1e-12"
         if finding.scatter:
@@ -65,11 +65,13 @@ def misfit(
     remaining = iter(inputs)
     scores: dict[str, list[Floats]] = {}
     for readings in seen.readings:
-        law = build(readings.law, [next(remaining)[states] for _ in law_inputs(readings.law)])
+        distribution = build(
+            readings.distribution, [next(remaining)[states] for _ in distribution_inputs(readings.distribution)]
+        )
         values = np.sort(readings.values(task, row))[:, None]
         if len(values) > 2000:  # The ends, where a slip shows, and an even share of the rest.
             values = values[np.linspace(0, len(values) - 1, 2000).astype(int)]
-        scores.setdefault(str(readings.evidence.data), []).append(_scores(law, values))
+        scores.setdefault(str(readings.evidence.data), []).append(_scores(distribution, values))
     findings = []
     for name, parts in scores.items():
         z = np.vstack(parts)
@@ -84,22 +86,23 @@ def misfit(
         findings.append(Finding(name, chi_squared_tail(offset, 1)))
     everything = np.vstack([part for parts in scores.values() for part in parts])
     total = float(np.mean(np.sum(everything**2, axis=0))) + distance
-    if total > 1.5 * len(everything) and all(each.chance >= UNLIKELY for each in findings):
+    if total > 1.5 * len(everything) and all(finding.chance >= UNLIKELY for finding in findings):
         findings.append(Finding(", ".join(scores), chi_squared_tail(total, len(everything))))
-    return [each for each in findings if each.chance < UNLIKELY]
+    return [finding for finding in findings if finding.chance < UNLIKELY]
 
 
-def _scores(law: Distribution, values: Floats) -> Floats:
+def _scores(distribution: Distribution, values: Floats) -> Floats:
     with np.errstate(all="ignore"):
-        if law.is_discrete:  # Of the scores that give the value, the one nearest zero.
-            at_least = np.exp(law.log_sf(values)) + np.exp(law.log_density(values))
+        if distribution.is_discrete:  # Of the scores that give the value, the one nearest zero.
+            at_least = np.exp(distribution.log_sf(values)) + np.exp(distribution.log_density(values))
             low, high = (
-                OPERATIONS["Phi_inv"](np.minimum(each, 0.5)) for each in (np.exp(law.log_cdf(values)), at_least)
+                OPERATIONS["Phi_inv"](np.minimum(each, 0.5))
+                for each in (np.exp(distribution.log_cdf(values)), at_least)
             )
             scores = np.clip(low - high, -1e3, 1e3)
         else:
-            scores = law.to_normal(values)
-    # A reading on the very edge of a bounded law has an infinite score, and is not at fault for it.
-    lower, upper = law.support()
+            scores = distribution.to_normal(values)
+    # A reading on the very edge of a bounded distribution has an infinite score, and is not at fault for it.
+    lower, upper = distribution.support()
     scores = np.where(np.isinf(scores), np.sign(scores) * 40 * ((values != lower) & (values != upper)), scores)
     return np.broadcast_to(np.nan_to_num(scores), (len(values), _STATES))

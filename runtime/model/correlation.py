@@ -15,7 +15,7 @@ from ..core.errors import ModelError
 from ..core.task import Task
 from ..core.words import in_words, names_of
 from ..distributions import nataf
-from ..distributions.nodes import fixed_law
+from ..distributions.nodes import fixed_distribution
 from .layout import Group, Link, layout_of
 
 _NEGLIGIBLE_EIGENVALUE = 1e-8
@@ -25,7 +25,7 @@ _NEGLIGIBLE_PIVOT = 1e-12
 class CorrelationError(ModelError):
     def __init__(self, message: str, help: str, owner: Node, variables: Sequence[Node]) -> None:
         super().__init__(message, help, owner)
-        self.identities = tuple(each.data for each in variables)
+        self.identities = tuple(variable.data for variable in variables)
 
 
 def check_correlations(variables: Sequence[Node], task: Task) -> None:
@@ -96,13 +96,13 @@ class _Stated:
 
     def _matrix(self, coefficients: dict[tuple[int, int], Floats]) -> Floats:
         place = {axis: position for position, axis in enumerate(self.group.axes)}
-        matrix = np.tile(np.eye(len(place)), (max(each.size for each in coefficients.values()), 1, 1))
+        matrix = np.tile(np.eye(len(place)), (max(coefficient.size for coefficient in coefficients.values()), 1, 1))
         for (first, second), values in coefficients.items():
             matrix[:, place[first], place[second]] = matrix[:, place[second], place[first]] = values
         return matrix
 
     def _normal_coefficient(self, link: Link) -> Floats:
-        first, second = (fixed_law(self.variables[axis].args[0], self.task) for axis in link.axes)
+        first, second = (fixed_distribution(self.variables[axis].args[0], self.task) for axis in link.axes)
         pearson = self.task.value(link.coefficient)
         normal = np.atleast_1d(nataf.normal_correlation(first, second, pearson))
         if not np.isnan(normal).any():

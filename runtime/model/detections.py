@@ -14,23 +14,23 @@ from .observations import operands_of
 
 
 class _Detection(NamedTuple):
-    variables: list[Node]  # All of one law.
+    variables: list[Node]  # All of one distribution.
     values: list[Node]
 
 
 def with_detections_as_readings(query: Node, task: Task) -> Node:
     """Only for variables with random parameters that nothing else in the query uses."""
-    parts = {owner: [part for each in owner.args for part in _conjuncts(each)] for owner in evidence_of(query)}
+    parts = {owner: [part for arg in owner.args for part in _conjuncts(arg)] for owner in evidence_of(query)}
     every = [part for own in parts.values() for part in own]
     detections = {part: found for part in every if (found := _detection(part, task))}
     others = [part for part in every if part not in detections]
-    laws = [each.variables[0].args[0] for each in detections.values()]
-    uses = Counter(each.data for each in variables_in([*query.args[:-1], *others, *laws]))
-    uses.update(each.data for part in every if part in detections for each in detections[part].variables)
+    distributions = [detection.variables[0].args[0] for detection in detections.values()]
+    uses = Counter(variable.data for variable in variables_in([*query.args[:-1], *others, *distributions]))
+    uses.update(variable.data for part in every if part in detections for variable in detections[part].variables)
     readings = {
         part: reading(found.values, found.variables[0].args[0])
         for part, found in detections.items()
-        if all(uses[each.data] == 1 for each in found.variables)
+        if all(uses[variable.data] == 1 for variable in found.variables)
     }
     if not readings:
         return query
@@ -57,7 +57,7 @@ def _detection(condition: Node, task: Task) -> _Detection | None:
         return _Detection([plain], [TRUE if plain is condition else FALSE])
     if condition.op != "eq":
         return None
-    value, quantity = sorted(condition.args, key=lambda each: each.random)
+    value, quantity = sorted(condition.args, key=lambda arg: arg.random)
     if value.random:
         return None
     if _is_drawn_from(quantity, "poisson", "categorical"):
@@ -70,11 +70,11 @@ def _detection(condition: Node, task: Task) -> _Detection | None:
 
 
 def _counted(total: Node) -> list[Node]:
-    """The variables of a `count` of yes-or-no variables with one law."""
+    """The variables of a `count` of yes-or-no variables with one distribution."""
     terms = []
     while total.op == "add":
         total, last = total.args
         terms.append(last)
     variables = [each.args[0] for each in (*terms, total) if each.op == "if" and each.args[1:] == (TRUE, FALSE)]
-    is_count = len(variables) > len(terms) and all(_is_drawn_from(each, "bernoulli") for each in variables)
-    return variables if is_count and len({each.args[0] for each in variables}) == 1 else []
+    is_count = len(variables) > len(terms) and all(_is_drawn_from(variable, "bernoulli") for variable in variables)
+    return variables if is_count and len({variable.args[0] for variable in variables}) == 1 else []

@@ -32,11 +32,12 @@ class Source:
     def __init__(self, dimension: int, mixings: Sequence[Mixing], lowering: Lowering, fixed: Fixed) -> None:
         lowered = lowering.for_sampling
         self._dimension = dimension
-        self._mixings = [each for each in mixings if not set(each.axes).isdisjoint(lowering.axes)]
+        self._mixings = [mixing for mixing in mixings if not set(mixing.axes).isdisjoint(lowering.axes)]
         self._shared_axes = [axis for axis, leaf in zip(lowering.axes, lowered.leaves, strict=True) if not leaf.free]
         self._row_axes = sorted(set(lowering.axes).difference(self._shared_axes))
         self._laws = {
-            axis: nodes.build(law, fixed.values(nodes.law_inputs(law))) for axis, law in lowered.drawn_directly.items()
+            axis: nodes.build(distribution, fixed.values(nodes.distribution_inputs(distribution)))
+            for axis, distribution in lowered.drawn_directly.items()
         }
 
     def draw(self, rng: np.random.Generator, n: int) -> Draws:

@@ -3,7 +3,7 @@
 from ...lang.graph.node import Node
 from ...lang.graph.operations import CONDITIONS
 from ...lang.graph.variables import parameters_of
-from ...lang.graph.walk import ordered, random_nodes, variables_in
+from ...lang.graph.walk import postorder, random_nodes, variables_in
 from ..core.errors import ModelError
 from ..core.task import Task
 from ..distributions.nodes import is_discrete
@@ -14,8 +14,8 @@ _STEPS = CONDITIONS | {"floor", "ceil", "round"}
 
 def equalities_in(condition: Node) -> list[Node]:
     """Those that the condition may need to hold."""
-    parts = ordered([condition], lambda each: each.op in ("and", "or"))
-    return [each for each in parts if each.op == "eq" and each.random]
+    parts = postorder([condition], lambda part: part.op in ("and", "or"))
+    return [part for part in parts if part.op == "eq" and part.random]
 
 
 def exact_value_error(name: str, node: Node | None = None) -> ModelError:
@@ -34,16 +34,16 @@ def refuse_exact_values(seen: Observations, task: Task) -> None:
             if left.isdisjoint(right) and not all(map(may_have_atoms, equality.args)):
                 raise exact_value_error(str(event.evidence.data), event.condition)
     for readings in seen.readings:
-        given = parameters_of(readings.law)
+        given = parameters_of(readings.distribution)
         spread, centre = given.get("sd"), given.get("mean")
         if spread and centre and not spread.random and not task.value(spread).all() and not may_have_atoms(centre):
-            raise exact_value_error(str(readings.evidence.data), readings.law)
+            raise exact_value_error(str(readings.evidence.data), readings.distribution)
 
 
 def is_doubtful(equality: Node) -> bool:
     """Whether a side can vary continuously, as `max(x, 0)` can."""
-    parts = ordered(equality.args, lambda each: each.random and each.op not in _STEPS and each.op != "variable")
-    return any(each.op == "variable" and not is_discrete(each.args[0]) for each in parts)
+    parts = postorder(equality.args, lambda part: part.random and part.op not in _STEPS and part.op != "variable")
+    return any(part.op == "variable" and not is_discrete(part.args[0]) for part in parts)
 
 
 def may_have_atoms(quantity: Node) -> bool:
@@ -64,7 +64,7 @@ def may_have_atoms(quantity: Node) -> bool:
     return atomic.get(quantity, True)
 
 
-def _law_may_have_atoms(law: Node) -> bool:
-    given = parameters_of(law)
+def _law_may_have_atoms(distribution: Node) -> bool:
+    given = parameters_of(distribution)
     is_constant = "sd" in given and (given["sd"].op != "constant" or given["sd"].data == 0)
-    return is_discrete(law) or "of" in given or (is_constant and not given["sd"].random)
+    return is_discrete(distribution) or "of" in given or (is_constant and not given["sd"].random)

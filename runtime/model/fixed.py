@@ -8,7 +8,7 @@ from ...lang.arrays import Floats, Ints
 from ...lang.codegen.primitives import power
 from ...lang.graph.evaluate import evaluate_node
 from ...lang.graph.node import Node
-from ...lang.graph.walk import ordered
+from ...lang.graph.walk import postorder
 from ..core.task import Task
 
 
@@ -20,23 +20,23 @@ class Fixed:
 
     def __init__(self, inputs: Sequence[Node], task: Task) -> None:
         self._known: dict[Node, Floats] = {}
-        for each in inputs:
-            if each.op != "constant":
-                value = task.value(each)
-                self._known[each] = (
-                    np.ascontiguousarray(np.broadcast_to(value, task.rows)) if each.free else value[0, ...]
+        for number in inputs:
+            if number.op != "constant":
+                value = task.value(number)
+                self._known[number] = (
+                    np.ascontiguousarray(np.broadcast_to(value, task.rows)) if number.free else value[0, ...]
                 )
 
     def values(self, nodes: Sequence[Node]) -> list[Floats]:
         """Of the inputs, or of anything that the compiler has made from them."""
         known = self._known
         with np.errstate(all="ignore"):
-            for current in ordered(nodes, lambda each: each not in known):
+            for current in postorder(nodes, lambda part: part not in known):
                 if current not in known:
                     args = [known[arg] for arg in current.args]
                     value = power(*args) if current.op == "pow" else evaluate_node(current, args)
                     known[current] = np.asarray(value, dtype=np.float64)
-        return [known[each] for each in nodes]
+        return [known[node] for node in nodes]
 
 
 class Constants:
@@ -44,7 +44,7 @@ class Constants:
 
     def __init__(self, nodes: Sequence[Node], fixed: Fixed) -> None:
         self._values = fixed.values(nodes)
-        self._by_row = [position for position, each in enumerate(self._values) if each.ndim]
+        self._by_row = [position for position, value in enumerate(self._values) if value.ndim]
 
     def at(self, rows: int | Ints) -> list[Floats]:
         values = self._values.copy()

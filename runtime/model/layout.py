@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ...lang.graph.node import Node
 from ...lang.graph.variables import Identity
-from ...lang.graph.walk import STRUCTURE, ordered, variables_in
+from ...lang.graph.walk import STRUCTURE, postorder, variables_in
 
 
 class Link(NamedTuple):
@@ -31,7 +31,7 @@ class Layout:
         for each in every_version:
             first.setdefault(each.data, each)
         self.variables = [first[identity] for identity in sorted(first)]
-        self.axis_of = {each.data: axis for axis, each in enumerate(self.variables)}
+        self.axis_of = {variable.data: axis for axis, variable in enumerate(self.variables)}
         # Axes under more than one distribution: a variable and what `with` made of it.
         self.shared = {
             self.axis_of[each.data] for each in every_version if each.args[0] is not first[each.data].args[0]
@@ -71,5 +71,5 @@ def _copied(roots: Iterable[Node]) -> set[Identity]:
     def is_structure(current: Node) -> bool:
         return current.random or current.op in STRUCTURE
 
-    copies = [each for each in ordered(roots, is_structure) if each.op == "copy"]
-    return {each.data for each in ordered(copies, is_structure) if each.op == "variable"}
+    copies = [part for part in postorder(roots, is_structure) if part.op == "copy"]
+    return {part.data for part in postorder(copies, is_structure) if part.op == "variable"}

@@ -1,7 +1,7 @@
 """The log-likelihood of many readings, at the cost of a few.
 
 The sum of a smooth function over the readings is an integral over their empirical distribution, so a Gauss rule for
-that distribution gives it. Two points are exact for a normal law. For any other, finer rules
+that distribution gives it. Two points are exact for a normal distribution. For any other, finer rules
 are tried, sample by sample, until two agree; the last rule is the readings themselves.
 """
 
@@ -14,7 +14,7 @@ from ...lang.graph.build import ZERO, Packed, apply, call, constant, fold
 from ...lang.graph.native import Native
 from ...lang.graph.node import Node
 from ..distributions.graph import log_density
-from ..distributions.nodes import build, is_discrete, law_inputs
+from ..distributions.nodes import build, distribution_inputs, is_discrete
 
 Rule = tuple[Floats, Floats]  # Points and weights.
 
@@ -23,25 +23,27 @@ _PIECES_AND_POINTS = ((1, 5), (1, 8), (3, 7), (12, 6), (60, 5), (400, 4))
 _NUMBERS_AT_A_TIME = 100_000
 
 
-def joint_log_density(law: Node, values: Floats) -> Node:
-    family = law.data.family
+def joint_log_density(distribution: Node, values: Floats) -> Node:
+    family = distribution.data.family
     if len(values) > 2 and family == "normal":
-        return _weighted_sum(law, _two_points(values))
+        return _weighted_sum(distribution, _two_points(values))
     if len(values) > 2 and family == "lognormal" and values.min() > 0:
         points, weights = _two_points(np.log(values))
-        return _weighted_sum(law, (np.exp(points), weights))
+        return _weighted_sum(distribution, (np.exp(points), weights))
     points, counts = np.unique(values, return_counts=True)
     if len(points) <= _FEW:
-        return _weighted_sum(law, (points, counts.astype(float)))
-    return call(LogLikelihood(law, values), *law_inputs(law))
+        return _weighted_sum(distribution, (points, counts.astype(float)))
+    return call(LogLikelihood(distribution, values), *distribution_inputs(distribution))
 
 
 def _two_points(values: Floats) -> Rule:
     return values.mean() + values.std() * np.array([-1.0, 1.0]), np.full(2, len(values) / 2)
 
 
-def _weighted_sum(law: Node, rule: Rule) -> Node:
-    terms = [apply("mul", log_density(law, constant(point)), weight) for point, weight in zip(*rule, strict=True)]
+def _weighted_sum(distribution: Node, rule: Rule) -> Node:
+    terms = [
+        apply("mul", log_density(distribution, constant(point)), weight) for point, weight in zip(*rule, strict=True)
+    ]
     return fold("add", [ZERO, *terms])
 
 
@@ -64,18 +66,18 @@ def gauss_rule(values: Floats, counts: Floats, size: int) -> Rule:
 
 
 class LogLikelihood(Native):
-    """A function of the law's inputs."""
+    """A function of the distribution's inputs."""
 
     name = "the likelihood of the readings"
 
-    def __init__(self, law: Node, values: Floats) -> None:
-        self.law, self.readings = law, Packed(values)
+    def __init__(self, distribution: Node, values: Floats) -> None:
+        self.distribution, self.readings = distribution, Packed(values)
 
     @cached_property
     def _rules(self) -> list[Rule]:
         values, counts = np.unique(self.readings.values, return_counts=True)
         weights, rules = counts.astype(float), []
-        for pieces, size in () if is_discrete(self.law) else _PIECES_AND_POINTS:
+        for pieces, size in () if is_discrete(self.distribution) else _PIECES_AND_POINTS:
             if 2 * pieces * size < len(values):
                 parts = zip(np.array_split(values[1:-1], pieces), np.array_split(weights[1:-1], pieces), strict=True)
                 # The least and the greatest reading stand for themselves, since they may lie outside the support.
@@ -85,14 +87,14 @@ class LogLikelihood(Native):
 
     def __call__(self, *args: Floats) -> Floats:
         shape = np.broadcast_shapes(*map(np.shape, args))
-        flat = [np.reshape(each, 1) if np.size(each) == 1 else np.broadcast_to(each, shape).ravel() for each in args]
+        flat = [np.reshape(arg, 1) if np.size(arg) == 1 else np.broadcast_to(arg, shape).ravel() for arg in args]
         total = np.full(int(np.prod(shape)), np.nan)
         unsettled = np.arange(len(total))
         with np.errstate(all="ignore"):
             for rule in self._rules:
                 finer = self._sum(rule, flat, unsettled)
                 agrees = np.abs(finer - total[unsettled]) <= 1e-3 + 1e-7 * np.abs(finer)
-                # Where the law misses the readings by far, three digits do.
+                # Where the distribution misses the readings by far, three digits do.
                 hopeless = np.abs(finer - total[unsettled]) <= 1e-3 * (np.abs(finer) - 100 * rule[1].sum())
                 total[unsettled] = finer
                 unsettled = unsettled[np.isfinite(finer) & ~agrees & ~hopeless]
@@ -104,12 +106,15 @@ class LogLikelihood(Native):
         step = max(_NUMBERS_AT_A_TIME // len(points), 1)
         for start in range(0, len(samples), step):
             chosen = samples[start : start + step]
-            law = build(self.law, [each if len(each) == 1 else each[chosen] for each in args])
-            total[start : start + step] = weights @ law.log_density(points[:, None])
+            distribution = build(self.distribution, [arg if len(arg) == 1 else arg[chosen] for arg in args])
+            total[start : start + step] = weights @ distribution.log_density(points[:, None])
         return total
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, LogLikelihood) and (self.law, self.readings) == (other.law, other.readings)
+        return isinstance(other, LogLikelihood) and (self.distribution, self.readings) == (
+            other.distribution,
+            other.readings,
+        )
 
     def __hash__(self) -> int:
-        return hash((self.law, self.readings))
+        return hash((self.distribution, self.readings))

@@ -40,11 +40,11 @@ class Target:
 
     @cached_property
     def modes(self) -> list[RandomFunction]:
-        return [self.space.function([each]) for each in self.mode_margins]
+        return [self.space.function([mode_margin]) for mode_margin in self.mode_margins]
 
     @cached_property
     def domains(self) -> list[tuple[RandomFunction, Bools]]:
         """Margins beyond which the event may be undefined, each with the rows in which that is possible."""
         operands = domain_margins(self.event)[: 4 * _MOST_DOMAINS]
-        possible = ((each, bounds(each, self.task)[0] < 0) for each in operands)
+        possible = ((operand, bounds(operand, self.task)[0] < 0) for operand in operands)
         return [(self.space.function([each]), rows) for each, rows in possible if np.any(rows)][:_MOST_DOMAINS]

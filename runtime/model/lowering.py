@@ -19,7 +19,9 @@ _COSTLY = frozenset({"native", "Phi", "log_Phi", "erf", "erfc"})
 class Lowered(NamedTuple):
     outputs: list[Node]
     leaves: list[Node]  # One for each of the `axes` of the `Lowering`.
-    drawn_directly: dict[int, Node]  # By axis, the law of a leaf that is the variable itself, not its normal number.
+    drawn_directly: dict[
+        int, Node
+    ]  # By axis, the distribution of a leaf that is the variable itself, not its normal number.
 
 
 class Lowering:
@@ -27,8 +29,8 @@ class Lowering:
         self._layout, self._outputs = layout, outputs
         self._order = random_nodes(outputs)
         self.fixed_inputs = fixed_inputs(outputs)
-        self._variables = [each for each in self._order if each.op == "variable"]
-        self.axes = sorted({layout.axis_of[each.data] for each in self._variables})
+        self._variables = [part for part in self._order if part.op == "variable"]
+        self.axes = sorted({layout.axis_of[variable.data] for variable in self._variables})
 
     @cached_property
     def at_points(self) -> Compiled:
@@ -62,9 +64,9 @@ class Lowering:
     @cached_property
     def _compared_with_zero(self) -> set[Node]:
         """The natives of which nothing but the sign is used."""
-        users = (each for each in self._order if not (each.op == "lt" and each.args[1] is ZERO))
-        natives = {each for each in self._order if each.op == "native"}
-        return natives and natives.difference(self._outputs, *(each.args for each in users))
+        users = (part for part in self._order if not (part.op == "lt" and part.args[1] is ZERO))
+        natives = {part for part in self._order if part.op == "native"}
+        return natives and natives.difference(self._outputs, *(user.args for user in users))
 
     def _rewrite(self, drawn_directly: dict[int, Node]) -> dict[Node, Node]:
         done: dict[Node, Node] = {}
@@ -83,13 +85,15 @@ class Lowering:
         return done
 
     def _lowered(self, done: dict[Node, Node], drawn_directly: dict[int, Node]) -> Lowered:
-        return Lowered([done.get(each, each) for each in self._outputs], list(self._leaves.values()), drawn_directly)
+        return Lowered(
+            [done.get(output, output) for output in self._outputs], list(self._leaves.values()), drawn_directly
+        )
 
     def _is_quicker_directly(self, variable: Node) -> bool:
         """Rows that differ in a variable's distribution are tied together by its normal number, so they need that."""
         if variable.args[0].random or variable.args[0].free:
             return False
-        return any(each.op in _COSTLY for each in random_nodes([self._from_normals[variable]]))
+        return any(part.op in _COSTLY for part in random_nodes([self._from_normals[variable]]))
 
 
 lowering_of = lru_cache(maxsize=64)(Lowering)

@@ -9,12 +9,13 @@ import numpy as np
 
 from ...lang.arrays import Floats
 from ...lang.graph.build import TRUE, ZERO, fold
+from ...lang.graph.kinds import Drawn
 from ...lang.graph.node import Node
-from ...lang.graph.walk import fixed_inputs, ordered, variables_in
+from ...lang.graph.walk import fixed_inputs, postorder, variables_in
 from ..core.errors import ModelError
 from ..core.task import Task
 from ..distributions.graph import log_density
-from ..distributions.nodes import law_inputs
+from ..distributions.nodes import distribution_inputs
 from .likelihood import joint_log_density
 
 # The name of evidence that nobody saw: it is not remarked on, however unlikely.
@@ -28,22 +29,22 @@ class Event(NamedTuple):
 
 @dataclass(frozen=True)
 class Readings:
-    """Readings with one law. `numbers` are their values, unless these differ between a task's rows."""
+    """Readings with one distribution. `numbers` are their values, unless these differ between a task's rows."""
 
     evidence: Node
-    law: Node
+    distribution: Node
     nodes: tuple[Node, ...]
     numbers: Floats | None
 
     def values(self, task: Task, row: int) -> Floats:
         if self.numbers is not None:
             return self.numbers
-        return np.array([row_value(task, each, row) for each in self.nodes])
+        return np.array([row_value(task, node, row) for node in self.nodes])
 
     def log_likelihood(self) -> Node:
         if self.numbers is not None:
-            return joint_log_density(self.law, self.numbers)
-        return fold("add", [log_density(self.law, each) for each in self.nodes])
+            return joint_log_density(self.distribution, self.numbers)
+        return fold("add", [log_density(self.distribution, node) for node in self.nodes])
 
 
 class Observations:
@@ -51,24 +52,26 @@ class Observations:
         self.evidence = tuple(dict.fromkeys(evidence))
         self.events: list[Event] = []
         by_law: dict[tuple[Node, Node], list[Node]] = {}
-        for each in self.evidence:
-            for observation in each.args:
+        for piece in self.evidence:
+            for observation in piece.args:
                 if observation.op == "reading":
-                    by_law.setdefault((each, observation.args[1]), []).extend(observation.args[0].args)
+                    by_law.setdefault((piece, observation.args[1]), []).extend(observation.args[0].args)
                 else:
-                    self.events.extend(Event(each, part) for part in operands_of("and", observation))
-        self.readings = [_readings(owner, law, values, task) for (owner, law), values in by_law.items() if values]
-        self.terms = [each.log_likelihood() for each in self.readings]
-        self.event = fold("and", [TRUE, *dict.fromkeys(each.condition for each in self.events)])
+                    self.events.extend(Event(piece, part) for part in operands_of("and", observation))
+        self.readings = [
+            _readings(owner, distribution, values, task) for (owner, distribution), values in by_law.items() if values
+        ]
+        self.terms = [reading.log_likelihood() for reading in self.readings]
+        self.event = fold("and", [TRUE, *dict.fromkeys(event.condition for event in self.events)])
         self.log_likelihood = fold("add", [ZERO, *self.terms])
 
     @property
     def name(self) -> str:
-        return ", ".join(dict.fromkeys(str(each.data) for each in self.evidence))
+        return ", ".join(dict.fromkeys(str(piece.data) for piece in self.evidence))
 
     @property
     def is_supposed(self) -> bool:
-        return any(each.data == SUPPOSED for each in self.evidence)
+        return any(piece.data == SUPPOSED for piece in self.evidence)
 
     @cached_property
     def parts(self) -> list[Node]:
@@ -76,16 +79,16 @@ class Observations:
         return [self.event, *reading_inputs(self)]
 
     @cached_property
-    def variables(self) -> list[Node]:
+    def variables(self) -> list[Drawn]:
         return variables_in(self.evidence)
 
     @cached_property
     def _inputs(self) -> list[Node]:
-        return [each for each in fixed_inputs(self.evidence) if each.free]
+        return [number for number in fixed_inputs(self.evidence) if number.free]
 
     def key(self, task: Task, row: int) -> Hashable:
         """Equal for rows, of any task, in which this evidence says the same."""
-        return self.evidence, tuple(row_value(task, each, row) for each in self._inputs)
+        return self.evidence, tuple(row_value(task, number, row) for number in self._inputs)
 
     def impossible(self, how: str = "") -> ModelError:
         return ModelError(
@@ -96,13 +99,13 @@ class Observations:
 
 
 def reading_inputs(seen: Observations) -> list[Node]:
-    """The parameters of each law of readings in turn."""
-    return [each for readings in seen.readings for each in law_inputs(readings.law)]
+    """The parameters of each distribution of readings in turn."""
+    return [number for readings in seen.readings for number in distribution_inputs(readings.distribution)]
 
 
 def operands_of(op: str, condition: Node) -> list[Node]:
     """The parts of a chain of `and`, or of `or`."""
-    return [each for each in ordered([condition], lambda each: each.op == op) if each.op != op]
+    return [each for each in postorder([condition], lambda part: part.op == op) if each.op != op]
 
 
 def row_value(task: Task, number: Node, row: int) -> float:
@@ -110,13 +113,13 @@ def row_value(task: Task, number: Node, row: int) -> float:
     return float(values[row if len(values) > 1 else 0])
 
 
-def _readings(evidence: Node, law: Node, values: list[Node], task: Task) -> Readings:
-    if any(each.free for each in values):
-        return Readings(evidence, law, tuple(values), None)
-    numbers = np.array([each.data if each.op == "constant" else row_value(task, each, 0) for each in values])
+def _readings(evidence: Node, distribution: Node, values: list[Node], task: Task) -> Readings:
+    if any(value.free for value in values):
+        return Readings(evidence, distribution, tuple(values), None)
+    numbers = np.array([value.data if value.op == "constant" else row_value(task, value, 0) for value in values])
     if not np.isfinite(numbers).all():
         raise ModelError(
             f"a reading in the evidence `{evidence.data}` is not a finite number",
             "a reading that is only known to lie beyond a limit is an event: `observe x > limit`",
         )
-    return Readings(evidence, law, tuple(values), numbers)
+    return Readings(evidence, distribution, tuple(values), numbers)

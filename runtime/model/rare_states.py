@@ -11,7 +11,7 @@ from ...lang.graph.node import Node
 from ...lang.graph.walk import substitute
 from ..analysis.margins import normal_under
 from ..distributions import nodes
-from ..distributions.nodes import fixed_law
+from ..distributions.nodes import fixed_distribution
 from ..numerics.special import ndtri
 from .space import Space
 
@@ -24,13 +24,13 @@ def with_rare_states_last(event: Node, space: Space, row: int) -> Node:
     tied = space.layout.shared.union(*(group.axes for group in space.layout.groups))
     replacements = {}
     for axis, variable in enumerate(space.variables):
-        law = variable.args[0]
-        if axis in tied or law.random or not nodes.is_finite_discrete(law):
+        distribution = variable.args[0]
+        if axis in tied or distribution.random or not nodes.is_finite_discrete(distribution):
             continue
-        atoms = fixed_law(law, space.task.select(np.array([row]))).atoms()
+        atoms = fixed_distribution(distribution, space.task.select(np.array([row]))).atoms()
         if atoms is None or len(atoms[0]) > _MOST_STATES:
             continue
-        values, weights = (each.ravel() for each in atoms)
+        values, weights = (atom.ravel() for atom in atoms)
         below, above = np.cumsum(weights), np.cumsum(weights[::-1])[::-1]
         if ((weights > 0) & (weights < _SLIVER * np.minimum(below, above))).any():
             order = np.argsort(weights, kind="stable")

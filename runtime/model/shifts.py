@@ -10,7 +10,7 @@ from ..core.answer import Shift, Spread
 from ..core.task import Task
 from ..distributions.nodes import is_discrete
 from ..sampling.tallies import weighted_quantiles
-from ..solvers.statistics.exact import distribution_of, has_fixed_law
+from ..solvers.statistics.exact import distribution_of, has_fixed_distribution
 
 Weighted = tuple[Floats, Floats]  # Values, and weights that sum to 1.
 
@@ -29,9 +29,9 @@ def shift_of(
     before, after = (_spread(*each, is_discrete(variable.args[0])) for each in (prior, posterior))
     if before is None or after is None:
         return []
-    if has_fixed_law(variable):
-        law = distribution_of(variable, task)
-        mean, sd = float(np.ravel(law.mean())[0]), float(np.ravel(law.sd())[0])
+    if has_fixed_distribution(variable):
+        distribution = distribution_of(variable, task)
+        mean, sd = float(np.ravel(distribution.mean())[0]), float(np.ravel(distribution.sd())[0])
         before = replace(before, mean=mean, sd=sd) if np.isfinite(mean + sd) else before
     moved = max(abs(after.mean - before.mean), abs(after.sd - before.sd)) > (_MOVED + 3 * noise) * before.sd
     return [Shift(evidence, variable, before, after)] if moved and before.sd > 0 else []

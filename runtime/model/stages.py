@@ -9,14 +9,14 @@ import numpy as np
 from ...lang.arrays import Floats
 from ...lang.codegen.kernels import Compiled, compile_outputs
 from ...lang.graph.node import Node
-from ...lang.graph.walk import ordered
+from ...lang.graph.walk import postorder
 from .draws import Draws
 from .fixed import Constants, Fixed
 
 
 @lru_cache(maxsize=64)
 def _compile_stages(outputs: tuple[Node, ...], leaves: tuple[Node, ...]) -> tuple[Compiled, Compiled]:
-    reached = ordered(outputs, lambda each: each.random and bool(each.free))
+    reached = postorder(outputs, lambda part: part.random and bool(part.free))
     shared = [each for each in reached if each.random and not each.free]
     return (
         compile_outputs(shared, [leaf for leaf in leaves if not leaf.free]),
@@ -47,7 +47,7 @@ class Staged:
         for row in rows:
             with np.errstate(all="ignore"):
                 outputs = self.of_row(draws, shared, row)
-            yield [spread(each, draws.n) for each in outputs]
+            yield [spread(output, draws.n) for output in outputs]
 
 
 def spread(values: Any, n: int) -> Floats:

@@ -80,12 +80,15 @@ def report_undefined(space: Space, outputs: Sequence[Node], u: Floats, row: int,
             origins[point] = _origin_as_written(space, values, point, row) or origin
     commonest = Counter(filter(None, origins.values())).most_common(1)
     culprit = commonest[0][0] if commonest else None
-    variables = [each for each in variables_in([culprit] if culprit else outputs) if each is not culprit]
+    variables = [variable for variable in variables_in([culprit] if culprit else outputs) if variable is not culprit]
     message = f"{_subject(space, culprit)} is undefined on {_percentage(share)} of the samples"
     message += f" of {in_words(names_of(variables))}" if variables else ""
     if culprit and 0 < len(variables) <= _SHOWN_VALUES:
         point = next(point for point, origin in origins.items() if origin is culprit)
-        shown = [f"{each.data.label} = {task.wording.quantity(each, float(values[each][point]))}" for each in variables]
+        shown = [
+            f"{variable.data.label} = {task.wording.quantity(variable, float(values[variable][point]))}"
+            for variable in variables
+        ]
         message += f", such as {in_words(shown)}"
     help = _WAYS_OUT.get(culprit.op if culprit else "", _GENERAL_WAY_OUT)
     if serious:
@@ -111,9 +114,9 @@ def _percentage(share: float) -> str:
 def _values_at(space: Space, outputs: Sequence[Node], u: Floats, row: int) -> dict[Node, Floats]:
     """Every random node and what it is made from, by the plain evaluator."""
     variables = variables_in(outputs)
-    known = dict(zip(variables, space.function(variables).values(u, row), strict=True))
-    for each in fixed_inputs(outputs):
-        known[each] = np.full(u.shape[1], np.broadcast_to(space.task.value(each), space.task.rows)[row])
+    known: dict[Node, Floats] = dict(zip(variables, space.function(variables).values(u, row), strict=True))
+    for number in fixed_inputs(outputs):
+        known[number] = np.full(u.shape[1], np.broadcast_to(space.task.value(number), space.task.rows)[row])
     parameters = [each for variable in variables for each in _operands(variable)]
     return evaluate_all([*outputs, *parameters], known)
 
@@ -121,26 +124,28 @@ def _values_at(space: Space, outputs: Sequence[Node], u: Floats, row: int) -> di
 def _origin_as_written(space: Space, sampled: dict[Node, Floats], point: int, row: int) -> Node | None:
     task = space.task
     for parts, time, times in _WRITTEN.get():
-        if all(each in sampled for each in variables_in(parts)):
-            known = {each: np.full(len(times), sampled[each][point]) for each in variables_in(parts)} | {time: times}
-            for each in fixed_inputs(parts, frozenset({time})):
-                known[each] = np.full(len(times), np.broadcast_to(task.value(each), task.rows)[row])
+        if all(variable in sampled for variable in variables_in(parts)):
+            known = {variable: np.full(len(times), sampled[variable][point]) for variable in variables_in(parts)} | {
+                time: times
+            }
+            for number in fixed_inputs(parts, frozenset({time})):
+                known[number] = np.full(len(times), np.broadcast_to(task.value(number), task.rows)[row])
             values = evaluate_all(parts, known)
-            if (undefined := np.isnan([values[each] for each in parts]).any(axis=0)).any():
+            if (undefined := np.isnan([values[part] for part in parts]).any(axis=0)).any():
                 return _origin(parts, values, int(undefined.argmax()), time)
     return None
 
 
 def _operands(current: Node) -> Sequence[Node]:
     if current.op == "variable":
-        return [each for each in nodes.law_inputs(current.args[0]) if each.random]
+        return [number for number in nodes.distribution_inputs(current.args[0]) if number.random]
     return current.args if current.random else ()
 
 
 def _origin(outputs: Sequence[Node], values: dict[Node, Floats], point: int, time: Node | None = None) -> Node | None:
     """Follow an undefined output down to where it begins, never into an untaken branch."""
     origin, candidates = None, outputs
-    while undefined := [each for each in candidates if np.isnan(values[each][point])]:
+    while undefined := [candidate for candidate in candidates if np.isnan(values[candidate][point])]:
         origin = undefined[0]
         candidates = origin.args if time in origin.free else _operands(origin)
         if origin.op == "if" and candidates:

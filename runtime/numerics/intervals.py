@@ -47,8 +47,8 @@ def combine(op: str, *operands: Interval) -> Interval:
     result = _RULES[op](*operands)
     doubtful = result.doubtful | np.isnan(result.lower) | np.isnan(result.upper)
     if op not in ("if", "and", "or"):
-        for each in operands:
-            doubtful = doubtful | each.doubtful
+        for operand in operands:
+            doubtful = doubtful | operand.doubtful
     wide = result.lower < result.upper
     return Interval(result.lower, result.upper, result.lower_open & wide, result.upper_open & wide, doubtful)
 

@@ -45,16 +45,16 @@ def spreads_for(space: Space, roots: Sequence[Node]) -> Floats | None:
     """All axes are widened where they are few. Otherwise only those that can cause a jump are; None if none can."""
     if space.dimension <= _FEW_AXES:
         return np.full(space.dimension, _SPREAD)
-    switches = [each.args[0] for each in random_nodes(roots) if each.op == "if"]
-    jumping = [each for each in variables_in(roots) if _has_steps(each.args[0])]
+    switches = [part.args[0] for part in random_nodes(roots) if part.op == "if"]
+    jumping = [variable for variable in variables_in(roots) if _has_steps(variable.args[0])]
     axes = list(dict.fromkeys(space.layout.axis_of[each.data] for each in [*jumping, *variables_in(switches)]))
     spreads = np.ones(space.dimension)
     spreads[axes[:_MOST_AXES]] = _SPREAD
     return spreads if axes else None
 
 
-def _has_steps(law: Node) -> bool:
-    return is_discrete(law) or law.data.family == "mixture"
+def _has_steps(distribution: Node) -> bool:
+    return is_discrete(distribution) or distribution.data.family == "mixture"
 
 
 def anneal(target: Target, row: int, rng: np.random.Generator, size: int, least_log_mass: float) -> Patch | None:
@@ -71,5 +71,5 @@ def is_covered(patch: Patch, density: Density) -> bool:
 
 def blend_of(patches: Sequence[Patch]) -> Density:
     """The masses are rough, so the lighter patches get more than their share."""
-    heaviest = max(each.log_mass for each in patches)
-    return blend([(each.density, max(np.exp(0.6 * (each.log_mass - heaviest)), 0.03)) for each in patches])
+    heaviest = max(patch.log_mass for patch in patches)
+    return blend([(patch.density, max(np.exp(0.6 * (patch.log_mass - heaviest)), 0.03)) for patch in patches])

@@ -22,7 +22,7 @@ class Crowd(NamedTuple):
     def fitted(axes: Ints, u: Floats, weights: Floats, effective: float) -> "Crowd":
         bins = np.clip(_bins(u[axes]), 1, _BINS) - 1
         chances = np.bincount(bins.ravel(), np.tile(weights, len(axes)), _BINS)
-        # The tails hold too few points to go by, so a few of a wider normal law are added.
+        # The tails hold too few points to go by, so a few of a wider normal distribution are added.
         wide = np.exp(log_phi(((np.arange(_BINS) + 0.5) * _BIN - _REACH) / 1.5))
         chances = chances * (effective * len(axes) / chances.sum()) + 0.1 * effective * wide / wide.sum()
         return Crowd(axes, chances / chances.sum())

@@ -2,7 +2,7 @@
 
 The levels are those of a score, which is minus infinity wherever the event holds, so they are nested around it
 however poor a guide the score is. Chains move by conditional sampling (Papaioannou et al. 2015), which keeps the
-standard normal law in any dimension.
+standard normal distribution in any dimension.
 """
 
 import math

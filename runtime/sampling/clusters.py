@@ -1,6 +1,6 @@
 """Fits normal densities to weighted points of a failure region.
 
-The standard normal law, held to a convex region, has a variance of at most 1 in every direction. So points that
+A standard normal density, held to a convex region, has a variance of at most 1 in every direction. So points that
 spread more than that are of several regions or of a bent one, and are split. Whatever a fit cannot tell from noise
 is left as in the prior, since in many dimensions the errors of a free fit multiply.
 """
@@ -18,7 +18,7 @@ _LEAST_POINTS = 12  # Effective ones, in a cluster that is split.
 _TOO_WIDE = 1.4
 _POINTS_FOR_FULL_FIT = 15  # For each dimension.
 _FEW_DIMENSIONS = 6
-_SAFETY = 1.6  # On a variance below 1, since a tail cut from the normal law is exponential.
+_SAFETY = 1.6  # On a variance below 1, since a tail cut from the normal distribution is exponential.
 _NARROWEST = 1e-7
 _FAR, _NARROWEST_LANDING = 2.75, 0.4
 _MANY_ANCHORS = 5
@@ -53,7 +53,7 @@ def fit_parts(cloud: Cloud) -> tuple[list[Gaussian], Floats]:
         halves = _halves(current) if len(waiting) + len(clusters) + 2 <= _MOST_CLUSTERS else []
         waiting += halves
         clusters += [] if halves else [current]
-    shares = np.array([each.weights.sum() / cloud.weights.sum() for each in clusters]) ** 0.7
+    shares = np.array([cluster.weights.sum() / cloud.weights.sum() for cluster in clusters]) ** 0.7
     rivals = [_fit(cloud)] if len(clusters) > 1 else []
     if len(cloud.u) > _FEW_DIMENSIONS:  # As if from few points, which keeps only what is plain to see.
         rivals.append(_fit(cloud._replace(independence=cloud.independence * 1.5 * _LEAST_POINTS / cloud.effective)))
@@ -151,10 +151,10 @@ def _is_bent(cloud: Cloud, halves: list[Cloud]) -> bool:
         deviations = some.centred()[1]
         return 0.5 * float(np.linalg.slogdet(deviations @ deviations.T)[1])
 
-    if min(each.effective for each in halves) < _POINTS_FOR_FULL_FIT * len(cloud.u):
+    if min(half.effective for half in halves) < _POINTS_FOR_FULL_FIT * len(cloud.u):
         return False
-    shares = [each.weights.sum() / cloud.weights.sum() for each in halves]
-    apart = sum(share * (log_volume(each) - np.log(share)) for share, each in zip(shares, halves, strict=True))
+    shares = [half.weights.sum() / cloud.weights.sum() for half in halves]
+    apart = sum(share * (log_volume(half) - np.log(share)) for share, half in zip(shares, halves, strict=True))
     return bool(log_volume(cloud) - apart > 0.05 + len(cloud.u) ** 2 / cloud.effective)
 
 

@@ -77,15 +77,15 @@ class Density:
         """Points of the normal mixture with every scale times `factor`."""
         counts = rng.multinomial(n, self.shares)
         parts = [
-            each.centre[:, None] + factor * each.shaped(rng.standard_normal((self.dimension, count)), 1.0)
-            for each, count in zip(self.components, counts, strict=True)
+            component.centre[:, None] + factor * component.shaped(rng.standard_normal((self.dimension, count)), 1.0)
+            for component, count in zip(self.components, counts, strict=True)
         ]
         return np.concatenate(parts, axis=1)
 
     def log_parts(self, u: Floats) -> Floats:
         """The log of each component's share of the density, over the prior's: shape (components, n)."""
         squares = np.einsum("ij,ij->j", u, u)
-        parts = np.array([each.log_density(u, squares) for each in self.components])
+        parts = np.array([component.log_density(u, squares) for component in self.components])
         return np.asarray(parts + np.log(self.shares)[:, None] + 0.5 * squares)
 
     def log_ratio(self, u: Floats) -> Floats:
@@ -108,13 +108,14 @@ class Density:
         """On a larger space, in which this one's axes are `axes`. The others keep the prior."""
         placed = np.eye(dimension)[axes]
         parts = [
-            replace(each, centre=each.centre @ placed, directions=each.directions @ placed) for each in self.components
+            replace(component, centre=component.centre @ placed, directions=component.directions @ placed)
+            for component in self.components
         ]
         return Density(tuple(parts), self.shares)
 
     def patched(self, point: Floats) -> "Density":
         """With a small component at the point, shaped like a typical one near it."""
-        near = sorted(self.components, key=lambda each: np.sum((each.centre - point) ** 2))[:4]
+        near = sorted(self.components, key=lambda component: np.sum((component.centre - point) ** 2))[:4]
         like = sorted(near, key=lambda each: np.log(each.scales).sum())[(len(near) - 1) // 2]
         return blend([(self, 0.985), (Density((replace(like, centre=point),), np.ones(1)), 0.015)])
 
@@ -134,7 +135,7 @@ def prior_density(dimension: int) -> Density:
 
 def blend(parts: Sequence[tuple[Density, float]]) -> Density:
     shares = np.concatenate([density.shares * share for density, share in parts])
-    return Density(tuple(each for density, _ in parts for each in density.components), shares / shares.sum())
+    return Density(tuple(component for density, _ in parts for component in density.components), shares / shares.sum())
 
 
 def log_sum(terms: Floats) -> Floats:

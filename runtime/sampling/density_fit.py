@@ -37,7 +37,7 @@ def fit_density(u: Floats, *, rough: bool = False) -> Density:
     if len(clusters) == 1:
         return Density((whole.component,), np.ones(1))
     # A faint peak gets more than its share, so that it is not lost.
-    sizes = np.array([each.u.shape[1] for each in clusters]) + 0.1 * u.shape[1] / len(clusters)
+    sizes = np.array([cluster.u.shape[1] for cluster in clusters]) + 0.1 * u.shape[1] / len(clusters)
     shares = np.append((1 - _WHOLE) * sizes / sizes.sum(), _WHOLE)
     return Density(tuple(each.component for each in (*clusters, whole)), shares)
 
@@ -72,8 +72,8 @@ def _shaped_like(u: Floats, other: Component) -> _Cluster:
 
 
 def _score(parts: list[_Cluster]) -> float:
-    sizes = np.array([each.u.shape[1] for each in parts])
-    return float(sum(each.score for each in parts) + sizes @ np.log(sizes / sizes.sum()))
+    sizes = np.array([part.u.shape[1] for part in parts])
+    return float(sum(part.score for part in parts) + sizes @ np.log(sizes / sizes.sum()))
 
 
 def _paying_cut(cluster: _Cluster, rough: bool) -> list[_Cluster]:
@@ -110,7 +110,7 @@ def _sides(cluster: _Cluster) -> Iterator[Bools]:
         # A narrow direction that bends is a function of the squares of the directions along the bend.
         narrow = along[:_DIRECTIONS] / component.scales[:_DIRECTIONS, None]
         bends = [(offsets * each) @ offsets.T for each in narrow]
-        yield np.linalg.eigh(np.sum([each @ each for each in bends], axis=0))[1][:, -1] @ offsets > 0
+        yield np.linalg.eigh(np.sum([bend @ bend for bend in bends], axis=0))[1][:, -1] @ offsets > 0
 
 
 def _least_normal(views: Floats) -> Floats:

@@ -45,11 +45,11 @@ class Exploration:
         self.target, self.row, self._stream = target, row, target.task.stream
         self._anchors = find_anchors(target, row, generator(self._stream, "anchors")).u
         self.descents = self._descend()
-        self.reached = [each for each in self.descents if each.hits.size]
+        self.reached = [descent for descent in self.descents if descent.hits.size]
         # Every other chain is kept out of the fits, to judge them by.
         self._chains = [Cloud(each.hits[:, ::2], np.ones(_POPULATION), _CHAIN_INDEPENDENCE) for each in self.reached]
         self._chain_shares = _levelled(np.array([each.probability for each in self.reached]))
-        self._first_fits = [fit_parts(each) for each in self._chains]
+        self._first_fits = [fit_parts(chain) for chain in self._chains]
         self._clouds: list[Cloud] = []
 
     @property
@@ -64,7 +64,9 @@ class Exploration:
             return modes
         least = _NEGLIGIBLE_MODE * max(each.probability for each in self.reached)
         return [
-            mode for mode, each in zip(modes, self.descents, strict=True) if each.hits.size and each.probability > least
+            mode
+            for mode, descent in zip(modes, self.descents, strict=True)
+            if descent.hits.size and descent.probability > least
         ]
 
     def _descend(self) -> list[Descent]:
@@ -74,10 +76,10 @@ class Exploration:
         if np.isfinite(nearest) and (3 * target.dimension - nearest**2) / 2 < np.log(_SMALLEST_BY_POPULATION):
             return []
         descents: list[Descent] = []
-        for number, margins in enumerate([[each] for each in modes] if len(modes) <= _MOST_POPULATIONS else [modes]):
+        for number, margins in enumerate([[mode] for mode in modes] if len(modes) <= _MOST_POPULATIONS else [modes]):
             rng = generator(self._stream, "population", number)
             start = rng.standard_normal((target.dimension, _POPULATION))
-            known = max((each.probability for each in descents if each.hits.size), default=0.0)
+            known = max((descent.probability for descent in descents if descent.hits.size), default=0.0)
             smallest = max(_SMALLEST_BY_POPULATION, _NEGLIGIBLE_MODE * known)
             descents.append(descend(score_of(target, margins, self.row), start, rng, smallest))
         return descents
@@ -113,7 +115,7 @@ class Exploration:
         masses = np.exp(logs - logs.max(initial=-np.inf))
         groups: list[Group] = [(share, *fit) for share, fit in zip(self._chain_shares, self._first_fits, strict=True)]
         groups += fits[:1] if self._clouds else []
-        widened = [(share, [each.widened() for each in parts], inner) for share, parts, inner in _scaled(groups, 0.45)]
+        widened = [(share, [part.widened() for part in parts], inner) for share, parts, inner in _scaled(groups, 0.45)]
         for share, parts, inner in _scaled(groups, 0.45):
             loose = [(part, own) for each, own in zip(parts, inner, strict=True) if (part := each.loosened())]
             widened.append((share, [part for part, _ in loose], np.array([own for _, own in loose])))
@@ -125,16 +127,16 @@ class Exploration:
     def _pooled(self) -> Cloud:
         """All hits so far. Each lot counts by its effective number of points."""
         clouds = self._chains + self._clouds
-        counts = [each.effective for each in self._clouds]
+        counts = [cloud.effective for cloud in self._clouds]
         # Chains may be far from independent, so they never outweigh the fresh samples.
         counts = [*(self._chain_shares * min(_POPULATION * _CHAIN_INDEPENDENCE, sum(counts))), *counts]
         weights = np.concatenate(
-            [each.weights * (n / each.weights.sum()) for n, each in zip(counts, clouds, strict=True)]
+            [cloud.weights * (n / cloud.weights.sum()) for n, cloud in zip(counts, clouds, strict=True)]
         )
         # Light points are thinned out, and those that stay stand for them.
         least = sum(counts) / _POINTS_TO_FIT
         stays = np.diff(np.floor(np.cumsum(np.minimum(weights / least, 1))), prepend=0) > 0
-        pooled = Cloud(np.hstack([each.u for each in clouds])[:, stays], np.maximum(weights, least)[stays])
+        pooled = Cloud(np.hstack([cloud.u for cloud in clouds])[:, stays], np.maximum(weights, least)[stays])
         return pooled._replace(independence=min(1.0, sum(counts) / pooled.effective))
 
     def neglected(self, proposal: Mixture, log_heaviest: float) -> tuple[float, Floats]:
@@ -165,7 +167,7 @@ def _with_best_shares(proposal: Mixture, guards: Mixture, hits: Floats, samples:
     shares = fixed + np.where(free > 0.02 / len(free), free, 0)
     variance = samples * float(weights @ (units / (shares @ densities))) / float(weights.sum()) ** 2 - 1
     return Trial(
-        Mixture([each for each, share in zip(proposal.parts, shares, strict=True) if share], shares[shares > 0]),
+        Mixture([part for part, share in zip(proposal.parts, shares, strict=True) if share], shares[shares > 0]),
         variance,
     )
 

@@ -68,11 +68,11 @@ def answer_from(findings: Mapping[int, Finding], target: Target, goal: Goal) -> 
     rows = [findings[row] for row in range(target.task.rows)]
     _report_undefined(rows, target)
     _report_shortfall(rows, target.task, goal)
-    smaller, error = np.array([(each.probability, each.error) for each in rows]).T
-    values, errors = probability_fields(smaller, error, np.array([each.is_opposite for each in rows]))
-    is_sampled = any(each.samples for each in rows)
-    bound = np.array([each.is_bound or each.undefined > each.error for each in rows])
-    return Answer(values, [each.method for each in rows], errors if is_sampled else {}, bound)
+    smaller, error = np.array([(row.probability, row.error) for row in rows]).T
+    values, errors = probability_fields(smaller, error, np.array([row.is_opposite for row in rows]))
+    is_sampled = any(row.samples for row in rows)
+    bound = np.array([row.is_bound or row.undefined > row.error for row in rows])
+    return Answer(values, [row.method for row in rows], errors if is_sampled else {}, bound)
 
 
 def _report_undefined(rows: list[Finding], target: Target) -> None:

@@ -55,6 +55,6 @@ def focus_on(event: Node, posterior: Posterior, rng: np.random.Generator) -> Foc
 
 
 def with_focus(posterior: Posterior, densities: Sequence[Density], share: float = 0.6) -> Density:
-    aimed = [(each.defended(), share / len(densities)) for each in densities]
+    aimed = [(density.defended(), share / len(densities)) for density in densities]
     base = posterior.density.defended() if posterior.seen.evidence else posterior.density
     return blend([(base, 1 - share), *aimed])

@@ -45,18 +45,18 @@ Group = tuple[float, Sequence[Gaussian], Floats]
 class Mixture:
     def __init__(self, parts: Sequence[Gaussian], shares: Floats) -> None:
         self.parts, self.shares = list(parts), shares / shares.sum()
-        means, scales = np.array([each.mean for each in parts]), np.array([each.scales for each in parts])
+        means, scales = np.array([part.mean for part in parts]), np.array([part.scales for part in parts])
         # A part's log density over the prior's is a quadratic in u, so all are had from three matrix products.
         self._linear = means / scales**2
         self._scaled = np.flatnonzero((scales != 1).any(axis=1))
         self._quadratic = 0.5 * (1 - scales[self._scaled] ** -2.0)
-        log_volumes = np.log(scales).sum(axis=1) + [np.log(each.stretches).sum() for each in parts]
+        log_volumes = np.log(scales).sum(axis=1) + [np.log(part.stretches).sum() for part in parts]
         self._constants = -0.5 * (self._linear * means).sum(axis=1) - log_volumes
-        self._directions = np.vstack([each.directions / each.scales for each in parts])
-        owners = np.repeat(np.arange(len(parts)), [len(each.stretches) for each in parts])
+        self._directions = np.vstack([part.directions / part.scales for part in parts])
+        owners = np.repeat(np.arange(len(parts)), [len(part.stretches) for part in parts])
         self._offsets = (self._directions * means[owners]).sum(axis=1)[:, np.newaxis]
         self._stretched = np.unique(owners)
-        stretches = np.concatenate([each.stretches for each in parts])
+        stretches = np.concatenate([part.stretches for part in parts])
         self._narrowing = (owners == self._stretched[:, np.newaxis]) * 0.5 * (1 - stretches**-2.0)
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:

@@ -20,7 +20,7 @@ _MOST_ADDED = 150
 def with_modes(density: Density, log_mass: float, margins: Sequence[Node], posterior: Posterior) -> Density:
     """Adds the posterior's heaviest component, moved to each mode that matters and that `density` does not cover."""
     like = posterior.density.components[int(np.argmax(posterior.density.shares))]
-    found = [_design_point(each, like, posterior) for each in margins]
+    found = [_design_point(margin, like, posterior) for margin in margins]
     parts = [(density, 1.0)]
     for beta, centre in sorted(filter(None, found), key=lambda each: each[0]):
         log_share = min(float(OPERATIONS["log_Phi"](-beta)) - log_mass, 0.0)
@@ -33,7 +33,7 @@ def with_modes(density: Density, log_mass: float, margins: Sequence[Node], poste
 
 
 def _design_point(margin: Node, like: Component, posterior: Posterior) -> tuple[float, Floats] | None:
-    """The reliability index and the point, by the HL-RF iteration with the component as the variables' law."""
+    """The reliability index and the point, by the HL-RF iteration with the component as the variables' distribution."""
     function, dimension = posterior.space.function([margin]), len(like.centre)
     stencil, x = _STEP * np.eye(dimension, dimension + 1, 1), np.zeros(dimension)
     for _ in range(_MOST_STEPS):

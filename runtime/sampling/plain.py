@@ -89,7 +89,7 @@ class Counts:
     def findings(self, rows: Ints) -> dict[int, Finding]:
         found = {}
         columns = (rows, self.rarer[rows], self.samples[rows], self.undefined[rows], self.is_opposite[rows])
-        for row, rarer, n, undefined, is_opposite in zip(*(each.tolist() for each in columns), strict=True):
+        for row, rarer, n, undefined, is_opposite in zip(*(column.tolist() for column in columns), strict=True):
             p = rarer / n
             # With no hit, three over n is the bound with 95 % confidence.
             value, error = (p, (p * (1 - p) / n) ** 0.5) if rarer else (min(3 / n, 0.5), 0.0)

@@ -65,7 +65,9 @@ class Target:
         spreads: Floats | None = None,
     ) -> None:
         self.dimension, self.constraints, self.chart, self.spreads = space.dimension, constraints, chart, spreads
-        self._function = space.function([log_likelihood, *(node for each in constraints for node in each[:2])])
+        self._function = space.function(
+            [log_likelihood, *(node for constraint in constraints for node in constraint[:2])]
+        )
 
     def at(self, u: Floats, row: int) -> Points:
         placed, log_factor = self.chart.place(u if self.spreads is None else self.spreads[:, None] * u)

@@ -28,11 +28,11 @@ class Posterior:
 
     def __init__(self, seen: Observations, space: Space, row: int) -> None:
         self.seen, self.space, self.row, self.task = seen, space, row, space.task
-        own = {space.layout.axis_of[each.data] for each in seen.variables}
+        own = {space.layout.axis_of[variable.data] for variable in seen.variables}
         partners = sorted({axis for group in space.layout.groups if own & set(group.axes) for axis in group.axes})
         self.axes: Ints = np.array(sorted(own.union(partners)), dtype=np.int64)
         self._partners = [space.variables[axis] for axis in partners]
-        inputs = [row_value(self.task, each, row) for each in fixed_inputs(self._partners) if each.free]
+        inputs = [row_value(self.task, number, row) for number in fixed_inputs(self._partners) if number.free]
         self.key: Hashable = (seen.key(self.task, row), *self._partners, *inputs)
 
     def for_row(self, row: int) -> "Posterior":
@@ -92,13 +92,13 @@ class Posterior:
 
     @cached_property
     def constraints(self) -> list[Constraint]:
-        """The events, and that the readings lie within the bounds of their laws."""
-        conditions = [each.condition for each in self.seen.events]
+        """The events, and that the readings lie within the bounds of their distributions."""
+        conditions = [event.condition for event in self.seen.events]
         for readings in self.seen.readings:
-            given, values = parameters_of(readings.law), readings.values(self.task, self.row)
+            given, values = parameters_of(readings.distribution), readings.values(self.task, self.row)
             conditions += [apply("le", given["lower"], values.min())] if "lower" in given else []
             conditions += [apply("le", values.max(), given["upper"])] if "upper" in given else []
-        conditions = [each for each in dict.fromkeys(conditions) if each is not TRUE]
+        conditions = [condition for condition in dict.fromkeys(conditions) if condition is not TRUE]
         step = len(conditions) // _MOST_CONSTRAINTS + 1
         joined = [fold("and", conditions[start : start + step]) for start in range(0, len(conditions), step)]
         return [Constraint(each, margin_of(each)) for each in joined]

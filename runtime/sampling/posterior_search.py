@@ -47,7 +47,7 @@ class Search:
         self.chart = PLAIN
 
     def find(self) -> Found:
-        if any(bounds(each.condition, self.space.task)[1][self.row] == 0 for each in self.constraints):
+        if any(bounds(constraint.condition, self.space.task)[1][self.row] == 0 for constraint in self.constraints):
             raise self.seen.impossible()
         self._refuse_mostly_undefined()
         try:
@@ -73,7 +73,7 @@ class Search:
         return None
 
     def _flattened(self, found: Found) -> Found:
-        measured = [*reading_inputs(self.seen), *(each.margin for each in self.constraints)]
+        measured = [*reading_inputs(self.seen), *(constraint.margin for constraint in self.constraints)]
         chart = flattening(self.space, measured, found.u, self.row, self.rng)
         if chart is None:
             return found
@@ -119,7 +119,7 @@ class Search:
         population.power, population.thresholds[:] = 1.0, 0.0
         points = population.points.take(population.admits(population.points))
         if not len(points.log_likelihood):
-            return max(patches, key=lambda each: each.log_mass)._replace(density=density)
+            return max(patches, key=lambda patch: patch.log_mass)._replace(density=density)
         log_weights = points.log_likelihood + density.log_ratio(points.u)
         total = float(log_sum(log_weights))
         chosen = resample(np.exp(log_weights - total), self.size, self.rng)

@@ -52,7 +52,7 @@ def _unlikely_events(posterior: Posterior) -> list[Finding]:
             except RunError:
                 chance = float(np.exp(posterior.found.log_event_mass))
             findings.append(Finding(str(evidence.data), chance))
-    return [each for each in findings if each.chance < UNLIKELY]
+    return [finding for finding in findings if finding.chance < UNLIKELY]
 
 
 def _unlikely_readings(posterior: Posterior) -> list[Finding]:
@@ -66,14 +66,16 @@ def _unlikely_readings(posterior: Posterior) -> list[Finding]:
     findings = misfit(seen, values, np.ones(u.shape[1]), distance, posterior.task, posterior.row)
     # Many readings would hide in the sum of their squares that they agree on an unlikely value.
     nearest = float(np.quantile(np.sum(u * u, axis=0), 0.5)) - len(u) - explained
-    freedom = min(len(u), sum(each.random for each in inputs), sum(len(each.nodes) for each in seen.readings))
+    freedom = min(len(u), sum(number.random for number in inputs), sum(len(reading.nodes) for reading in seen.readings))
     if not findings and freedom and (chance := chi_squared_tail(nearest + min(freedom, 1), freedom)) < UNLIKELY:
-        findings.append(Finding(", ".join(dict.fromkeys(str(each.evidence.data) for each in seen.readings)), chance))
+        findings.append(
+            Finding(", ".join(dict.fromkeys(str(reading.evidence.data) for reading in seen.readings)), chance)
+        )
     return findings
 
 
 def _shifts(posterior: Posterior) -> list[Shift]:
-    shown = [each for each in posterior.space.variables if is_shown(each)][:_MOST_SHOWN]
+    shown = [variable for variable in posterior.space.variables if is_shown(variable)][:_MOST_SHOWN]
     if not shown:
         return []
     rng, row = generator(posterior.task.settings.seed, "shifts"), posterior.row

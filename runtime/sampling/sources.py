@@ -22,11 +22,11 @@ class Batch(NamedTuple):
     def defined(self) -> tuple["Batch", float]:
         """The samples on which no output is NaN, and the weight of the others."""
         bad = np.isnan(self.values[0])
-        for each in self.values[1:]:
-            bad |= np.isnan(each)
+        for value in self.values[1:]:
+            bad |= np.isnan(value)
         if not bad.any():
             return self, 0.0
-        kept = [each[~bad] for each in self.values]
+        kept = [value[~bad] for value in self.values]
         if self.weights is None:
             return Batch(kept), float(bad.sum())
         return Batch(kept, self.weights[~bad]), float(self.weights[bad].sum())
@@ -62,7 +62,7 @@ class PriorSource(Source):
 
     def draw(self, rng: np.random.Generator, n: int, rows: Sequence[int]) -> Iterator[Batch]:
         for values in self.function.sample(rng, n, rows):
-            yield Batch([np.broadcast_to(each, n) for each in values])
+            yield Batch([np.broadcast_to(value, n) for value in values])
 
     def report_undefined(self, rng: np.random.Generator, row: int, share: float, serious: bool) -> None:
         points = find_undefined(self.space, self.outputs, rng, row)

@@ -108,10 +108,10 @@ class MomentTally(FeatureTally):
 
 class CorrelationTally(FeatureTally):
     def __init__(self, pilot: Batch) -> None:
-        self.units = [centre_and_scale(each, pilot.weights) for each in pilot.values]
+        self.units = [centre_and_scale(value, pilot.weights) for value in pilot.values]
 
     def features(self, values: list[Floats]) -> list[Floats]:
-        x, y = ((each - centre) / scale for each, (centre, scale) in zip(values, self.units, strict=True))
+        x, y = ((value - centre) / scale for value, (centre, scale) in zip(values, self.units, strict=True))
         return [x, y, x * x, y * y, x * y]
 
     def estimate(self, sums: Floats) -> Estimate:

@@ -36,7 +36,7 @@ class WeightedSource(Source):
             weighed = None
             for holds, log_likelihood, *values in self._function.sample(rng, n, rows):
                 kept, weights, undefined = weighed = weighed or self._weigh(holds, log_likelihood, 0.0)
-                yield _batch([each[kept] for each in values], weights, undefined)
+                yield _batch([value[kept] for value in values], weights, undefined)
             return
         v = self.density.sample(rng, n)
         u, log_factor = self._chart.place(v)

@@ -13,8 +13,8 @@ from bra.lang.graph.build import apply, constant
 from bra.lang.graph.variables import Identity, distribution_of, ever, renewed, variable
 from bra.runtime.core.errors import ModelError, SolverError
 from bra.runtime.distributions import nodes
-from bra.runtime.distributions.nodes import fixed_law
-from bra.runtime.distributions.remarks import examine_laws
+from bra.runtime.distributions.nodes import fixed_distribution
+from bra.runtime.distributions.remarks import examine_distributions
 from bra.runtime.solvers.derived import reduction
 
 add, sub, mul, div, power = (partial(apply, op) for op in ("add", "sub", "mul", "div", "pow"))
@@ -163,7 +163,7 @@ def test_rows_each_get_their_own_law_and_share_what_is_common(monkeypatch):
     common = mul(*(drawn(name, "lognormal", mu_log=0, sigma_log=0.11) for name in "PQ"))
     spreads = np.array([0.1, 0.2, 0.1, 0.4])
     node = distribution_of(div(common, drawn("R", "lognormal", mu_log=0, sigma_log=T)))
-    made = fixed_law(law("maximum", of=node, count=1), task_of(spreads))
+    made = fixed_distribution(law("maximum", of=node, count=1), task_of(spreads))
     sigma = np.sqrt(2 * 0.11**2 + spreads**2)
     assert made.from_normal(np.array([[-3.0], [5.0]])) == pytest.approx(np.exp(np.outer([-3, 5], sigma)), rel=1e-5)
     assert made.mean() == pytest.approx(np.exp(sigma**2 / 2), rel=1e-5)
@@ -182,7 +182,7 @@ def test_rows_each_get_their_own_law_and_share_what_is_common(monkeypatch):
 )
 def test_refusals(quantity, words):
     with pytest.raises(ModelError, match=words):
-        examine_laws([distribution_of(quantity)], task_of())
+        examine_distributions([distribution_of(quantity)], task_of())
 
 
 def test_a_little_that_is_undefined_draws_a_warning():
@@ -204,5 +204,5 @@ def test_a_tail_that_lines_cannot_resolve_draws_a_warning(monkeypatch):
 def test_a_warning_concerns_only_the_rows_that_earn_it(monkeypatch):
     task, warned = task_of([60, 6, 60]), []
     monkeypatch.setattr(task, "warn", lambda message, help, law, rows: warned.append(rows.tolist()))
-    examine_laws([distribution_of(apply("sqrt", add(X, T)))], task)
+    examine_distributions([distribution_of(apply("sqrt", add(X, T)))], task)
     assert warned == [[False, True, False]]

@@ -10,7 +10,6 @@ from bra.cli.repl.help import BUILT_IN, help_on
 from bra.cli.repl.prompt import Highlighter, Names
 from bra.cli.repl.workbench import Workbench
 from bra.lang.diagnostics import CaseError
-from bra.runtime.core import query
 from bra.runtime.core.task import Settings
 from bra.runtime.solvers import registry
 
@@ -110,7 +109,7 @@ def test_an_interruption_changes_nothing(bench, monkeypatch):
 
     before = bench.state
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(query, "dispatch", interrupt)
+        patch.setattr("bra.runtime.engine.dispatch", interrupt)
         bench.enter("centre = 8 kN")
     assert bench.state is before
     assert "b 3 -> 2" in said(bench.enter("centre = 8 kN"))

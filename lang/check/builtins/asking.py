@@ -42,7 +42,7 @@ def uncovered(value: Value, call: Arguments) -> tuple[Value, tuple[Node, ...]]:
         value = value.value
     elif isinstance(value, Function):
         evidence = joined(evidence, value.world.evidence)
-    return value, tuple(each.node for each in evidence)
+    return value, tuple(piece.node for piece in evidence)
 
 
 def asked(query: Node, call: Arguments, like: Scalar | None = None) -> Node:

@@ -27,14 +27,14 @@ def _made(call: Arguments, family: str, parameters: Mapping[str, Node], like: Sc
     like = Scalar(ZERO, like.dimension, like.kind, like.reading, like.loose)
     call.env.checker.record(node, call.span, call.env, like)
     if call.env.path is TRUE:
-        call.env.checker.laws[node] = None
+        call.env.checker.distributions[node] = None
     return Distribution(node, like)
 
 
 def _bind_form(family: str, call: Arguments) -> None:
     forms = FORMS[family]
     spelt = "; or ".join(", ".join(f"`{name}`" for name in form) for form in forms[:6])
-    if unnamed := [each.value.span.excerpt(20) for each in call.syntax.arguments if each.name is None]:
+    if unnamed := [argument.value.span.excerpt(20) for argument in call.syntax.arguments if argument.name is None]:
         example = ", ".join(
             f"{name} = {value}" for name, value in zip(forms[0], [*unnamed, *["..."] * 4], strict=False)
         )
@@ -198,7 +198,7 @@ def _truncated(call: Arguments) -> Value:
 
 def _extreme(family: str, call: Arguments) -> Value:
     call.ignore_evidence()
-    if len(call.syntax.arguments) != 2 or all(each.name is None for each in call.syntax.arguments):
+    if len(call.syntax.arguments) != 2 or all(argument.name is None for argument in call.syntax.arguments):
         help = (
             f"write `{family}(d, count = 50)` or `{family}(d, mean_count = 50)`; of values, it is `{family[:3]}(a, b)`"
         )

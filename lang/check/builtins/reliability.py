@@ -159,7 +159,7 @@ def _probability(call: Arguments) -> Value:
 
 
 def _of_failure(call: Arguments, result: Callable[[Node], Value], *, explain: bool = False) -> Value:
-    if any(each.name and each.name.text in ("from", "until") for each in call.syntax.arguments):
+    if any(argument.name and argument.name.text in ("from", "until") for argument in call.syntax.arguments):
         raise call.error("a period belongs to `fails`", f"write `{call.name}(fails(g, until = 50 year))`")
     call.bind("g", named=OPTIONS)
     return _ask(call, lambda value: _failure(value, call), result, options_of(call, explain=explain))
@@ -175,7 +175,7 @@ def _reliability(call: Arguments) -> Value:
         if query.op != "probability":
             return Record(fields)
         fields["method"] = Scalar(field(query, "method"), kind="text")
-        identities = list(dict.fromkeys(each.data for each in variables_in(query.args)))
+        identities = list(dict.fromkeys(variable.data for variable in variables_in(query.args)))
         for kind in ("alpha", "design_point", "importance"):
             by_label: dict[str, Value] = {}
             for identity in identities:

@@ -18,9 +18,9 @@ class Atoms(NamedTuple):
     masses: Floats
 
 
-def atoms_of(law: Distribution, states: int, limit: int) -> Atoms | None:
-    """None where there are more than `limit` in all, or the law is undefined in some state."""
-    found = law.atoms() or _whole_numbers(law, limit // states)
+def atoms_of(distribution: Distribution, states: int, limit: int) -> Atoms | None:
+    """None where there are more than `limit` in all, or the distribution is undefined in some state."""
+    found = distribution.atoms() or _whole_numbers(distribution, limit // states)
     if found is None or len(found[0]) * states > limit:
         return None
     values, masses = (np.broadcast_to(np.reshape(each, (len(each), -1)), (len(each), states)) for each in found)
@@ -30,12 +30,12 @@ def atoms_of(law: Distribution, states: int, limit: int) -> Atoms | None:
     return Atoms(np.take_along_axis(values, order, axis=0), np.take_along_axis(masses, order, axis=0))
 
 
-def _whole_numbers(law: Distribution, limit: int) -> tuple[Floats, Floats] | None:
-    low, high = np.min(law.from_normal(np.array([-_FAR]))), np.max(law.from_normal(np.array([_FAR])))
+def _whole_numbers(distribution: Distribution, limit: int) -> tuple[Floats, Floats] | None:
+    low, high = np.min(distribution.from_normal(np.array([-_FAR]))), np.max(distribution.from_normal(np.array([_FAR])))
     if not high - low < limit:
         return None
     values = np.arange(low, high + 1)[:, None]
-    return values, np.exp(law.log_density(values))
+    return values, np.exp(distribution.log_density(values))
 
 
 def normal_intervals(masses: Floats) -> tuple[Floats, Floats]:

@@ -17,9 +17,9 @@ Interval = tuple[Floats, Floats]
 
 def correlated_pairs(variables: Sequence[Node], task: Task, row: int) -> dict[Hashable, tuple[Identity, float]] | None:
     """Each paired variable's partner, and the correlation of their normal numbers. None for a larger group."""
-    versions = Counter(each.data for each in variables)
+    versions = Counter(variable.data for variable in variables)
     pairs: dict[Hashable, tuple[Identity, float]] = {}
-    by_identity = {each.data: each for each in variables}
+    by_identity = {variable.data: variable for variable in variables}
     for variable in variables:
         links = [link for link in variable.args[1:] if link.data in versions]
         if not links:

@@ -11,8 +11,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from ....lang.graph.node import Node
-from ....lang.graph.walk import ordered
-from ...distributions.nodes import law_inputs
+from ....lang.graph.walk import postorder
+from ...distributions.nodes import distribution_inputs
 
 _CANDIDATES = 12
 
@@ -24,22 +24,22 @@ class Step(NamedTuple):
 
 
 def inputs_of(current: Node) -> Sequence[Node]:
-    return law_inputs(current.args[0]) if current.op == "variable" else current.args
+    return distribution_inputs(current.args[0]) if current.op == "variable" else current.args
 
 
 class _Planner:
     def __init__(self, outputs: tuple[Node, ...], observed: tuple[Node, ...]) -> None:
-        parts = ordered([*outputs, *observed], lambda each: each.random)
-        nodes = [each for each in parts if each.random and each.op not in ("distribution", "list", "correlated")]
-        self.position = {each: number for number, each in enumerate(nodes)}
-        self.inputs = {each: list(dict.fromkeys(arg for arg in inputs_of(each) if arg.random)) for each in nodes}
-        self.users: dict[Node, list[Node]] = {each: [] for each in nodes}
-        for each in nodes:
-            for arg in self.inputs[each]:
-                self.users[arg].append(each)
-        self.missing = {each: len(self.inputs[each]) for each in nodes}
-        self.uses = {each: len(self.users[each]) + (each in outputs) for each in nodes}
-        self.ready = {each: None for each in nodes if each.op == "variable" and not self.missing[each]}
+        parts = postorder([*outputs, *observed], lambda part: part.random)
+        nodes = [part for part in parts if part.random and part.op not in ("distribution", "list", "correlated")]
+        self.position = {node: number for number, node in enumerate(nodes)}
+        self.inputs = {node: list(dict.fromkeys(arg for arg in inputs_of(node) if arg.random)) for node in nodes}
+        self.users: dict[Node, list[Node]] = {node: [] for node in nodes}
+        for node in nodes:
+            for arg in self.inputs[node]:
+                self.users[arg].append(node)
+        self.missing = {node: len(self.inputs[node]) for node in nodes}
+        self.uses = {node: len(self.users[node]) + (node in outputs) for node in nodes}
+        self.ready = {node: None for node in nodes if node.op == "variable" and not self.missing[node]}
         self.live: dict[Node, None] = {}
 
     def following(self, variable: Node) -> list[Node]:

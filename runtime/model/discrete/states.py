@@ -16,7 +16,7 @@ from ....lang.graph.node import Node
 from ....lang.graph.variables import Identity
 from ....lang.graph.walk import variables_in
 from ...core.task import Task
-from ...distributions.nodes import build, is_discrete, law_inputs
+from ...distributions.nodes import build, distribution_inputs, is_discrete
 from ..observations import Observations, row_value
 from .atoms import atoms_of, normal_intervals, normal_mass
 from .pairs import correlated_pairs, pair_masses
@@ -38,7 +38,7 @@ class _Table:
         self.task, self.row, self.pairs = task, row, pairs
         self.columns: dict[Hashable, Floats] = {}
         self.log_weights = np.zeros(1)
-        self.versions = Counter(each.data for each in variables)  # Still to come, for each random number.
+        self.versions = Counter(variable.data for variable in variables)  # Still to come, for each random number.
 
     def value(self, current: Node) -> Floats:
         return self.columns[current] if current.random else np.array([row_value(self.task, current, self.row)])
@@ -48,8 +48,12 @@ class _Table:
         self.log_weights = self.log_weights[states]
 
     def split(self, variable: Node) -> bool:
-        law = variable.args[0]
-        atoms = atoms_of(build(law, [self.value(each) for each in law_inputs(law)]), len(self.log_weights), MOST_STATES)
+        distribution = variable.args[0]
+        atoms = atoms_of(
+            build(distribution, [self.value(number) for number in distribution_inputs(distribution)]),
+            len(self.log_weights),
+            MOST_STATES,
+        )
         if atoms is None:
             return False
         masses, carried = self._tied(variable, atoms.masses)
@@ -102,10 +106,10 @@ def joint_states(outputs: Sequence[Node], evidence: Sequence[Node], task: Task, 
 
 
 def enumerate_states(outputs: Sequence[Node], seen: Observations, task: Task, row: int) -> States | None:
-    events = dict.fromkeys(each.condition for each in seen.events)
+    events = dict.fromkeys(event.condition for event in seen.events)
     terms = Counter(seen.terms)
     variables = variables_in([*outputs, *events, *terms])
-    if not all(each.op == "variable" and is_discrete(each.args[0]) for each in variables):
+    if not all(variable.op == "variable" and is_discrete(variable.args[0]) for variable in variables):
         return None
     pairs = correlated_pairs(variables, task, row)
     if pairs is None:
@@ -141,4 +145,4 @@ def enumerate_states(outputs: Sequence[Node], seen: Observations, task: Task, ro
             if numbers > _MOST_NUMBERS or not advance(step):
                 return None
     weights = np.exp(table.log_weights - table.log_weights.max())
-    return States([np.broadcast_to(table.value(each), weights.shape) for each in outputs], weights / weights.sum())
+    return States([np.broadcast_to(table.value(output), weights.shape) for output in outputs], weights / weights.sum())

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....lang.arrays import Floats, Ints
 from ....lang.graph.node import QUERIES, Node
-from ....lang.graph.walk import ordered
+from ....lang.graph.walk import postorder
 from ...core.errors import RunError
 from ...core.estimate import Estimate, scatter
 from ...core.frame import Frame
@@ -30,13 +30,13 @@ class Curve:
     def is_costly(self) -> bool:
         """Whether each point needs a solver."""
         body, variable = self.ranged.args[:2]
-        return any(each.op in QUERIES and variable in each.free for each in ordered([body], lambda n: n.solved))
+        return any(part.op in QUERIES and variable in part.free for part in postorder([body], lambda n: n.solved))
 
     @cached_property
     def depth(self) -> int:
         """How many ranges stand inside one another here, each worked out anew along the one around it."""
         depths: dict[Node, int] = {}
-        for each in ordered(self.ranged.args[:1], lambda each: each.solved and bool(each.free)):
+        for each in postorder(self.ranged.args[:1], lambda part: part.solved and bool(part.free)):
             inner = max((depths.get(arg, 0) for arg in each.args), default=0)
             depths[each] = inner + (each.op in RANGES) if each.free else 0
         return depths[self.ranged.args[0]] + 1

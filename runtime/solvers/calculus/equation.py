@@ -39,7 +39,7 @@ def _only_crossing(curve: Curve, row: int, scan: Scan) -> tuple[float, float]:
         poles = np.r_[scan.poles(), False]
         found = [(left, right) for left, right in found if not poles[left]] or found[:1]
     middles = [(x[left] + x[right]) / 2 for left, right in found]
-    others = [each for each in middles if abs(each - middles[0]) > _ONE_ROOT_WITHIN * abs(each)]
+    others = [middle for middle in middles if abs(middle - middles[0]) > _ONE_ROOT_WITHIN * abs(middle)]
     if found and not others:
         left, right = found[0]
         if left == right and scan.errors.any():  # The error of the root needs a slope.

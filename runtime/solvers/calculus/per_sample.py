@@ -9,7 +9,7 @@ from ....lang.graph.build import call, parameter
 from ....lang.graph.evaluate import evaluate
 from ....lang.graph.native import Native
 from ....lang.graph.node import QUERIES, Node
-from ....lang.graph.walk import STRUCTURE, ordered, rebuild, rewrite
+from ....lang.graph.walk import STRUCTURE, postorder, rebuild, rewrite
 from ...core.errors import ModelError
 from ...numerics.quadrature import integrate
 from .minima import least_points
@@ -38,8 +38,8 @@ def with_ranges_as_natives(query: Node, supplied: frozenset[Node]) -> Node:
 def _parts(ranged: Node) -> tuple[list[Node], list[Node]]:
     """What changes along the range, and the largest parts that do not."""
     body, variable = ranged.args[:2]
-    parts = ordered([body], lambda each: variable in each.free)
-    return [each for each in parts if variable in each.free], [each for each in parts if variable not in each.free]
+    parts = postorder([body], lambda part: variable in part.free)
+    return [part for part in parts if variable in part.free], [part for part in parts if variable not in part.free]
 
 
 def _holds_query(ranged: Node) -> bool:
@@ -58,7 +58,7 @@ def _holds_query(ranged: Node) -> bool:
 def _as_native(ranged: Node) -> Node:
     body, variable, lower, upper = ranged.args
     along, inputs = _parts(ranged)
-    renamed = {each: parameter("argument", position) for position, each in enumerate(inputs)}
+    renamed = {number: parameter("argument", position) for position, number in enumerate(inputs)}
     for each in along:
         renamed[each] = rebuild(each, tuple(renamed[arg] for arg in each.args))
     return call(_PerSample(renamed[body], variable, ranged.op), lower, upper, *inputs)
@@ -72,7 +72,7 @@ class _PerSample(Native):
 
     def __call__(self, *args: Floats) -> Floats:
         arrays = np.broadcast_arrays(*args)
-        flat = [each.ravel() for each in arrays]
+        flat = [array.ravel() for array in arrays]
         result = np.empty(flat[0].size)
         with np.errstate(all="ignore"):
             for start in range(0, len(result), _SAMPLES_AT_ONCE):
@@ -82,7 +82,7 @@ class _PerSample(Native):
 
     def _some(self, lower: Floats, upper: Floats, *inputs: Floats) -> Floats:
         def curves(x: Floats, rows: Ints) -> Floats:
-            known = {parameter("argument", position): each[rows] for position, each in enumerate(inputs)}
+            known = {parameter("argument", position): number[rows] for position, number in enumerate(inputs)}
             return np.broadcast_to(evaluate(self.body, {**known, self.variable: x}), x.shape)
 
         if self.name == "minimize":

@@ -21,7 +21,7 @@ class _Findings(NamedTuple):
         return self.last - self.first + 1 == len(self.fork.twigs)
 
     def __str__(self) -> str:
-        name, labels = self.fork.name, [each.branch.label for each in self.fork.twigs[self.first : self.last + 1]]
+        name, labels = self.fork.name, [twig.branch.label for twig in self.fork.twigs[self.first : self.last + 1]]
         if len(labels) == 1 or not self.fork.is_numbered:
             return " or ".join(labels)
         low, high = (labels[end].removeprefix(f"{name} = ") for end in (0, -1))
@@ -36,7 +36,9 @@ class _Rule(NamedTuple):
 
     def __str__(self) -> str:
         conditions = [str(each) for each in self.path]
-        grouped = [f"({each})" if " or " in each and len(conditions) > 1 else each for each in conditions]
+        grouped = [
+            f"({condition})" if " or " in condition and len(conditions) > 1 else condition for condition in conditions
+        ]
         return self.action + (" if " + " and ".join(grouped) if conditions else "")
 
 

@@ -56,15 +56,15 @@ def carried(mass: Floats, origin: Ints, weight: Floats, target: Ints) -> Floats:
 
 def merged(arrivals: Sequence[Beliefs]) -> tuple[Beliefs, Ints, Ints]:
     """The different beliefs among some on one frontier; where each first arrived; and what each arrival became."""
-    states = np.concatenate([each.states for each in arrivals])
+    states = np.concatenate([arrival.states for arrival in arrivals])
     first_states, kinds = distinct(states)
-    total = sum(len(each.mass) for each in arrivals)
+    total = sum(len(arrival.mass) for arrival in arrivals)
     check_size(total, len(first_states))
     mass = np.zeros((total, len(first_states)))
     row = column = 0
-    for each in arrivals:
-        rows, columns = each.mass.shape
-        mass[row : row + rows, kinds[column : column + columns]] = each.mass
+    for arrival in arrivals:
+        rows, columns = arrival.mass.shape
+        mass[row : row + rows, kinds[column : column + columns]] = arrival.mass
         row, column = row + rows, column + columns
     first, became = distinct(mass)
     return Beliefs(arrivals[0].frontier, states[first_states], mass[first]), first, became

@@ -20,7 +20,7 @@ class Clock:
     def jointly(self, roots: Sequence[Node]) -> Sequence[Node]:
         whole = listed([listed(roots)])
         roots = with_ranges_as_natives(whole, whole.free).args[0].args
-        if not any(each.op in ("ever", "renewed") for each in random_nodes(roots)):
+        if not any(part.op in ("ever", "renewed") for part in random_nodes(roots)):
             return roots
         from ..time.rewrite import without_time
 
@@ -49,4 +49,4 @@ class Clock:
 
 
 def _loads(roots: Sequence[Node]) -> set[object]:
-    return {each.data for each in random_nodes(roots) if each.op == "renewed"}
+    return {part.data for part in random_nodes(roots) if part.op == "renewed"}

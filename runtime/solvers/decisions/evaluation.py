@@ -69,7 +69,7 @@ class Trial:
         observations, tabulator = observations_in(given), Tabulator(learns_from(start), given, task)
         self.situations = unroll(start, observations, clock, tabulator.central)
         self.openings = openings_of(self.situations[0])
-        self._option_of = np.array([each[0] for each in self.openings])
+        self._option_of = np.array([opening[0] for opening in self.openings])
         self.is_bound = tabulator.is_bound
         moved = unroll(start, observations, clock, tabulator.doubtful) if tabulator.is_uncertain else []
         quantities = quantities_in([*self.situations, *moved])
@@ -98,7 +98,9 @@ class Trial:
     def _make_plan(self) -> Plan:
         self.sampler.aim(_events(self.situations, self.sampler.plain))
         training = self._adapt(int(np.clip(_TRAINING * (PRECISION / self._precision) ** 2, _LEAST_TRAINING, _TRAINING)))
-        effort = self.sampler.effort + sum(3 * len(each.legs) * (1 + len(each.known)) for each in self.situations)
+        effort = self.sampler.effort + sum(
+            3 * len(situation.legs) * (1 + len(situation.known)) for situation in self.situations
+        )
         least = self._samples or max(_LEAST_SCORING, _LEAST_EFFORT // effort) / self._task.coarseness**2
         most = self._samples or max(min(_MOST_SCORING, _MOST_EFFORT // effort), least)
         done, wanted = 0, ceil(least / self._block)
@@ -205,5 +207,5 @@ def _ratio(error: float, wanted: float) -> float:
 def _events(situations: Sequence[Situation], plain: Mapping[Node, Node]) -> list[Node]:
     legs = [leg for situation in situations for leg in situation.legs]
     turns = [plain[condition] for leg in legs for condition, _ in leg.exits]
-    found = [plain[each.args[0]] for leg in legs for each in leg.learns if each.data.kind == "condition"]
+    found = [plain[finding.args[0]] for leg in legs for finding in leg.learns if finding.data.kind == "condition"]
     return events_in([*(plain[leg.amount] for leg in legs), *turns, *found, *(apply("not", each) for each in found)])

@@ -29,13 +29,13 @@ _ENUMERABLE = ELEMENT_WISE | STRUCTURE | STEPS
 def is_all_discrete(roots: Sequence[Node]) -> bool:
     """Whether nothing is random but discrete variables and plain arithmetic on them."""
     return all(
-        is_discrete(each.args[0]) if each.op == "variable" else each.op in _ENUMERABLE for each in random_parts(roots)
+        is_discrete(part.args[0]) if part.op == "variable" else part.op in _ENUMERABLE for part in random_parts(roots)
     )
 
 
 def solve_exactly(start: Node, given: Sequence[Node], task: Task) -> Verdict:
     """For a task of one row."""
-    enumerator = Enumerator(task, [each for each in random_parts([start, *given]) if each.op == "variable"])
+    enumerator = Enumerator(task, [part for part in random_parts([start, *given]) if part.op == "variable"])
     with np.errstate(all="ignore"):
         prior = _posterior(Observations(given, task), start, enumerator)
         root = Rollback(observations_in(given), enumerator).solve(start, prior)
@@ -48,7 +48,7 @@ def solve_exactly(start: Node, given: Sequence[Node], task: Task) -> Verdict:
 def _posterior(seen: Observations, start: Node, enumerator: Enumerator) -> Beliefs:
     """One observation at a time, so that a long history is summed out as it goes."""
     beliefs = certainty()
-    terms = [*(apply("log", each.condition) for each in seen.events), *seen.terms]
+    terms = [*(apply("log", event.condition) for event in seen.events), *seen.terms]
     for position, term in enumerate(terms):
         frontier, joint = enumerator.advance(beliefs, term, [*terms[position + 1 :], start])
         joint = joint.take(np.flatnonzero((beliefs.mass[0, joint.origin] > 0) & (joint.values[:, 0] != -np.inf)))

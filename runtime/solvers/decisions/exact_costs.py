@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from ....lang.arrays import Floats
 from ....lang.graph.evaluate import evaluate
 from ....lang.graph.node import Node
-from ....lang.graph.walk import ordered
+from ....lang.graph.walk import postorder
 from .beliefs import Beliefs, check_size, expectation
 from .joint import Enumerator
 from .learnt import averaged, conditioned, depends, parts_of
@@ -23,7 +23,7 @@ def expected_amounts(amount: Node, beliefs: Beliefs, enumerator: Enumerator, pat
     if not depends(amount):
         return expectation(beliefs.mass, _by_state(amount, beliefs, enumerator))
     results, operands = parts_of(amount)
-    known = {each: _result(each, beliefs, enumerator, path_to)[:, None] for each in results}
+    known = {result: _result(result, beliefs, enumerator, path_to)[:, None] for result in results}
     joint = enumerator.outcomes(beliefs, operands)
     check_size(len(beliefs.mass), len(joint.origin))
     known.update(zip(operands, joint.values.T, strict=True))
@@ -44,7 +44,7 @@ def _by_state(amount: Node, beliefs: Beliefs, enumerator: Enumerator) -> Floats:
         joint = enumerator.outcomes(beliefs, [term])
         return np.bincount(joint.origin, joint.weight * joint.values[:, 0], len(beliefs.states)).astype(np.float64)
 
-    return evaluate(amount, {each: mean(each) for each in ordered([amount], is_linear) if not is_linear(each)})
+    return evaluate(amount, {part: mean(part) for part in postorder([amount], is_linear) if not is_linear(part)})
 
 
 def _result(result: Node, beliefs: Beliefs, enumerator: Enumerator, path_to: PathTo) -> Floats:

@@ -55,6 +55,6 @@ def _lopsidedness(points: Floats) -> float:
 def cells_of(findings: Sequence[Node], readings: Mapping[Node, Reading], values: Mapping[Node, Floats], n: int) -> Ints:
     """One number for each combination of atoms."""
     cells = np.zeros(n, dtype=np.int64)
-    for each in findings:
-        cells = cells * (len(readings[each].atoms) + 1 | 1) + readings[each].kind(values[each])
+    for finding in findings:
+        cells = cells * (len(readings[finding].atoms) + 1 | 1) + readings[finding].kind(values[finding])
     return cells

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ....lang.graph.build import TRUE, ZERO, apply
 from ....lang.graph.node import Node
-from ....lang.graph.walk import ordered
+from ....lang.graph.walk import postorder
 from ...analysis.dependence import connected, sources, unsettled_by
 from .clock import Clock
 from .learnt import with_results
@@ -67,7 +67,7 @@ class _Unroller:
 
     def _bearing_on(self, part: Node, known: Known) -> Known:
         tied = connected(sources(part), [*known, *self._observations])
-        return tuple(each for each in known if each in tied)
+        return tuple(finding for finding in known if finding in tied)
 
     def _tabulated(self, known: Known) -> Callable[[Node], Node]:
         return lambda result: self._tabulate(result, self._bearing_on(result, known))
@@ -99,8 +99,8 @@ def _find_jumps(situations: Sequence[Situation]) -> None:
     for situation in reversed(situations):
         exits = [each for leg in situation.legs for each in leg.exits]
         roots = [*(leg.amount for leg in situation.legs), *(condition for condition, _ in exits)]
-        parts = ordered(roots, lambda each: each.random and each.op != "variable")
-        ahead[situation] = dict.fromkeys(each for each in parts if each.random and each.op in ("lt", "le"))
+        parts = postorder(roots, lambda part: part.random and part.op != "variable")
+        ahead[situation] = dict.fromkeys(part for part in parts if part.random and part.op in ("lt", "le"))
         for _, later in exits:
             ahead[situation].update(ahead[later])
         if situation.known:
@@ -114,5 +114,10 @@ def quantities_in(situations: Sequence[Situation]) -> list[Node]:
     for situation in situations:
         found += situation.jumps
         for leg in situation.legs:
-            found += [leg.amount, leg.fee, *(each.args[0] for each in leg.learns), *(each for each, _ in leg.exits)]
+            found += [
+                leg.amount,
+                leg.fee,
+                *(finding.args[0] for finding in leg.learns),
+                *(each for each, _ in leg.exits),
+            ]
     return list(dict.fromkeys(found))

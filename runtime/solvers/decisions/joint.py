@@ -12,7 +12,7 @@ import numpy as np
 from ....lang.arrays import Floats, Ints
 from ....lang.graph.evaluate import evaluate_node
 from ....lang.graph.node import Node, node
-from ....lang.graph.walk import STRUCTURE, ordered
+from ....lang.graph.walk import STRUCTURE, postorder
 from ...core.task import Task
 from ...distributions.nodes import build
 from ...model.discrete.atoms import atoms_of, normal_intervals, normal_mass
@@ -85,7 +85,7 @@ class Enumerator:
         past = frozenset(drawn)
         key = (tuple(future), past)
         if past and key not in self._needs:
-            read = ordered(future, lambda each: each not in past and (each.random or depends(each)))
+            read = postorder(future, lambda part: part not in past and (part.random or depends(part)))
             to_come = [each for each in read if each.op == "variable" and each not in past]
             self._needs[key] = set(past).intersection([*read, *(end for each in to_come for end in self.ends_of(each))])
         for each in drawn:
@@ -97,7 +97,7 @@ def _to_draw(outputs: Sequence[Node], frontier: Sequence[Node]) -> list[Node]:
     def is_new(current: Node) -> bool:
         return current.random and current not in frontier
 
-    return [each for each in ordered(outputs, is_new) if is_new(each) and each.op not in STRUCTURE]
+    return [part for part in postorder(outputs, is_new) if is_new(part) and part.op not in STRUCTURE]
 
 
 class _Table:
@@ -108,7 +108,7 @@ class _Table:
 
     def fill(self, outputs: Sequence[Node]) -> Joint:
         order = _to_draw(outputs, list(self.columns))
-        last_use = {used: position for position, each in enumerate(order) for used in self._reads(each)}
+        last_use = {used: position for position, part in enumerate(order) for used in self._reads(part)}
         last_use.update(dict.fromkeys(outputs, len(order)))
         for position, current in enumerate(order):
             if current.op == "variable":
@@ -118,9 +118,9 @@ class _Table:
             else:
                 value = evaluate_node(current, [self._value(arg) for arg in current.args], settled=True)
                 self.columns[current] = np.asarray(value, dtype=np.float64)
-        self.columns = {each: self._value(each) for each in outputs}
+        self.columns = {output: self._value(output) for output in outputs}
         self._merge()
-        values = np.reshape([self.columns[each] for each in outputs], (len(outputs), len(self.origin)))
+        values = np.reshape([self.columns[output] for output in outputs], (len(outputs), len(self.origin)))
         return Joint(self.origin, self.weight, np.ascontiguousarray(values.T))
 
     def _reads(self, current: Node) -> list[Node]:
@@ -132,8 +132,8 @@ class _Table:
         return np.full(len(self.origin), self.enumerator.task.value(current)[0])
 
     def _split(self, variable: Node, is_last: bool) -> None:
-        law = build(variable.args[0], [self._value(each) for each in inputs_of(variable)])
-        atoms = atoms_of(law, len(self.origin), MOST_STATES)
+        distribution = build(variable.args[0], [self._value(each) for each in inputs_of(variable)])
+        atoms = atoms_of(distribution, len(self.origin), MOST_STATES)
         if atoms is None:
             raise NotEnumerable
         masses, new = atoms.masses, {variable: atoms.values}

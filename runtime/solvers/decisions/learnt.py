@@ -9,7 +9,7 @@ from ....lang.graph.build import apply, constant, listed
 from ....lang.graph.node import Node
 from ....lang.graph.operations import OPERATIONS
 from ....lang.graph.queries import LEARNT, evidence, evidence_of
-from ....lang.graph.walk import ordered, rebuild, rewrite, substitute
+from ....lang.graph.walk import postorder, rebuild, rewrite, substitute
 from ...core.errors import ModelError
 
 ELEMENT_WISE = frozenset(OPERATIONS) | {"native", "lookup"}
@@ -24,7 +24,7 @@ def tidy(amount: Node, given: Sequence[Node]) -> Node:
 
     def rule(current: Node) -> Node:
         if current.op == "list" and LEARNT in current.args:
-            return listed([each for each in current.args if each not in given])
+            return listed([arg for arg in current.args if arg not in given])
         if current.op == "element":
             body, index = current.args[0].args
             return substitute(body, {index: constant(current.data)})
@@ -43,9 +43,9 @@ def conditioned(node: Node, findings: Sequence[Node], given: Sequence[Node] = ()
     def splice(current: Node) -> Node:
         if current.op != "list" or marker not in current.args:
             return current
-        return listed([*seen, *(each for each in current.args if each is not marker)])
+        return listed([*seen, *(arg for arg in current.args if arg is not marker)])
 
-    return rewrite(substitute(node, {LEARNT: marker}), splice, lambda each: each.solved or each.op == "list")
+    return rewrite(substitute(node, {LEARNT: marker}), splice, lambda part: part.solved or part.op == "list")
 
 
 def observed(learn: Node, value: float) -> Node:
@@ -57,7 +57,7 @@ def observed(learn: Node, value: float) -> Node:
 
 
 def observations_in(given: Iterable[Node]) -> list[Node]:
-    return [observation for each in dict.fromkeys(given) for observation in each.args]
+    return [observation for piece in dict.fromkeys(given) for observation in piece.args]
 
 
 def _is_arithmetic(node: Node) -> bool:
@@ -66,20 +66,20 @@ def _is_arithmetic(node: Node) -> bool:
 
 def parts_of(amount: Node) -> tuple[list[Node], list[Node]]:
     """What an amount is plain arithmetic on: the results that depend on the findings, and the other operands."""
-    leaves = [each for each in ordered([amount], _is_arithmetic) if not _is_arithmetic(each)]
-    results = [each for each in leaves if depends(each)]
-    if any(each.random for each in results):
+    leaves = [part for part in postorder([amount], _is_arithmetic) if not _is_arithmetic(part)]
+    results = [leaf for leaf in leaves if depends(leaf)]
+    if any(result.random for result in results):
         raise ModelError(
             "a query inside a random quantity cannot follow what is learnt in a decision",
             "take the query out of the limit state or the integral, and put it in the cost itself",
         )
-    return results, [each for each in leaves if not depends(each)]
+    return results, [leaf for leaf in leaves if not depends(leaf)]
 
 
 def with_results(amount: Node, change: Callable[[Node], Node]) -> Node:
     """The amount with each result that depends on the findings changed."""
     done: dict[Node, Node] = {}
-    for current in ordered([amount], _is_arithmetic):
+    for current in postorder([amount], _is_arithmetic):
         if _is_arithmetic(current):
             done[current] = rebuild(current, tuple(done[arg] for arg in current.args))
         else:

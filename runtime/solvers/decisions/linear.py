@@ -7,7 +7,7 @@ failure, and so it is under any policy that reads only what is known. Other uses
 from collections.abc import Callable, Sequence
 
 from ....lang.graph.node import Node
-from ....lang.graph.walk import ordered, rebuild
+from ....lang.graph.walk import postorder, rebuild
 from ...analysis.dependence import are_independent, unsettled_by
 from .clock import Clock
 from .learnt import averaged, depends, with_results
@@ -19,7 +19,7 @@ def plain_amount(amount: Node, known: Sequence[Node], clock: Clock, tabulate: Ca
     def passes_through(factor: Node, *parts: Node) -> bool:
         if depends(factor):
             return False
-        return not unsettled_by(factor, known) or all(are_independent(factor, each, known) for each in parts)
+        return not unsettled_by(factor, known) or all(are_independent(factor, part, known) for part in parts)
 
     def is_linear(part: Node) -> bool:
         if not depends(part) or part.op not in ("mul", "div", "if"):
@@ -28,7 +28,7 @@ def plain_amount(amount: Node, known: Sequence[Node], clock: Clock, tabulate: Ca
         return by_first or (part.op != "if" and passes_through(*part.args[::-1]))
 
     done: dict[Node, Node] = {}
-    for part in ordered([amount], is_linear):
+    for part in postorder([amount], is_linear):
         if is_linear(part):
             done[part] = rebuild(part, tuple(done[arg] for arg in part.args))
         elif depends(part) and part.data != "beta" and (quantity := averaged(part)) is not None:

@@ -58,7 +58,7 @@ class Course(NamedTuple):
         """Shape (opening, sample)."""
         values = self.sample.values
         return np.array(
-            [sum((values[each.amount] for each in legs[:-1]), self.cost_of(legs[-1])) for legs in openings.values()]
+            [sum((values[leg.amount] for leg in legs[:-1]), self.cost_of(legs[-1])) for legs in openings.values()]
         )
 
 
@@ -91,7 +91,7 @@ class Policy:
 
 
 def _readings(situations: Sequence[Situation], sample: Sample) -> dict[Node, Reading]:
-    is_number = {each: False for situation in situations for each in situation.jumps}
-    learns = [each for situation in situations for leg in situation.legs for each in leg.learns]
-    is_number.update({each.args[0]: each.data.kind == "number" for each in learns})
+    is_number = {jump: False for situation in situations for jump in situation.jumps}
+    learns = [finding for situation in situations for leg in situation.legs for finding in leg.learns]
+    is_number.update({finding.args[0]: finding.data.kind == "number" for finding in learns})
     return {each: reading_of(sample.values[each], flag) for each, flag in is_number.items()}

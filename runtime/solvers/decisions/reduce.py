@@ -13,7 +13,7 @@ from ....lang.graph.node import Node, node
 from ....lang.graph.operations import CONDITIONS
 from ....lang.graph.queries import LEARNT, Options, evidence, evidence_of, field, probability, statistic
 from ....lang.graph.variables import parameters_of
-from ....lang.graph.walk import ordered, substitute
+from ....lang.graph.walk import postorder, substitute
 from ...analysis.dependence import are_independent, connected, sources
 from ...model.observations import SUPPOSED
 from .exact import is_all_discrete
@@ -94,8 +94,8 @@ def _linear(amount: Node, mean: Callable[[Node], Node]) -> Node:
         return each.random and each.op in ("add", "sub", "neg")
 
     done: dict[Node, Node] = {}
-    for each in ordered([amount], is_sum):
-        done[each] = apply(each.op, *(done[arg] for arg in each.args)) if is_sum(each) else mean(each)
+    for part in postorder([amount], is_sum):
+        done[part] = apply(part.op, *(done[arg] for arg in part.args)) if is_sum(part) else mean(part)
     return done[amount]
 
 
@@ -178,7 +178,7 @@ class _Reducer:
 
 def _pivot(amount: Node) -> tuple[Node, list[Node]]:
     """An outermost discrete condition or variable in the amount, and the values that it can take."""
-    for each in reversed(ordered([amount], lambda part: part.random)):
+    for each in reversed(postorder([amount], lambda part: part.random)):
         if each.random and not each.free - amount.free and (each.op in CONDITIONS or each.op == "variable"):
             values = values_of(each)
             if values and is_all_discrete([each]):

@@ -50,8 +50,8 @@ def unseen_risks(
             amounts = np.abs(np.nan_to_num(values[leg.amount], posinf=0, neginf=0))
             events = events_in([plain[leg.amount]]) if path is not TRUE and amounts.max() * _UNSEEN > negligible else []
             # The rule itself tells these apart.
-            jumps = {side for each in situation.jumps for side in (plain[each], apply("not", plain[each]))}
-            events = [each for each in events if each not in jumps]
+            jumps = {side for jump in situation.jumps for side in (plain[jump], apply("not", plain[jump]))}
+            events = [event for event in events if event not in jumps]
             for event, holds in zip(events, sampler.holding(events, course.sample), strict=True):
                 risk, inside = weights[holds] @ amounts[holds], weights[holds & taken]
                 size = risk / weights[holds].sum() if risk else 0.0

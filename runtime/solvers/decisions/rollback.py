@@ -88,8 +88,8 @@ class Rollback:
             beliefs = arrivals[0].beliefs
             first = became = np.arange(len(beliefs.mass))
         else:
-            beliefs, first, became = merged([each.beliefs for each in arrivals])
-        station = Station(step, len(first), [each.way for each in arrivals if each.way], first)
+            beliefs, first, became = merged([arrival.beliefs for arrival in arrivals])
+        station = Station(step, len(first), [arrival.way for arrival in arrivals if arrival.way], first)
         start = 0
         for way in station.ways_in:
             way.target, way.became = station, became[start : start + len(way.rows)]

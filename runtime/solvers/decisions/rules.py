@@ -38,7 +38,7 @@ class Rule:
     ) -> None:
         """`costs` has the shape (option, sample)."""
         self._readings = readings
-        self.continuous = [each for each in situation.known if readings[each].is_continuous]
+        self.continuous = [finding for finding in situation.known if readings[finding].is_continuous]
         if len(self.continuous) > MOST_CONTINUOUS:
             raise too_large(f"{MOST_CONTINUOUS} continuous findings before one decision")
         self._split_by = [*situation.known, *(situation.jumps if self.continuous else ())]
@@ -104,7 +104,7 @@ class _Margin(Native):
 
     def __call__(self, *args: Floats) -> Floats:
         found = np.broadcast_arrays(*args)
-        values = {each: column.ravel() for each, column in zip(self._findings, found, strict=True)}
+        values = {finding: column.ravel() for finding, column in zip(self._findings, found, strict=True)}
         return self._rule.choose(values, found[0].size, self._option)[1].reshape(found[0].shape)
 
 

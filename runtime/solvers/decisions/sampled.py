@@ -8,7 +8,7 @@ import numpy as np
 from ....lang.arrays import Floats
 from ....lang.graph.node import Node, node
 from ....lang.graph.queries import LEARNT, evidence_of
-from ....lang.graph.walk import ordered
+from ....lang.graph.walk import postorder
 from ...core.errors import ModelError
 from ...core.estimate import CLOSE_ERRORS
 from ...core.task import Task
@@ -22,13 +22,15 @@ _TOLERATED = 5.0  # Times the error that is aimed at.
 
 def solve_by_sampling(query: Node, start: Node, task: Task) -> Verdict:
     """For a task of one row."""
-    fees, rests = zip(*(_without_fees(each, task) for each in start.args), strict=True)
+    fees, rests = zip(*(_without_fees(arg, task) for arg in start.args), strict=True)
     trial = _trial(query, node("pick", rests, start.data), task)
     scores, openings = trial.scores, trial.best_openings(trial.scores)
     costs = scores.means[openings] + fees
     best = int(first_cheapest(costs, scores.sizes[openings] + np.abs(fees)))
-    errors = np.hypot([scores.error(each) for each in openings], trial.doubts[openings])
-    gaps = np.hypot([scores.error(each, openings[best]) for each in openings], _joint(trial.doubts[openings], best))
+    errors = np.hypot([scores.error(opening) for opening in openings], trial.doubts[openings])
+    gaps = np.hypot(
+        [scores.error(opening, openings[best]) for opening in openings], _joint(trial.doubts[openings], best)
+    )
     if trial.missed_by > _TOLERATED and not query.data.samples and task.coarseness == 1:
         task.warn(
             "this decision did not reach its usual precision",
@@ -65,10 +67,10 @@ def _without_fees(step: Node, task: Task) -> tuple[float, Node]:
 
 def _trial(query: Node, start: Node, task: Task) -> Trial:
     given, options, is_gap = evidence_of(query), replace(query.data, explain=False), query.op == "information"
-    free = start.free.union(*(each.free for each in given)) - {LEARNT}
-    parameters = [each for each in ordered([start, *given], lambda part: bool(part.free)) if each in free]
+    free = start.free.union(*(piece.free for piece in given)) - {LEARNT}
+    parameters = [each for each in postorder([start, *given], lambda part: bool(part.free)) if each in free]
     what = ("decision", start, given, options, is_gap, task.stream)
-    key = (*what, task.coarseness, *(float(task.value(each)[0]) for each in parameters))
+    key = (*what, task.coarseness, *(float(task.value(parameter)[0]) for parameter in parameters))
     store = task.cache if task.plans is None else task.plans
     kept: tuple[object, Trial] | None = store.get(what)
     if kept is None or kept[0] != key:

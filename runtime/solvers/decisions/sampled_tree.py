@@ -29,7 +29,7 @@ class TreeReader:
         self._course = trial.policy.follow(trial.sampler.draw(min(_SAMPLES, trial.most_held), "tree"))
         self._values, self._weights = self._course.sample.values, self._course.sample.weights
         legs = [leg for situation in trial.situations for leg in situation.legs]
-        self._learns = {each.args[0]: each for leg in legs for each in leg.learns}
+        self._learns = {finding.args[0]: finding for leg in legs for finding in leg.learns}
 
     @classmethod
     def first_decision(cls, trial: Trial, fees: Floats, wording: Wording) -> Bud:
@@ -54,7 +54,7 @@ class TreeReader:
                 later, paid = leg.exits[0][1], self._mean(self._values[leg.amount], rows)[0]
                 rest = np.full(len(later.legs), (added[option] if taken else 0.0) - paid)
                 twigs.append(Twig(branch, partial(self._opening, later, path, rest, rows)))
-        cheapest = twigs[int(first_cheapest(np.array([each.branch.cost for each in twigs]), np.array(sizes)))]
+        cheapest = twigs[int(first_cheapest(np.array([twig.branch.cost for twig in twigs]), np.array(sizes)))]
         cheapest.branch = replace(cheapest.branch, best=True)
         return Bud("decision", situation.names.decision, twigs)
 
@@ -73,7 +73,7 @@ class TreeReader:
     def _after(self, leg: Leg, learns: Sequence[Node], rows: Ints) -> Bud | None:
         """The discrete findings one by one, and then the continuous ones together."""
         readings = self._trial.policy.readings
-        discrete = [each for each in learns if not readings[each.args[0]].is_continuous]
+        discrete = [finding for finding in learns if not readings[finding.args[0]].is_continuous]
         if not discrete:
             return self._onward(leg, rows)
         learn, found, twigs = discrete[0], self._values[discrete[0].args[0]][rows], []
@@ -96,15 +96,18 @@ class TreeReader:
                 costs[first + option, here] = self._course.cost_of(each)[rows[here]]
             first += len(later.legs)
         readings = self._trial.policy.readings
-        known = [*(each for _, later in leg.exits for each in later.known), *(each.args[0] for each in leg.learns)]
-        read = [self._learns[each] for each in dict.fromkeys(known) if readings[each].is_continuous]
+        known = [
+            *(finding for _, later in leg.exits for finding in later.known),
+            *(finding.args[0] for finding in leg.learns),
+        ]
+        read = [self._learns[finding] for finding in dict.fromkeys(known) if readings[finding].is_continuous]
         is_news = any(each in leg.learns for each in read)
         if not read or (not is_news and np.ptp(taken) == 0):
             return self._decision(*ways[int(np.bincount(taken, self._weights[rows]).argmax())], rows)
         if len(read) == 1:
             found = self._values[read[0].args[0]][rows]
             runs = runs_along(found, taken, costs * self._weights[rows])
-            parts = [(each.way, rows[each.members], range_label(read[0], each, self._wording)) for each in runs]
+            parts = [(run.way, rows[run.members], range_label(read[0], run, self._wording)) for run in runs]
         else:
             regions = [(int(way), rows[taken == way]) for way in np.unique(taken) if (taken == way).sum() >= _FEWEST]
             parts = [(way, part, self._region_label(read, part, len(regions))) for way, part in regions]
@@ -118,10 +121,12 @@ class TreeReader:
         if regions == 1:
             return "any values"
         typical = [
-            np.quantile(self._values[each.args[0]][rows], 0.5, weights=self._weights[rows], method="inverted_cdf")
-            for each in learns
+            np.quantile(self._values[finding.args[0]][rows], 0.5, weights=self._weights[rows], method="inverted_cdf")
+            for finding in learns
         ]
-        shown = [finding_label(each, float(f"{x:.4g}"), self._wording) for each, x in zip(learns, typical, strict=True)]
+        shown = [
+            finding_label(finding, float(f"{x:.4g}"), self._wording) for finding, x in zip(learns, typical, strict=True)
+        ]
         return f"the findings are more like {', '.join(shown)}"
 
     def _decision(self, situation: Situation, best: int, rows: Ints) -> Bud:

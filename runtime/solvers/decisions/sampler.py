@@ -9,13 +9,13 @@ import numpy as np
 from ....lang.arrays import Bools, Floats, Ints
 from ....lang.graph.build import FALSE, TRUE, ZERO, apply
 from ....lang.graph.node import Node
-from ....lang.graph.walk import fixed_inputs, ordered, variables_in
+from ....lang.graph.walk import fixed_inputs, postorder, variables_in
 from ...analysis.bounds import bounds
 from ...analysis.dependence import sources
 from ...core.blocks import block_size
 from ...core.errors import SolverError
 from ...core.task import Task
-from ...distributions.remarks import examine_laws
+from ...distributions.remarks import examine_distributions
 from ...model.equality import refuse_exact_values
 from ...model.observations import Observations
 from ...model.space import Space
@@ -53,18 +53,18 @@ class Sample(NamedTuple):
 def events_in(amounts: Sequence[Node]) -> list[Node]:
     """The events within which some part of the amounts counts."""
     events: dict[Node, None] = {}
-    waiting = [(each, TRUE, 0) for each in amounts]
+    waiting = [(amount, TRUE, 0) for amount in amounts]
     while waiting:
         amount, within, splits = waiting.pop()
         if amount is ZERO or within is FALSE:
             continue
         events[within] = None
-        parts = ordered([amount], lambda each: each.random and each.op != "variable" and _outermost(each) is None)
+        parts = postorder([amount], lambda part: part.random and part.op != "variable" and _outermost(part) is None)
         for cases in filter(None, map(_outermost, parts)) if splits < _MOST_SPLITS else ():
             condition, then, otherwise = cases
             for side, holds in ((then, condition), (otherwise, apply("not", condition))):
                 waiting.append((side, apply("and", within, holds), splits + 1))
-    return [each for each in events if each.random]
+    return [event for event in events if event.random]
 
 
 def _outermost(part: Node) -> tuple[Node, Node, Node] | None:
@@ -93,7 +93,7 @@ class Sampler:
         self._seen = Observations(roots[len(quantities) :], task)
         refuse_exact_values(self._seen, task)
         self._space = Space(roots, task)
-        examine_laws([each.args[0] for each in variables_in(roots)], task)
+        examine_distributions([variable.args[0] for variable in variables_in(roots)], task)
         if given:
             remark_on(self._seen, task)
         self._posterior = Posterior(self._seen, self._space, 0)
@@ -103,7 +103,7 @@ class Sampler:
         self._aims: list[Density] = []
         self._refits: list[tuple[Density, float]] = []
         self._blend()
-        self.axes = tuple(each.data for each in self._space.variables)
+        self.axes = tuple(variable.data for variable in self._space.variables)
         self.block = block_size(self._space.dimension)
 
     def _blend(self) -> None:
@@ -140,7 +140,7 @@ class Sampler:
         """Add a part to the density for each rare event, or value of a discrete variable, that it does not cover."""
         sought: Counter[object] = Counter()
         variables = variables_in(self.plain.values())
-        events = list(dict.fromkeys([*events, *(event for each in variables for event in _outcomes(each))]))
+        events = list(dict.fromkeys([*events, *(event for variable in variables for event in _outcomes(variable))]))
 
         def costs() -> list[float]:
             """How many samples are worth one within each event."""
@@ -171,7 +171,7 @@ class Sampler:
     def _focus_on(self, event: Node) -> Focus:
         """Kept, since most events are the same in every row of a table."""
         inputs = [
-            float(self.task.value(each)[0]) for each in fixed_inputs([event, *self._space.variables]) if each.free
+            float(self.task.value(number)[0]) for number in fixed_inputs([event, *self._space.variables]) if number.free
         ]
         key = ("decision focus", event, tuple(self._space.variables), self._posterior.key, self.task.stream, *inputs)
         if key not in self.task.cache:

@@ -29,7 +29,7 @@ class Scores:
 
     def __add__(self, other: "Scores") -> "Scores":
         parts = ("sums", "products", "deviations", "endless")
-        return Scores(self.centres, *(getattr(self, each) + getattr(other, each) for each in parts))
+        return Scores(self.centres, *(getattr(self, part) + getattr(other, part) for part in parts))
 
     @property
     def means(self) -> Floats:

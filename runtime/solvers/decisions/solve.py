@@ -56,19 +56,19 @@ def _sampled(query: Node, start: Node, task: Task) -> Answer:
 
 
 def _answer(query: Node, start: Node, verdicts: Sequence[Verdict]) -> Answer:
-    answer = Answer({}, [each.method for each in verdicts], notes=list(verdicts[0].notes))
-    answer.bound = np.array([each.bound for each in verdicts])
+    answer = Answer({}, [verdict.method for verdict in verdicts], notes=list(verdicts[0].notes))
+    answer.bound = np.array([verdict.bound for verdict in verdicts])
     is_sampled = verdicts[0].errors is not None
     if query.op == "information":
-        answer.values = {"value": np.array([each.saving for each in verdicts])}
-        answer.errors = {"value": np.array([each.saving_error for each in verdicts])} if is_sampled else {}
+        answer.values = {"value": np.array([verdict.saving for verdict in verdicts])}
+        answer.errors = {"value": np.array([verdict.saving_error for verdict in verdicts])} if is_sampled else {}
         return answer
-    best = [each.best for each in verdicts]
-    answer.values = _costs(start, best, np.array([each.costs for each in verdicts]))
+    best = [verdict.best for verdict in verdicts]
+    answer.values = _costs(start, best, np.array([verdict.costs for verdict in verdicts]))
     answer.values["best"] = np.array([code_of(start.data.options[each]) for each in best])
     if is_sampled:
-        answer.errors = _costs(start, best, np.array([each.errors for each in verdicts]))
-        answer.too_close = np.array([each.too_close for each in verdicts])
+        answer.errors = _costs(start, best, np.array([verdict.errors for verdict in verdicts]))
+        answer.too_close = np.array([verdict.too_close for verdict in verdicts])
     if query.data.explain:
         answer.strategy = strategy_from(verdicts[0].tree())
     return answer
@@ -116,9 +116,9 @@ def _methods(estimate: Estimate, rows: int) -> list[str]:
 
 def _with_errors(strategy: Strategy, answer: Answer) -> Strategy:
     branches = tuple(
-        replace(each, error=float(answer.errors[name][0]) or None)
-        if (name := f"cost/{each.label}") in answer.errors
-        else each
-        for each in strategy.tree.branches
+        replace(branch, error=float(answer.errors[name][0]) or None)
+        if (name := f"cost/{branch.label}") in answer.errors
+        else branch
+        for branch in strategy.tree.branches
     )
     return replace(strategy, tree=replace(strategy.tree, branches=branches))

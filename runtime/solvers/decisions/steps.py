@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ....lang.graph.node import Node, node
-from ....lang.graph.walk import ordered
+from ....lang.graph.walk import postorder
 from ...core.errors import SolverError
 
 END = node("end")
@@ -38,7 +38,7 @@ def first_step(query: Node) -> Node:
 def _link(tree: Node) -> Node:
     linked: dict[Node, Node] = {}
     count = 0
-    for part in ordered([tree], lambda each: each.op in TREE):
+    for part in postorder([tree], lambda part: part.op in TREE):
         if part.op == "choice":
             names = Names(part.data, tuple(option.data for option in part.args))
             linked[part] = node("pick", tuple(linked[option] for option in part.args), names)
@@ -71,7 +71,7 @@ def too_large(limit: str) -> SolverError:
 
 def steps_from(start: Node) -> list[Node]:
     """Each step once, after all that can follow it."""
-    return [each for each in ordered([start], lambda each: each.op in STEPS) if each.op in STEPS]
+    return [each for each in postorder([start], lambda part: part.op in STEPS) if each.op in STEPS]
 
 
 def quantity_of(see: Node) -> Node:
@@ -86,7 +86,7 @@ def learns_from(start: Node) -> dict[Node, Node]:
 def with_costs(tree: Node, change: Callable[[Node], Node]) -> Node:
     """The tree of a query, not yet linked, with each amount changed."""
     done: dict[Node, Node] = {}
-    for part in ordered([tree], lambda each: each.op in TREE):
+    for part in postorder([tree], lambda part: part.op in TREE):
         if part.op in TREE:
             done[part] = node(part.op, tuple(done[arg] for arg in part.args), part.data)
         else:

@@ -37,7 +37,7 @@ def _worth_showing(bud: Bud) -> list[Twig]:
     """A count has hundreds of values that hardly ever occur."""
     if len(bud.twigs) <= _MANY_FINDINGS:
         return bud.twigs
-    return [each for each in bud.twigs if each.branch.probability is None or each.branch.probability >= _LEAST_SHOWN]
+    return [twig for twig in bud.twigs if twig.branch.probability is None or twig.branch.probability >= _LEAST_SHOWN]
 
 
 def _shown(root: Bud) -> set[Bud]:
@@ -57,8 +57,8 @@ def _shown(root: Bud) -> set[Bud]:
 def _fork(bud: Bud, shown: set[Bud]) -> Fork:
     twigs = _worth_showing(bud)
     branches = tuple(
-        replace(each.branch, then=_fork(each.bud, shown)) if each.bud and each.bud in shown else each.branch
-        for each in twigs
+        replace(twig.branch, then=_fork(twig.bud, shown)) if twig.bud and twig.bud in shown else twig.branch
+        for twig in twigs
     )
-    is_cut = len(twigs) < len(bud.twigs) or any(each.bud and each.bud not in shown for each in twigs)
+    is_cut = len(twigs) < len(bud.twigs) or any(twig.bud and twig.bud not in shown for twig in twigs)
     return Fork(bud.kind, bud.name, branches, is_cut)

@@ -16,7 +16,7 @@ from ....lang.graph.native import Native
 from ....lang.graph.node import Node
 from ....lang.graph.queries import reading
 from ....lang.graph.variables import distribution
-from ....lang.graph.walk import ordered
+from ....lang.graph.walk import postorder
 from ...analysis.dependence import sources
 from ...core.errors import SolverError
 from ...core.estimate import BOUND, Estimate
@@ -52,10 +52,10 @@ class Table(Native):
 
     def __call__(self, *args: Floats) -> Floats:
         shape = np.broadcast_shapes(*map(np.shape, args))
-        moved, *found = (np.broadcast_to(each, shape).ravel() for each in args)
+        moved, *found = (np.broadcast_to(arg, shape).ravel() for arg in args)
         findings, result = list(self._readings), np.full(len(moved), np.nan)
         cells = cells_of(findings, self._readings, dict(zip(findings, found, strict=True)), len(moved))
-        scaled = np.array([self._readings[each].scaled(x) for each, x in zip(findings, found, strict=True)])
+        scaled = np.array([self._readings[finding].scaled(x) for finding, x in zip(findings, found, strict=True)])
         for number, cell in self._cells.items():
             members = np.flatnonzero((cells == number) & ~undefined_in(scaled))
             if len(members):
@@ -99,15 +99,17 @@ class Tabulator:
     def _pilot(self, known: Sequence[Node]) -> Sample:
         if frozenset(known) not in self._pilots:
             sampler = Sampler(known, self._given, Clock(self._task), self._task)
-            conditions = [sampler.plain[each] for each in known if self._learns[each].data.kind == "condition"]
-            sampler.aim([*conditions, *(apply("not", each) for each in conditions)])
+            conditions = [sampler.plain[finding] for finding in known if self._learns[finding].data.kind == "condition"]
+            sampler.aim([*conditions, *(apply("not", condition) for condition in conditions)])
             sample = sampler.draw(_PILOT, "findings")
             self._pilots[frozenset(known)] = sample.take(~undefined_in(np.array(list(sample.values.values()))))
         return self._pilots[frozenset(known)]
 
     def _over(self, result: Node, known: Sequence[Node]) -> Callable[[Node], Node]:
         pilot = self._pilot(known)
-        readings = {each: reading_of(pilot.values[each], self._learns[each].data.kind == "number") for each in known}
+        readings = {
+            finding: reading_of(pilot.values[finding], self._learns[finding].data.kind == "number") for finding in known
+        }
         numbers = cells_of(known, readings, pilot.values, len(pilot.weights))
         different = np.unique(numbers)
         self._count(len(different))
@@ -123,9 +125,13 @@ class Tabulator:
     def _cell(self, result: Node, readings: dict[Node, Reading], sample: Sample) -> _Cell:
         known, values = list(readings), sample.values
         continuous = [
-            each for each in known if readings[each].is_continuous and not readings[each].kind(values[each])[0]
+            finding
+            for finding in known
+            if readings[finding].is_continuous and not readings[finding].kind(values[finding])[0]
         ]
-        seen = [observed(self._learns[each], float(values[each][0])) for each in known if each not in continuous]
+        seen = [
+            observed(self._learns[finding], float(values[finding][0])) for finding in known if finding not in continuous
+        ]
         if not continuous:
             found = self._solved(conditioned(result, seen, self._given), self._task.varied(quiet=True))
             value, error = _on_scale(result, found)
@@ -158,7 +164,7 @@ class Tabulator:
 
 
 def _refuse_searches(result: Node) -> None:
-    for part in ordered([result], depends):
+    for part in postorder([result], depends):
         if part.op in ("minimize", "solve") and depends(part):
             raise SolverError(
                 f"a `{part.op}` over queries cannot follow a continuous finding: it would take thousands of solves",

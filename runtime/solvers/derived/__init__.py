@@ -1,1 +1,1 @@
-"""`distribution(expression)`: the law of a random quantity, worked out once and kept as a table."""
+"""`distribution(expression)`: the distribution of a random quantity, worked out once and kept as a table."""

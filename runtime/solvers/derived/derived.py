@@ -31,20 +31,23 @@ class UndefinedError(ModelError):
 
 @dataclass(frozen=True, eq=False)
 class Derived:
-    law: Distribution
+    distribution: Distribution
     # The largest relative error of a tail's probability, down to each of `PROBABILITIES`.
     errors: Floats = field(default_factory=lambda: np.zeros(len(PROBABILITIES)))
     undefined: float = 0.0  # The probability that was left out because the quantity is no finite number.
 
     def resting_on(self, others: Iterable["Derived"]) -> "Derived":
         parts = [self, *others]
-        errors = np.sum([each.errors for each in parts], axis=0)
-        return replace(self, errors=errors, undefined=sum(each.undefined for each in parts))
+        errors = np.sum([part.errors for part in parts], axis=0)
+        return replace(self, errors=errors, undefined=sum(part.undefined for part in parts))
 
 
-def shortcomings(laws: list[Derived]) -> list[tuple[str, str]]:
+def shortcomings(distributions: list[Derived]) -> list[tuple[str, str]]:
     """Each with a way out."""
-    errors, undefined = np.max([each.errors for each in laws], axis=0), max(each.undefined for each in laws)
+    errors, undefined = (
+        np.max([distribution.errors for distribution in distributions], axis=0),
+        max(distribution.undefined for distribution in distributions),
+    )
     found = []
     if errors[-1] > _NEGLIGIBLE_ERROR:
         sizes = [f"{100 * error:.2g} %" if error < 0.3 else "more than 30 %" for error in errors]
@@ -65,27 +68,27 @@ def worst_errors(u: Floats, relative: Floats) -> Floats:
     return floats([np.max(relative[ndtr(-np.abs(u)) >= least / 2], initial=0.0) for least in PROBABILITIES])
 
 
-def atom_values(law: Distribution) -> Floats:
-    """The values that may have a probability of their own, for a law with no rows."""
-    match law:
+def atom_values(distribution: Distribution) -> Floats:
+    """The values that may have a probability of their own, for a distribution with no rows."""
+    match distribution:
         case Categorical():
-            return np.unique(law.atoms()[0])
+            return np.unique(distribution.atoms()[0])
         case Tabulated():
-            return floats(law.knots.atoms)
+            return floats(distribution.knots.atoms)
         case Poisson():
-            first, last = law.from_normal(floats([-REACH, REACH]))
+            first, last = distribution.from_normal(floats([-REACH, REACH]))
             _refuse_many(last - first)
             return np.arange(first, last + 1)
         case Mixture():
-            return np.unique(np.concatenate([atom_values(part) for part in law.parts]))
+            return np.unique(np.concatenate([atom_values(part) for part in distribution.parts]))
         case PoissonMaximum():
-            return floats(np.union1d(atom_values(law.of), ZERO))
+            return floats(np.union1d(atom_values(distribution.of), ZERO))
         case Reweighted():
-            return atom_values(law.of)
+            return atom_values(distribution.of)
         case Mirrored():
-            return 0.0 - atom_values(law.of)[::-1]
-        case Scaled() if law.scale == 0:
-            return law.location.reshape(1)
+            return 0.0 - atom_values(distribution.of)[::-1]
+        case Scaled() if distribution.scale == 0:
+            return distribution.location.reshape(1)
     return np.empty(0)
 
 

@@ -1,4 +1,4 @@
-"""From a quantity over a case's variables to one over independent leaves, and to its law."""
+"""From a quantity over a case's variables to one over independent leaves, and to its distribution."""
 
 from collections import Counter
 from collections.abc import Hashable
@@ -15,7 +15,7 @@ from ...core.errors import ModelError
 from ...core.task import Settings
 from ...distributions.elementary import Normal
 from ...distributions.graph import from_normal
-from ...distributions.nodes import build, expressions_in, law_inputs, why_invalid
+from ...distributions.nodes import build, distribution_inputs, expressions_in, why_invalid
 from ...distributions.recipes import placeholder
 from ...distributions.scaled import scaled
 from ...engine import Engine
@@ -36,7 +36,7 @@ _EVALUATED = {*OPERATIONS, *STRUCTURE, "native", "variable", "renewed"}
 
 @lru_cache(maxsize=4096)
 def derive(template: Node, values: tuple[float, ...]) -> Derived:
-    """The law of a quantity whose fixed numbers are `recipes.placeholder`s, for these values of them."""
+    """The distribution of a quantity whose fixed numbers are `recipes.placeholder`s, for these values of them."""
     quantity = _over_leaves(substitute(template, {placeholder(n): constant(x) for n, x in enumerate(values)}))
     try:
         derived = law_of(quantity)
@@ -52,17 +52,21 @@ def derive(template: Node, values: tuple[float, ...]) -> Derived:
 def _agrees_with_samples(quantity: Node, derived: Derived) -> bool:
     """A check by other means, against a feature too narrow for the tables. Chance fails it once in 1e9 times."""
     rng = np.random.default_rng(0)
-    drawn = {each: each.data.derived.law.sample(rng, _SAMPLES) for each in variables_in([quantity])}
+    drawn = {
+        variable: variable.data.derived.distribution.sample(rng, _SAMPLES) for variable in variables_in([quantity])
+    }
     values = np.sort(np.broadcast_to(evaluate(quantity, drawn), _SAMPLES))
     x, rounding = values[(_SHARES * _SAMPLES).astype(int)], 1e-9 * abs(values[_SAMPLES // 2])
-    below, above = (ndtr(derived.law.to_normal(x + side * (1e-9 * np.abs(x) + rounding + 1e-300))) for side in (-1, 1))
+    below, above = (
+        ndtr(derived.distribution.to_normal(x + side * (1e-9 * np.abs(x) + rounding + 1e-300))) for side in (-1, 1)
+    )
     allowed = 7 * np.sqrt(_SHARES * (1 - _SHARES) / _SAMPLES)
     return bool(np.all((below - allowed <= _SHARES) & (above + allowed >= _SHARES)))
 
 
 def _over_leaves(quantity: Node) -> Node:
     order, variables = random_nodes([quantity]), variables_in([quantity])
-    if any(each.op not in _EVALUATED or (each.op == "renewed" and each.args[1].random) for each in order):
+    if any(part.op not in _EVALUATED or (part.op == "renewed" and part.args[1].random) for part in order):
         raise ModelError(
             "`distribution(...)` cannot hold a failure over time, or a load at a random time",
             "ask for the probability of it directly",
@@ -75,18 +79,18 @@ def _over_leaves(quantity: Node) -> Node:
         )
     correlated = _correlated_normals(quantity)
     done: dict[Node, Node] = {}
-    for each in order:
-        args = tuple(done.get(arg, arg) for arg in each.args)
-        if each.op not in ("variable", "renewed"):
-            done[each] = rebuild(each, args)
+    for part in order:
+        args = tuple(done.get(arg, arg) for arg in part.args)
+        if part.op not in ("variable", "renewed"):
+            done[part] = rebuild(part, args)
             continue
-        name, law = _name(each), args[0]
-        own = None if law.random else _fixed_law(each, law)
+        name, distribution = _name(part), args[0]
+        own = None if distribution.random else _fixed_law(part, distribution)
         if own is None or name in correlated or versions[name] > 1:
-            done[each] = from_normal(law, correlated.get(name) or leaf(name, _STANDARD))
+            done[part] = from_normal(distribution, correlated.get(name) or leaf(name, _STANDARD))
         else:
-            lower, upper = own.law.support()
-            done[each] = constant(float(lower)) if lower == upper else leaf(name, own)
+            lower, upper = own.distribution.support()
+            done[part] = constant(float(lower)) if lower == upper else leaf(name, own)
     return done.get(quantity, quantity)
 
 
@@ -98,16 +102,16 @@ def _name(variable: Node) -> Hashable:
     return variable.data, max(float(settle("ceil", intervals)), 1.0)
 
 
-def _fixed_law(variable: Node, law: Node) -> Derived:
-    values = [evaluate(each, {}) for each in law_inputs(law)]
-    if reason := why_invalid(law, values):
+def _fixed_law(variable: Node, distribution: Node) -> Derived:
+    values = [evaluate(number, {}) for number in distribution_inputs(distribution)]
+    if reason := why_invalid(distribution, values):
         raise ModelError(f"the distribution of `{variable.data.label}` is not valid: {reason}")
-    return _with_inner_errors(quick_copy(build(law, values)), law, tuple(map(float, values)))
+    return _with_inner_errors(quick_copy(build(distribution, values)), distribution, tuple(map(float, values)))
 
 
 @lru_cache(maxsize=512)
-def _with_inner_errors(copy: Derived, law: Node, values: tuple[float, ...]) -> Derived:
-    inner = [derive(template, row) for template, row in expressions_in(law, values)]
+def _with_inner_errors(copy: Derived, distribution: Node, values: tuple[float, ...]) -> Derived:
+    inner = [derive(template, row) for template, row in expressions_in(distribution, values)]
     return copy.resting_on(inner) if inner else copy
 
 

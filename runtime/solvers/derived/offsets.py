@@ -62,7 +62,7 @@ def spread_offsets(direction: Floats, far_points: Floats, size: int) -> tuple[Fl
     far = across @ far_points
     principal = np.linalg.eigh(far @ far.T)[1][:, ::-1].T
     spread = np.hypot(1 + 1.5 / len(across), np.max(np.abs(principal @ far), axis=1, initial=0.0) / 2)[:, None]
-    # The shifts are part of the rule, not of a run: a law is the same under every seed.
+    # The shifts are part of the rule, not of a run: a distribution is the same under every seed.
     shifts = np.random.default_rng(size).random((len(across), SETS, 1))
     z = ndtri((_lattice(size, len(across))[:, None] + shifts) % 1).reshape(len(across), -1)
     log_weights = 0.5 * np.sum(z * z * (1 - spread * spread), axis=0)

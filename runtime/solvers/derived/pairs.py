@@ -1,4 +1,4 @@
-"""The law of an operation on two independent quantities.
+"""The distribution of an operation on two independent quantities.
 
 Given the value of one (the outer), the probability that the result is below a level is the other's distribution
 function at a point. That is integrated over the outer's normal number, adaptively and for the smaller tail.
@@ -45,11 +45,11 @@ def _atoms(op: str, first: Floats, second: Floats) -> Floats:
     return np.concatenate([OPERATIONS[op](first[:, None], second).ravel()[:MOST_ATOMS], absorbing])
 
 
-def _smoothing(op: str, law: Distribution) -> float:
+def _smoothing(op: str, distribution: Distribution) -> float:
     """The better inner one has no narrow peak and no abrupt end, so that the integrand is smooth."""
-    if isinstance(law, Categorical):
+    if isinstance(distribution, Categorical):
         return -1.0
-    x = law.from_normal(np.arange(-4.0, 5.0))
+    x = distribution.from_normal(np.arange(-4.0, 5.0))
     return float(np.min(np.diff(x) / (1.0 if op == "add" else np.abs(x[1:]) + np.abs(x[:-1]) + 1e-300)))
 
 

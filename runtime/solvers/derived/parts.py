@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ....lang.graph.build import apply, fold
 from ....lang.graph.node import Node, node
 from ....lang.graph.operations import CONDITIONS
-from ....lang.graph.walk import ordered, random_nodes, substitute, variables_in
+from ....lang.graph.walk import postorder, random_nodes, substitute, variables_in
 from ...analysis.affine import linear_form
 from .derived import Derived
 
@@ -34,18 +34,18 @@ class Parts:
         self.root, order = root, random_nodes([root])
         self.leaves: dict[Node, frozenset[Node]] = {}
         paths_down: dict[Node, int] = {}
-        for each in order:
-            args = [arg for arg in each.args if arg.random]
-            self.leaves[each] = frozenset().union(*(self.leaves[arg] for arg in args)) or frozenset([each])
-            paths_down[each] = sum(paths_down[arg] for arg in args) or 1
+        for part in order:
+            args = [arg for arg in part.args if arg.random]
+            self.leaves[part] = frozenset().union(*(self.leaves[arg] for arg in args)) or frozenset([part])
+            paths_down[part] = sum(paths_down[arg] for arg in args) or 1
         paths_to = Counter({root: 1})
         for each in reversed(order):
             for arg in each.args:
                 paths_to[arg] += paths_to[each]
         self._closed = [
-            each
-            for each in order
-            if paths_to[each] * paths_down[each] == sum(map(paths_to.__getitem__, self.leaves[each]))
+            part
+            for part in order
+            if paths_to[part] * paths_down[part] == sum(map(paths_to.__getitem__, self.leaves[part]))
         ]
 
     def hub(self) -> Node:
@@ -55,7 +55,7 @@ class Parts:
     def replaceable(self) -> list[Node]:
         """The largest closed parts that are simpler as one leaf: those of several leaves, and conditions."""
         simpler = {each for each in self._closed if len(self.leaves[each]) > 1 or each.op in CONDITIONS} - {self.root}
-        return [each for each in ordered([self.root], lambda each: each not in simpler) if each in simpler]
+        return [each for each in postorder([self.root], lambda part: part not in simpler) if each in simpler]
 
     def independent_pair(self) -> tuple[str, Node, Node] | None:
         """The root as an operation on two quantities with no leaf in common."""

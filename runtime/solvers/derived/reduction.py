@@ -1,4 +1,4 @@
-"""The law of an expression over independent leaves, from the laws of its parts.
+"""The distribution of an expression over independent leaves, from the distributions of its parts.
 
 Each step leaves a smaller problem: a part that shares no leaf with the rest becomes one leaf, two independent operands
 take one integral, and a discrete leaf is given each of its values in turn. What is left is solved as a whole.
@@ -12,8 +12,9 @@ import numpy as np
 from ....lang.arrays import Floats
 from ....lang.graph.build import apply, constant
 from ....lang.graph.evaluate import evaluate
+from ....lang.graph.kinds import Drawn
 from ....lang.graph.node import Node
-from ....lang.graph.walk import ordered, substitute, variables_in
+from ....lang.graph.walk import postorder, substitute, variables_in
 from ...analysis.affine import linear_form
 from ...distributions.base import Distribution, quietly
 from ...distributions.discrete import Categorical
@@ -34,13 +35,15 @@ _MOST_CASES = 256  # Of the discrete leaves that are given their values in turn.
 
 @lru_cache(maxsize=512)
 @quietly
-def quick_copy(law: Distribution) -> Derived:
-    """The law in a form that is quick both ways and lists its atoms."""
-    if isinstance(law, Categorical | Tabulated) or (isinstance(law, Scaled) and law.scale > 0):
-        return Derived(law)
-    lower, upper = law.support()
-    seeds = law.from_normal(np.arange(-REACH - 0.5, REACH + 0.6, 0.25))
-    return tabulate(law.to_normal, seeds, atom_values(law), (float(lower), float(upper)))
+def quick_copy(distribution: Distribution) -> Derived:
+    """The distribution in a form that is quick both ways and lists its atoms."""
+    if isinstance(distribution, Categorical | Tabulated) or (
+        isinstance(distribution, Scaled) and distribution.scale > 0
+    ):
+        return Derived(distribution)
+    lower, upper = distribution.support()
+    seeds = distribution.from_normal(np.arange(-REACH - 0.5, REACH + 0.6, 0.25))
+    return tabulate(distribution.to_normal, seeds, atom_values(distribution), (float(lower), float(upper)))
 
 
 def law_of(quantity: Node) -> Derived:
@@ -53,7 +56,11 @@ def _law_of(quantity: Node) -> Derived:
     if quantity.op == "variable":
         found: Derived = quantity.data.derived
         return found
-    discrete = {each: law.atoms() for each in leaves if isinstance(law := each.data.derived.law, Categorical)}
+    discrete = {
+        each: distribution.atoms()
+        for each in leaves
+        if isinstance(distribution := each.data.derived.distribution, Categorical)
+    }
     states = math.prod(len(values) for values, _ in discrete.values())
     if len(discrete) == len(leaves) and states <= _MOST_STATES:
         return _enumerated(quantity, discrete).resting_on(each.data.derived for each in leaves)
@@ -87,47 +94,57 @@ def _with_leaves(quantity: Node, parts: list[Node]) -> Derived:
 
 def _paired(op: str, first: Derived, second: Derived) -> Derived:
     quantity = apply(op, leaf(0, first), leaf(1, second))
-    if isinstance(first.law, Categorical) and isinstance(second.law, Categorical):
-        few = len(first.law.values) * len(second.law.values) <= _MOST_STATES
+    if isinstance(first.distribution, Categorical) and isinstance(second.distribution, Categorical):
+        few = len(first.distribution.values) * len(second.distribution.values) <= _MOST_STATES
         return law_of(quantity) if few else as_a_whole(quantity)
-    return of_pair(op, first.law, second.law, _bounds(quantity)).resting_on([first, second])
+    return of_pair(op, first.distribution, second.distribution, _bounds(quantity)).resting_on([first, second])
 
 
-def _enumerated(quantity: Node, atoms: dict[Node, tuple[Floats, Floats]]) -> Derived:
-    values, masses = (np.meshgrid(*(each[k] for each in atoms.values()), indexing="ij", sparse=True) for k in (0, 1))
+def _enumerated(quantity: Node, atoms: dict[Drawn, tuple[Floats, Floats]]) -> Derived:
+    values, masses = (np.meshgrid(*(atom[k] for atom in atoms.values()), indexing="ij", sparse=True) for k in (0, 1))
     result = evaluate(quantity, dict(zip(atoms, values, strict=True)), settled=True)
     return of_values(result, reduce(np.multiply, masses, floats([1])))
 
 
 def _linear(quantity: Node, only: Node) -> Derived | None:
-    form, law = linear_form(quantity), only.data.derived.law
-    if list(form.terms) != [only] or len(atom_values(law)):
+    form, distribution = linear_form(quantity), only.data.derived.distribution
+    if list(form.terms) != [only] or len(atom_values(distribution)):
         return None
     offset, factor = (float(evaluate(each, {})) for each in (form.offset, form.terms[only]))
     if factor == 0 or not math.isfinite(offset + factor):
         return None
-    return Derived(scaled(law if factor > 0 else Mirrored(law), offset, abs(factor))).resting_on([only.data.derived])
+    return Derived(scaled(distribution if factor > 0 else Mirrored(distribution), offset, abs(factor))).resting_on(
+        [only.data.derived]
+    )
 
 
 def _case_by_case(quantity: Node, chosen: Node, values: Floats, masses: Floats) -> Derived:
     values, masses = values[masses > 0], masses[masses > 0]
     cases = [law_of(substitute(quantity, {chosen: constant(value)})) for value in values]
-    mixed = quick_copy(Mixture(tuple(case.law for case in cases), tuple(map(floats, masses))))
+    mixed = quick_copy(Mixture(tuple(case.distribution for case in cases), tuple(map(floats, masses))))
     worst = Derived(
-        mixed.law, np.max([case.errors for case in cases], axis=0), float(masses @ [case.undefined for case in cases])
+        mixed.distribution,
+        np.max([case.errors for case in cases], axis=0),
+        float(masses @ [case.undefined for case in cases]),
     )
     return mixed.resting_on([worst, chosen.data.derived])
 
 
 def as_a_whole(quantity: Node) -> Derived:
     leaves = variables_in([quantity])
-    laws = [each.data.derived.law for each in leaves]
+    distributions = [each.data.derived.distribution for each in leaves]
 
     def function(u: Floats) -> Floats:
-        return evaluate(quantity, {each: law.from_normal(own) for each, law, own in zip(leaves, laws, u, strict=True)})
+        return evaluate(
+            quantity,
+            {
+                each: distribution.from_normal(own)
+                for each, distribution, own in zip(leaves, distributions, u, strict=True)
+            },
+        )
 
     if len(leaves) == 1:
-        has_steps = any(each.op in ("floor", "ceil", "round") for each in ordered([quantity]))
+        has_steps = any(part.op in ("floor", "ceil", "round") for part in postorder([quantity]))
         found = of_one_variable(function, _bounds(quantity), has_steps)
     else:
         found = of_several_variables(function, len(leaves), _bounds(quantity))
@@ -137,11 +154,11 @@ def as_a_whole(quantity: Node) -> Derived:
 @quietly
 def _bounds(quantity: Node) -> tuple[float, float]:
     known: dict[Node, Interval] = {}
-    for each in ordered([quantity], lambda each: each.random):
+    for each in postorder([quantity], lambda part: part.random):
         if not each.random:
             known[each] = point(evaluate(each, {}))
         elif each.op == "variable":
-            lower, upper = each.data.derived.law.support()
+            lower, upper = each.data.derived.distribution.support()
             known[each] = Interval(lower, upper, np.isinf(lower), np.isinf(upper))
         else:
             known[each] = combine(each.op, *(known[arg] for arg in each.args))

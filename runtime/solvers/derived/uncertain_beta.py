@@ -47,4 +47,4 @@ def uncertain_beta(numbers: tuple[float, ...]) -> Distribution:
     table = tabulate(to_normal, seeds, np.empty(0), (0.0, 1.0), Demand(10 * FULL.tolerances, _REACH))
     if table.errors[0] > 1e-3:
         raise unresolved_error()
-    return table.law
+    return table.distribution

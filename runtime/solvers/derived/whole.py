@@ -1,4 +1,4 @@
-"""The law of a function of standard normals that cannot be taken apart, by lines through its space.
+"""The distribution of a function of standard normals that cannot be taken apart, by lines through its space.
 
 With several variables there are two errors, and both are measured: that of having only so many lines, from independent
 sets of them, and that of crossings which the scan steps over, from a finer scan.
@@ -67,8 +67,8 @@ def of_several_variables(function: Function, dimension: int, bounds: tuple[float
     demand = Demand(tolerances, reach, int(np.clip(_MOST_CROSSINGS // used.count, 400, 3000)))
     table = tabulate(used.to_normal, seeds, lines.atoms(), bounds, demand)
     # The table's own quantiles reach further into a tail that few lines cross than the scan's do.
-    errors = np.maximum(errors, worst_errors(*lines.standard_errors(table.law.from_normal(_PROBES))))
-    return Derived(table.law, table.errors + errors + missed, lines.undefined)
+    errors = np.maximum(errors, worst_errors(*lines.standard_errors(table.distribution.from_normal(_PROBES))))
+    return Derived(table.distribution, table.errors + errors + missed, lines.undefined)
 
 
 class _Search:

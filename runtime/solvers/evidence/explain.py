@@ -23,7 +23,7 @@ def importance_fields(event: Node, task: Task, seen: Observations) -> dict[str, 
     For a linear margin and a normal posterior without correlations, these are the squares of the alphas.
     """
     space = Space([event, *seen.evidence], task)
-    own = sorted({space.layout.axis_of[each.data] for each in variables_in([event])})
+    own = sorted({space.layout.axis_of[variable.data] for variable in variables_in([event])})
     shares = np.full((len(own), task.rows), np.nan)
     for row in range(task.rows):
         posterior, rng = Posterior(seen, space, row), generator(task.stream, "importance")
@@ -31,7 +31,7 @@ def importance_fields(event: Node, task: Task, seen: Observations) -> dict[str, 
         if focus is not None:
             shares[:, row] = _shares(event, posterior, with_focus(posterior, [focus]), own, rng)
     return {
-        variable_field("importance", space.variables[axis].data): each for axis, each in zip(own, shares, strict=True)
+        variable_field("importance", space.variables[axis].data): share for axis, share in zip(own, shares, strict=True)
     }
 
 

@@ -13,7 +13,7 @@ from .thresholds import settled_by_thresholds
 
 def settled_probability(event: Node, seen: Observations, task: Task) -> Floats:
     """For each row, 0 or 1 where what was observed implies it, and otherwise NaN."""
-    settled = settled_by_thresholds(event, [each.condition for each in seen.events], task)
+    settled = settled_by_thresholds(event, [event.condition for event in seen.events], task)
     for outcome, condition in ((1.0, event), (0.0, apply("not", event))):
         asked = _below_zero(condition)
         for known in seen.events:

@@ -15,7 +15,7 @@ from ...core.answer import Answer
 from ...core.rows import gathered
 from ...core.task import Task
 from ...distributions.graph import from_normal
-from ...distributions.nodes import build, is_discrete, law_inputs
+from ...distributions.nodes import build, distribution_inputs, is_discrete
 from ...model.observations import Observations, operands_of
 from ...model.space import Space
 from ...sampling.posterior import Posterior
@@ -46,7 +46,7 @@ def _sorted_by_variable(event: Node, seen: Observations, task: Task) -> dict[Ide
     owners = {
         (owner, place): part
         for owner in seen.evidence
-        for place, part in enumerate(part for each in owner.args for part in operands_of("and", each))
+        for place, part in enumerate(part for arg in owner.args for part in operands_of("and", arg))
     }
     bearing = set(connected(sources(event), list(owners.values())))
     found: dict[Identity, dict[Node, list[Node]]] = {}
@@ -81,6 +81,6 @@ def _answer(event: Node, options: Options, maps: dict[Identity, PriorNormal], ta
     values = dict(answer.values)
     for each in Space([event], task).variables:
         if each in updated and (name := variable_field("design_point", each.data)) in values:
-            law = build(each.args[0], [task.value(number) for number in law_inputs(each.args[0])])
+            law = build(each.args[0], [task.value(number) for number in distribution_inputs(each.args[0])])
             values[name] = law.from_normal(maps[each.data](values[name]))
     return replace(answer, values=values)

@@ -53,8 +53,12 @@ def _bears_on(seen: Observations, query: Node, task: Task) -> bool:
     """Whether the evidence and the query share a variable, or hold two that are correlated."""
     operands = operands_of_query(query)
     layout = Space([*operands, *seen.evidence], task).layout
-    asked, observed = ({layout.axis_of[each.data] for each in variables_in(part)} for part in (operands, seen.evidence))
-    return bool(asked & observed) or any(asked & set(each.axes) and observed & set(each.axes) for each in layout.groups)
+    asked, observed = (
+        {layout.axis_of[variable.data] for variable in variables_in(part)} for part in (operands, seen.evidence)
+    )
+    return bool(asked & observed) or any(
+        asked & set(group.axes) and observed & set(group.axes) for group in layout.groups
+    )
 
 
 def _approximate(query: Node, task: Task, seen: Observations) -> Answer:

@@ -15,7 +15,7 @@ from ....lang.graph.build import fold
 from ....lang.graph.evaluate import evaluate_all
 from ....lang.graph.node import Node
 from ....lang.graph.operations import OPERATIONS
-from ....lang.graph.walk import ordered, random_nodes
+from ....lang.graph.walk import postorder, random_nodes
 from ...core.task import Task
 from ...model.observations import row_value
 
@@ -25,20 +25,20 @@ _MOST_WAYS = 100_000
 def settled_by_thresholds(event: Node, known: Sequence[Node], task: Task) -> Floats:
     """For each row, 0 or 1 where the `known` conditions leave no choice, and otherwise NaN."""
     settled, stepped = np.full(task.rows, np.nan), _stepped([event, *known])
-    known = [each for each in known if each in stepped]
+    known = [finding for finding in known if finding in stepped]
     if event not in stepped or not known:
         return settled
     roots = [event, fold("and", known)]
     stepped = _stepped(roots)
-    parts = ordered(roots, stepped.__contains__)
+    parts = postorder(roots, stepped.__contains__)
     thresholds: dict[Node, set[Node]] = defaultdict(set)
     for each in stepped.intersection(parts):
         for quantity in (arg for arg in each.args if arg.random and arg not in stepped):
             thresholds[quantity].update(arg for arg in each.args if not arg.random)
-    if math.prod(2 * len(each) + 1 for each in thresholds.values()) > _MOST_WAYS:
+    if math.prod(2 * len(threshold) + 1 for threshold in thresholds.values()) > _MOST_WAYS:
         return settled
     for row in range(task.rows):
-        fixed = {each: row_value(task, each, row) for each in parts if not each.random}
+        fixed = {part: row_value(task, part, row) for part in parts if not part.random}
         places = [_places([fixed[each] for each in own]) for own in thresholds.values()]
         ways = dict(zip(thresholds, map(np.ravel, np.meshgrid(*places)), strict=True))
         values = evaluate_all(roots, {**fixed, **ways})
@@ -50,10 +50,10 @@ def settled_by_thresholds(event: Node, known: Sequence[Node], task: Task) -> Flo
 def _stepped(roots: Sequence[Node]) -> set[Node]:
     """The comparisons with a fixed number, and what is made of those and of fixed numbers alone."""
     stepped: set[Node] = set()
-    for each in random_nodes(roots):
-        is_threshold = each.op in ("lt", "le") and not all(arg.random for arg in each.args)
-        if is_threshold or (each.op in OPERATIONS and all(arg in stepped or not arg.random for arg in each.args)):
-            stepped.add(each)
+    for part in random_nodes(roots):
+        is_threshold = part.op in ("lt", "le") and not all(arg.random for arg in part.args)
+        if is_threshold or (part.op in OPERATIONS and all(arg in stepped or not arg.random for arg in part.args)):
+            stepped.add(part)
     return stepped
 
 

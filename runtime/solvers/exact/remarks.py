@@ -36,7 +36,7 @@ def _remarks(seen: Observations, task: Task, row: int) -> tuple[list[Finding], l
                 findings.append(Finding(str(event.evidence.data), chance))
     if seen.readings and (states := enumerate_states(reading_inputs(seen), seen, task, row)) is not None:
         findings.extend(misfit(seen, states.values, states.probabilities, 0.0, task, row))
-    for variable in [each for each in variables_in(seen.evidence) if is_shown(each)][:_MOST_SHOWN]:
+    for variable in [variable for variable in variables_in(seen.evidence) if is_shown(variable)][:_MOST_SHOWN]:
         prior, posterior = (enumerate_states([variable], each, task, row) for each in (nothing, seen))
         if prior is None or posterior is None:
             continue

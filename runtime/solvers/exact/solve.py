@@ -29,8 +29,8 @@ def answer_exactly(query: Node, task: Task) -> Answer | None:
             return None
         with np.errstate(all="ignore"):
             rows.append(_fields(query.op, states, float(levels[row])))
-    values = {name: np.array([each[name] for each in rows]) for name in rows[0]}
-    if any(np.isnan(each).any() for each in values.values()):
+    values = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    if any(np.isnan(value).any() for value in values.values()):
         return None
     shifts = remark_on(seen, task) if evidence and not seen.is_supposed else []
     return Answer(values, ["exact"] * task.rows, shifts=shifts)
@@ -46,7 +46,7 @@ def _fields(op: str, states: States, level: float) -> dict[str, float]:
         return {"value": _quantile(x, masses, level)}
     if op == "mean":
         return {"value": float(masses @ x)}
-    centred = [np.where(each == each[0], 0.0, each - each[0]) for each in states.values]
+    centred = [np.where(value == value[0], 0.0, value - value[0]) for value in states.values]
     centred = [each - masses @ each for each in centred]
     spreads = [float(np.sqrt(masses @ each**2)) for each in centred]
     if op == "sd":

@@ -64,7 +64,7 @@ def _sample(target: Target, row: int, design_point: Floats, odd: Floats, is_oppo
 def _report_undefined(target: Target, rows: Ints, sampled: dict[int, Finding], log_smaller: Floats) -> None:
     shares = {owner: np.log(each.undefined) - log_smaller[owner] for owner, each in sampled.items() if each.undefined}
     if shares:
-        owner = max(shares, key=lambda each: shares[each])
+        owner = max(shares, key=lambda share: shares[share])
         found, is_serious = sampled[owner], shares[owner] > np.log(_SERIOUS_UNDEFINED)
         assert found.undefined_at is not None
         report_undefined(
@@ -93,7 +93,7 @@ def _report_disagreement(
 
 
 def warn_of_discrete(target: Target, name: str) -> None:
-    if discrete := [each for each in target.space.variables if nodes.is_discrete(each.args[0])]:
+    if discrete := [variable for variable in target.space.variables if nodes.is_discrete(variable.args[0])]:
         message = f"{name} has no slope to follow in the discrete {in_words(names_of(discrete))}, and may miss failures"
         _warn(target, message, np.arange(target.task.rows))
 

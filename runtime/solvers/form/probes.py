@@ -39,7 +39,7 @@ def sound(target: Target, points: DesignPoints, rows: Ints) -> Soundings:
 
 @lru_cache(maxsize=16)
 def _directions(dimension: int) -> tuple[Floats, Floats]:
-    """Offsets with the covariance of the standard normal law, and unit vectors in which to look for other failures."""
+    """Offsets with unit covariance, and unit vectors in which to look for other failures."""
     rng = generator(0, "probes")
     frame = np.linalg.qr(rng.standard_normal((dimension, min(dimension, _MOST_IN_A_FRAME))))[0]
     bearings = np.hstack([np.eye(dimension, _MOST_AXES if dimension > _MOST_AXES else None), frame[:, :4]])

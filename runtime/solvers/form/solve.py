@@ -63,7 +63,7 @@ def _curvature_correction(candidates: Candidates) -> Floats:
         raise SolverError("SORM needs a curvature, but the design point lies on a corner", "leave out `method`")
     step = max(1, _HESSIAN_NUMBERS // len(points.u) ** 2)
     groups = np.split(np.arange(len(rows)), range(step, len(rows), step))
-    curvatures = np.vstack([_curvatures(candidates, each) for each in groups])
+    curvatures = np.vstack([_curvatures(candidates, group) for group in groups])
     beta = points.beta[:, np.newaxis]
     hazard = np.exp(log_phi(beta) - log_ndtr(-beta))
     # Their factor reaches zero before the surface bends as much as the sphere; Breitung's (1984) does not.

@@ -69,7 +69,7 @@ def _dominant_point(target: Target, row: int, found: Finding) -> DesignPoints | 
 def _weighted_hits(target: Target, row: int, proposal: Mixture | None) -> Cloud | None:
     proposal = proposal or Mixture([Gaussian.around(np.zeros(target.dimension))], np.ones(1))
     parts: list[Floats] = []
-    while len(parts) < _MOST_BLOCKS and sum(each.shape[1] for each in parts) < _ENOUGH_HITS:
+    while len(parts) < _MOST_BLOCKS and sum(part.shape[1] for part in parts) < _ENOUGH_HITS:
         u = proposal.sample(generator(target.task.stream, "explain", len(parts)), _SAMPLES)
         parts.append(u[:, target.hits(u, row)])
     hits = np.hstack(parts)

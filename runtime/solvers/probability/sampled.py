@@ -117,7 +117,7 @@ class Sampler:
         if exploration.found_nothing:
             if counts.rarer[row]:
                 return Plan(counts.finish(np.array([row]), goal)[row])
-            bound = min(max(each.probability for each in exploration.descents), 3 / pilot)
+            bound = min(max(descent.probability for descent in exploration.descents), 3 / pilot)
             return Plan(Finding("importance", max(bound, SMALLEST), 0.0, pilot, is_opposite, is_bound=True))
         attempt = sample_region(exploration, goal)
         found = attempt.tally.finding(is_opposite)

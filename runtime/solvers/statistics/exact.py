@@ -9,7 +9,7 @@ from ...analysis.affine import Linear, linear_form
 from ...core.errors import ModelError
 from ...core.task import Task
 from ...distributions.base import Distribution
-from ...distributions.nodes import build, law_inputs
+from ...distributions.nodes import build, distribution_inputs
 from ...model.space import Space
 
 MOMENT_NAMES = {1: "mean", 2: "standard deviation"}
@@ -32,30 +32,30 @@ def quantile_levels(query: Node, task: Task) -> Floats:
     return levels
 
 
-def has_fixed_law(term: Node) -> bool:
+def has_fixed_distribution(term: Node) -> bool:
     return term.op == "variable" and not term.args[0].random
 
 
 def distribution_of(variable: Node, task: Task) -> Distribution:
-    law = variable.args[0]
-    return build(law, [task.value(each) for each in law_inputs(law)])
+    distribution = variable.args[0]
+    return build(distribution, [task.value(number) for number in distribution_inputs(distribution)])
 
 
 def exact_statistic(query: Node, task: Task) -> Floats | None:
     """One value for each row, or None where the answer is not at hand."""
     forms = [linear_form(operand) for operand in operands_of_query(query)]
     variables = list({term: None for form in forms for term in form.terms})
-    if not all(map(has_fixed_law, variables)):
+    if not all(map(has_fixed_distribution, variables)):
         return None
     if any(len(variable.args) > 1 for variable in variables):
         Space(variables, task).correlated(
-            np.zeros((len({each.data for each in variables}), task.rows)), np.arange(task.rows)
+            np.zeros((len({variable.data for variable in variables}), task.rows)), np.arange(task.rows)
         )
     with np.errstate(all="ignore"):
         if query.op == "mean":
             value: Floats | None = _mean(forms[0], task)
         elif len({variable.data for variable in variables}) < len(variables):
-            return None  # Two laws on one random number: their covariance is not known.
+            return None  # Two distributions on one random number: their covariance is not known.
         elif query.op == "sd":
             value = np.sqrt(np.maximum(_covariance(forms[0], forms[0], task), 0))
         elif query.op == "quantile":
@@ -67,8 +67,8 @@ def exact_statistic(query: Node, task: Task) -> Floats | None:
 
 def _weighted_moment(variable: Node, factor: Node, order: int, task: Task) -> Floats:
     """The factor times the variable's mean or standard deviation."""
-    law, scale = distribution_of(variable, task), task.value(factor)
-    moment = law.mean() if order == 1 else law.sd()
+    distribution, scale = distribution_of(variable, task), task.value(factor)
+    moment = distribution.mean() if order == 1 else distribution.sd()
     if np.any(~np.isfinite(moment) & (scale != 0)):
         name = task.wording.text(variable)
         raise ModelError(f"the {MOMENT_NAMES[order]} of `{name}` does not exist: its tail is too heavy", NO_MOMENT_HELP)
@@ -107,10 +107,12 @@ def _quantile(form: Linear, level: Floats, task: Task) -> Floats | None:
         return task.value(form.offset)
     if len(form.terms) == 1:
         ((variable, factor),) = form.terms.items()
-        law, scale = distribution_of(variable, task), task.value(factor)
-        # At a step of a discrete law the lower value is meant, on whichever side rounding has left `u`.
-        u = u - 1e-12 if law.is_discrete else u
-        return task.value(form.offset) + np.where(scale == 0, 0.0, scale * law.from_normal(np.where(scale < 0, -u, u)))
+        distribution, scale = distribution_of(variable, task), task.value(factor)
+        # At a step of a discrete distribution the lower value is meant, on whichever side rounding has left `u`.
+        u = u - 1e-12 if distribution.is_discrete else u
+        return task.value(form.offset) + np.where(
+            scale == 0, 0.0, scale * distribution.from_normal(np.where(scale < 0, -u, u))
+        )
     if all(term.args[0].data.family == "normal" for term in form.terms):
         return np.asarray(_mean(form, task) + u * np.sqrt(np.maximum(_covariance(form, form, task), 0)))
     return None

@@ -29,11 +29,11 @@ class _Switch(NamedTuple):
 
 def _switches(quantity: Node) -> list[_Switch]:
     found = []
-    for each in random_nodes([quantity]):
-        if each.op == "if" and each.args[0].random:
-            found.append(_Switch(each, *each.args))
-        elif each.op in ("min", "max"):
-            found.append(_Switch(each, apply("lt", *each.args), *each.args[:: 1 if each.op == "min" else -1]))
+    for part in random_nodes([quantity]):
+        if part.op == "if" and part.args[0].random:
+            found.append(_Switch(part, *part.args))
+        elif part.op in ("min", "max"):
+            found.append(_Switch(part, apply("lt", *part.args), *part.args[:: 1 if part.op == "min" else -1]))
     return found[-_MOST_SWITCHES:]  # The outermost.
 
 
@@ -44,7 +44,7 @@ def jump_densities(
     if not (switches := _switches(quantity)):
         return []
     u = posterior.points(rng, _POINTS)
-    (usual, *truths), _ = posterior.evaluator([quantity, *(each.test for each in switches)])(u)
+    (usual, *truths), _ = posterior.evaluator([quantity, *(switch.test for switch in switches)])(u)
     unseen: list[tuple[Node, Node]] = []  # Each event that no point meets, and the quantity as it would then be.
     for switch, holds in zip(switches, truths, strict=True):
         if np.all(holds == 0):

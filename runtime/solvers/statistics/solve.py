@@ -93,12 +93,12 @@ class _Statistic(Estimator):
         if self.query.op == "quantile":
             return [] if is_plain else self._far_quantile(posterior, float(self.levels[row]), rng)
         order = 1 if self.query.op == "mean" else 2
-        pilots = [Batch([each], pilot.weights) for each in pilot.values]
+        pilots = [Batch([value], pilot.weights) for value in pilot.values]
         tails = [
-            Tails(each, order, posterior, own, self._resolution(row), rng)
-            for each, own in zip(self.outputs, pilots, strict=True)
+            Tails(output, order, posterior, own, self._resolution(row), rng)
+            for output, own in zip(self.outputs, pilots, strict=True)
         ]
-        densities = [density for each in tails for density in each.examine()]
+        densities = [density for tail in tails for density in tail.examine()]
         if is_plain and densities:
             self.task.warn(
                 "rare values weigh in this result, so plain sampling may miss it by more than the stated error",

@@ -20,7 +20,7 @@ from ...sampling.population import Constraint, Population, population_size
 from ...sampling.posterior import Posterior
 from ...sampling.sources import Batch
 from ...sampling.tallies import HORIZON, centre_and_scale, weighted_quantiles
-from .exact import MOMENT_NAMES, NO_MOMENT_HELP, distribution_of, has_fixed_law
+from .exact import MOMENT_NAMES, NO_MOMENT_HELP, distribution_of, has_fixed_distribution
 from .jumps import jump_densities
 
 _INFLATION = 3.0
@@ -39,8 +39,8 @@ class Level(NamedTuple):
 
 
 def _worth_aiming_at(levels: list[Level]) -> list[Density]:
-    total = 1 + sum(each.part for each in levels)
-    kept = [each for each in levels if each.mass < 1e-2 and each.part > _MATERIAL / 10 * total]
+    total = 1 + sum(level.part for level in levels)
+    kept = [level for level in levels if level.mass < 1e-2 and level.part > _MATERIAL / 10 * total]
     if not any(each.mass < 10 * _SELDOM for each in kept):
         return []
     return [blend([(each.density, min(each.part, 1e100) ** 0.5) for each in kept])]
@@ -125,10 +125,10 @@ class Tails:
 
         Raises where it is spoilt by less rare ones.
         """
-        deep = [each for each in levels if each.mass < _SELDOM]
+        deep = [level for level in levels if level.mass < _SELDOM]
         if len(deep) < 3:
             return False
-        total = 1 + sum(each.part for each in levels)
+        total = 1 + sum(level.part for level in levels)
         falls = deep[-1].part < deep[-3].part / 3
         if np.isfinite(total) and (deep[-1].part < 1e-9 or (falls and deep[-1].part < _MATERIAL * total)):
             return False
@@ -152,7 +152,7 @@ class Tails:
     def _check_heavy_variables(self) -> None:
         """A variable that lacks the moment may show that only beyond the levels: follow its own axis to the end."""
         posterior, reach = self.posterior, np.arange(3.0, 37.5, 0.5)
-        for variable in filter(has_fixed_law, variables_in([self.quantity])):
+        for variable in filter(has_fixed_distribution, variables_in([self.quantity])):
             index = np.broadcast_to(distribution_of(variable, posterior.task).tail_index(), posterior.task.rows)
             if index[posterior.row] > self.order:
                 continue

@@ -62,7 +62,7 @@ def life_between(early: float, time: float, late: float, until: float) -> Life:
 def plainest_time(low: float, high: float) -> float:
     """The time with the fewest decimals in years, so that a jump at 20 years is not reported as 19.9999999998."""
     candidates = (round((low + high) / 2 / _YEAR, decimals) * _YEAR for decimals in range(12))
-    return next((each for each in candidates if low * (1 - 1e-11) <= each <= high * (1 + 1e-11)), high)
+    return next((candidate for candidate in candidates if low * (1 - 1e-11) <= candidate <= high * (1 + 1e-11)), high)
 
 
 class Crossing:
@@ -88,7 +88,7 @@ class Crossing:
         below, above = self.bracket(0.0, is_fine=True)
         if not (below and above) or above.time - below.time <= _SAME_TIME * above.time:
             return None
-        longest = max((each.length for each in self.clocks), default=0.0)
+        longest = max((clock.length for clock in self.clocks), default=0.0)
         if (above.excess - below.excess) * longest < 0.5 * error * (above.time - below.time):
             return None
         time = self._on_edge(guess := self._time_at(0.0), below.time, above.time)
@@ -99,7 +99,7 @@ class Crossing:
         early, time, late = (self._time_at(side * REACH * error) for side in (-1, 0, 1))
         life = life_between(min(early, time), time, max(late, time), self.until)
         # A life that moves by whole intervals scatters more than the times that it is rounded from.
-        steps = [each.length for each in self.clocks if 0 < time < math.inf and each.is_edge(time)]
+        steps = [clock.length for clock in self.clocks if 0 < time < math.inf and clock.is_edge(time)]
         half = max(steps, default=0.0) / 2
         error = math.hypot(life.error, min(half, life.error))
         # Where it could be the next interval, two errors must reach that.
@@ -114,29 +114,29 @@ class Crossing:
         return below, above
 
     def _usable(self, level: float, is_fine: bool) -> list[Trial]:
-        return [each for each in self.trials if each.is_fine or not is_fine or each.is_clear_of(level)]
+        return [trial for trial in self.trials if trial.is_fine or not is_fine or trial.is_clear_of(level)]
 
     @staticmethod
     def _nearest(level: float, trials: list[Trial]) -> Trial:
-        return min(trials, key=lambda each: (not each.is_fine, abs(each.excess - level)))
+        return min(trials, key=lambda trial: (not trial.is_fine, abs(trial.excess - level)))
 
     def _locate(self, level: float, is_fine: bool) -> Steps:
         for step in count():
             below, above = self.bracket(level, is_fine)
             ends = [each for each in (below, above) if each]
-            if any(each.is_fine >= is_fine and abs(each.excess - level) < 1.2 * each.error for each in self.trials):
+            if any(trial.is_fine >= is_fine and abs(trial.excess - level) < 1.2 * trial.error for trial in self.trials):
                 return
             time = self._next_time(level, below, above, step, self.tolerance if is_fine else 0.01)
             if (
                 above
                 and above.failure
-                and (time is None or sum(bool(each.failure) for each in self.trials) >= _MOST_FAILURES)
+                and (time is None or sum(bool(trial.failure) for trial in self.trials) >= _MOST_FAILURES)
             ):
                 raise above.failure
             if time is None:
                 return
             if len(self.trials) > _MOST_TRIALS:
-                near = " and ".join(f"{each.time / _YEAR:.4g}" for each in ends)
+                near = " and ".join(f"{end.time / _YEAR:.4g}" for end in ends)
                 raise SolverError(
                     f"the service life did not settle, near {near} years", "report a table of `pf` instead"
                 )
@@ -169,7 +169,7 @@ class Crossing:
 
     def _guess(self, level: float) -> float | None:
         """By the secant in log time through the nearest trial and the nearest that is clearly apart from it."""
-        finite = [each for each in self.trials if math.isfinite(each.excess) and each.time > FIRST_INSTANT]
+        finite = [trial for trial in self.trials if math.isfinite(trial.excess) and trial.time > FIRST_INSTANT]
         finite.sort(key=lambda each: abs(each.excess - level) + 3 * each.error)
         for other in finite[1:]:
             near, rise = finite[0], other.excess - finite[0].excess
@@ -182,10 +182,10 @@ class Crossing:
 
     def _on_edge(self, time: float, low: float, high: float) -> float:
         """The nearest end of a load's interval between `low` and `high`; or else just after `low`, if it is one."""
-        edges = [float(each.end_of(each.interval_at(time) - back)) for each in self.clocks for back in (0, 1)]
-        if inside := [each for each in edges if low * _JUST_AFTER < each < high / math.sqrt(_JUST_AFTER)]:
+        edges = [float(clock.end_of(clock.interval_at(time) - back)) for clock in self.clocks for back in (0, 1)]
+        if inside := [edge for edge in edges if low * _JUST_AFTER < edge < high / math.sqrt(_JUST_AFTER)]:
             return min(inside, key=lambda each: abs(each - time))
-        return low * _JUST_AFTER if low and any(each.is_edge(low) for each in self.clocks) else time
+        return low * _JUST_AFTER if low and any(clock.is_edge(low) for clock in self.clocks) else time
 
     def _time_at(self, level: float) -> float:
         """Fine trials are joined by straight lines, and so is the nearest one to any other."""
@@ -205,7 +205,7 @@ class Crossing:
 
 def peaks(trials: Sequence[Trial], within: float) -> list[tuple[Trial, Trial, Trial]]:
     """The trials that exceed both their neighbours and come `within` some of the target, each between those."""
-    triples = [(a, b, c) for (a, b), (_, c) in pairwise(pairwise(sorted(trials, key=lambda each: each.time)))]
+    triples = [(a, b, c) for (a, b), (_, c) in pairwise(pairwise(sorted(trials, key=lambda trial: trial.time)))]
     return [
         (a, b, c)
         for a, b, c in triples

@@ -32,7 +32,7 @@ class Enclosure(NamedTuple):
 
 def enclose(course: Course, inputs: Inputs, start: Floats, end: Floats) -> list[Enclosure]:
     one = np.float64(1)
-    arguments = [Enclosure((start, end), (one, one)), *(Enclosure((each, each)) for each in inputs)]
+    arguments = [Enclosure((start, end), (one, one)), *(Enclosure((number, number)) for number in inputs)]
     times = (start, end, (start + end) / 2) if course.natives else (start, end)
     probes = course.probes
     points = dict(zip(probes.outputs, zip(*(probes.at(time, inputs) for time in times), strict=True), strict=True))
@@ -53,7 +53,7 @@ def enclose(course: Course, inputs: Inputs, start: Floats, end: Floats) -> list[
                 known[step] = found._replace(value=_where(is_monotone, _hull(*points[step][:2]), found.value))
             if step in course.bottlenecks:
                 pace, known[step] = _scaled(known[step].slope, pace), known[step]._replace(slope=(one, one))
-    return [known[each]._replace(slope=_scaled(known[each].slope, pace)) for each in course.outputs]
+    return [known[output]._replace(slope=_scaled(known[output].slope, pace)) for output in course.outputs]
 
 
 def _estimated(half: Floats, first: Floats, last: Floats, middle: Floats) -> Enclosure:

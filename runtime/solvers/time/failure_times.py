@@ -20,7 +20,7 @@ from ...core.blocks import block_size, map_blocks
 from ...core.rows import agreed
 from ...core.task import Task
 from ...distributions.nodes import is_discrete
-from ...distributions.remarks import examine_laws
+from ...distributions.remarks import examine_distributions
 from ...model.space import Space
 from ...model.undefined import find_undefined, report_undefined
 from ...numerics.streams import generator
@@ -46,11 +46,11 @@ def can_sample_times(query: Node, task: Task) -> bool:
     margin, time, target, _, per, _ = query.args
     if query.data.method not in ("auto", "monte_carlo") or evidence_of(query):
         return False
-    if any(each.op in ("ever", "renewed") for each in random_nodes([margin])):
+    if any(part.op in ("ever", "renewed") for part in random_nodes([margin])):
         return False
     if courses_of([[margin]], time)[0][0].natives and trend_in_time(margin, time, task) is Trend.UNKNOWN:
         return False  # The error of its grid must be measured.
-    if all(is_discrete(each.args[0]) for each in variables_in([margin])):
+    if all(is_discrete(variable.args[0]) for variable in variables_in([margin])):
         return False
     count, rarer = _sample_count(query, task), np.minimum(task.value(target), 1 - task.value(target))
     is_affordable = count <= (_MOST_SAMPLES if query.data.method == "auto" and not query.data.samples else 2e9)
@@ -128,15 +128,15 @@ class _Sampler:
     def __init__(self, query: Node, task: Task) -> None:
         self.margin, self.time, target, until, _, _ = query.args
         self.task, self.count = task, int(agreed(_sample_count(query, task))[0])
-        examine_laws([each.args[0] for each in variables_in([self.margin])], task)
+        examine_distributions([variable.args[0] for variable in variables_in([self.margin])], task)
         (course,), inputs = courses_of([[self.margin]], self.time)
         self.trend = trend_in_time(self.margin, self.time, task)
         self.target = np.broadcast_to(task.value(target), task.rows)
         least = Least(course, self.trend, GRID)
         self.times = [_Times(least, float(each)) for each in np.broadcast_to(task.value(until), task.rows)]
         self.space = Space([self.margin], task)
-        self.function = self.space.function([each for each in inputs if each.random])
-        self.fixed = [None if each.random else np.broadcast_to(task.value(each), task.rows) for each in inputs]
+        self.function = self.space.function([number for number in inputs if number.random])
+        self.fixed = [None if number.random else np.broadcast_to(task.value(number), task.rows) for number in inputs]
         self.size = block_size(self.space.dimension)
 
     def _block(self, block: int, rows: list[int]) -> Iterator[tuple[int, Inputs, int]]:
@@ -192,9 +192,9 @@ class _Sampler:
 
 
 def _joined(windows: list[_Window]) -> _Window:
-    columns = zip(*(each.inputs for each in windows), strict=True)
-    inputs = [np.concatenate(each) if each[0].ndim else each[0] for each in columns]
+    columns = zip(*(window.inputs for window in windows), strict=True)
+    inputs = [np.concatenate(column) if column[0].ndim else column[0] for column in columns]
     earlier, count, undefined = (
-        sum(getattr(each, name) for each in windows) for name in ("earlier", "size", "undefined")
+        sum(getattr(window, name) for window in windows) for name in ("earlier", "size", "undefined")
     )
     return _Window(windows[0].start, windows[0].end, earlier, count, inputs, undefined)

@@ -119,8 +119,8 @@ class _Search:
         samples = np.arange(len(self.best))
         # Deterioration is quickest early on, so the grid is closer there.
         times = [first * (1 - share) + last * share for share in np.linspace(0, 1, grid + 1) ** 2]
-        times = [np.broadcast_to(each, samples.shape) for each in times]
-        values = [self._visit(samples, each, self.inputs) for each in times]
+        times = [np.broadcast_to(time, samples.shape) for time in times]
+        values = [self._visit(samples, time, self.inputs) for time in times]
         columns = [samples] * grid, times[:-1], times[1:], values[:-1], values[1:]
         self._refine(_Cells(*map(np.concatenate, columns)), _HALVINGS)
 

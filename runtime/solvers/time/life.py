@@ -9,7 +9,7 @@ import numpy as np
 from ....lang.graph.build import ZERO, apply
 from ....lang.graph.node import Node
 from ....lang.graph.variables import ever
-from ....lang.graph.walk import ordered
+from ....lang.graph.walk import postorder
 from ...core.answer import Answer
 from ...core.errors import ModelError
 from ...core.rows import gathered
@@ -105,7 +105,7 @@ class _Searches:
         # The same trials on the same samples keep the life smooth for `solve`, while they still enclose it.
         for time in list(self.plans.get(row, ())) if not (self.tolerance or self.trials.per[row]) else ():
             crossing.trials.append((yield Request(time, True), False))
-        if all(ends := crossing.bracket(0.0, is_fine=True)) and all(each and each.error for each in ends):
+        if all(ends := crossing.bracket(0.0, is_fine=True)) and all(end and end.error for end in ends):
             return crossing.life()
         self.plans.pop(row, None)
         crossing.trials.clear()
@@ -122,15 +122,15 @@ class _Searches:
         Failure within a period is no likelier than failure by its end, so the scan begins where that is safe.
         """
         until, per = by_then.until, float(self.trials.per[row])
-        safe = max((each for each in by_then.trials if each.excess < 0 and each.is_clear_of(0.0)), default=None)
+        safe = max((trial for trial in by_then.trials if trial.excess < 0 and trial.is_clear_of(0.0)), default=None)
         if safe and safe.time >= until:
             return [safe]
         time = safe.time if safe else min(per, until)
-        turns = [float(each[row]) + shift for each in self.turns for shift in (0.0, per)]
+        turns = [float(turn[row]) + shift for turn in self.turns for shift in (0.0, per)]
         scanned = [(yield from _told_apart(time))]
         while scanned[-1].excess < 0 and time < until:
             ratio = _SCAN_RATIO if scanned[-1].excess > -np.inf else _SCAN_RATIO**3
-            time = min(max(time * ratio, per), until, *(each for each in turns if each > time * (1 + 1e-9)))
+            time = min(max(time * ratio, per), until, *(turn for turn in turns if turn > time * (1 + 1e-9)))
             scanned.append((yield from _told_apart(time)))
         while wide := [
             (a.time + b.time) / 2
@@ -161,7 +161,7 @@ def _marked(steps: Generator[Request, Trial, Any], *, by_then: bool) -> Generato
 def _turning_times(margin: Node, time: Node) -> list[Node]:
     """The fixed times at which a margin changes its formula, as in `if t > 40 year` or `max(t - 40 year, 0)`."""
     times = []
-    for part in ordered([margin], lambda each: time in each.free):
+    for part in postorder([margin], lambda part: time in part.free):
         if part.op in ("lt", "le", "min", "max") and time in part.free and not part.random:
             form = envelope_of(apply("sub", *part.args), time)
             if form and form.line:

@@ -26,7 +26,7 @@ _CHOICE = variable(Identity("_interval"), distribution("uniform", {"lower": ZERO
 
 
 def answer_outcrossing(query: Node, task: Task) -> Answer:
-    event = rewrite(query.args[0], joined_periods, lambda each: each.op == "or")
+    event = rewrite(query.args[0], joined_periods, lambda part: part.op == "or")
     if event.op != "ever" or not moving_reads(*event.args[:2]):
         raise ModelError(
             'method "outcrossing" sums over the intervals of a renewed load, so it needs one `fails` that holds one',
@@ -80,7 +80,7 @@ def _refuse_shared_loads(period: Period, begin: float, query: Node, task: Task) 
     """The chosen interval's loads are taken as independent of all else."""
     for read in period.reads:
         earliest = task.value(substitute(read.args[1], {TIME: constant(begin)})) * (1 + 1e-12)
-        others = [each.args[1] for each in random_nodes([period.margin]) if _is_of(each, read) and each is not read]
+        others = [part.args[1] for part in random_nodes([period.margin]) if _is_of(part, read) and part is not read]
         is_shared = bool(others)
         for part in random_nodes(evidence_of(query)):
             if part.op == "ever":
@@ -91,7 +91,7 @@ def _refuse_shared_loads(period: Period, begin: float, query: Node, task: Task) 
                 ]
             else:
                 ends = [part.args[1]] if _is_of(part, read) and part.free <= query.free else []
-            is_shared |= any(each.random or bool((task.value(each) > earliest).any()) for each in ends)
+            is_shared |= any(end.random or bool((task.value(end) > earliest).any()) for end in ends)
         if is_shared:
             raise ModelError(
                 f'method "outcrossing" cannot take `{read.data.label}` at two times in one limit state, '

@@ -13,8 +13,8 @@ from ...analysis.monotonicity import ANY_TIME, Trend, trend_along, trend_in_time
 from ...core.errors import ModelError
 from ...core.rows import agreed
 from ...core.task import Task
-from ...distributions.nodes import law_inputs, recipe_of
-from ...distributions.remarks import examine_laws
+from ...distributions.nodes import distribution_inputs, recipe_of
+from ...distributions.remarks import examine_distributions
 from .least import least_margin
 from .renewal_grid import Clock
 from .safe_range import envelope_of, load_limits, without_ratio
@@ -31,7 +31,7 @@ _SOME_TIME = variable(Identity("_some time"), ANY_TIME.args[0])
 
 def moving_reads(margin: Node, time: Node) -> list[Node]:
     """The renewed loads that a margin reads at its own time."""
-    return [each for each in random_nodes([margin]) if each.op == "renewed" and time in each.free]
+    return [part for part in random_nodes([margin]) if part.op == "renewed" and time in part.free]
 
 
 def check_period(start: Node, end: Node, task: Task) -> None:
@@ -67,7 +67,7 @@ class Period:
             read: variable(Identity("_load", number), substitute(read.args[0], {TIME: _SOME_TIME}))
             for number, read in enumerate(self.reads)
         }
-        examine_laws([read.args[0] for read in self.reads if TIME not in read.args[0].free], task)
+        examine_distributions([read.args[0] for read in self.reads if TIME not in read.args[0].free], task)
         self.template = substitute(self.margin, self.stand_ins)
         (course,), _ = courses_of([[self.template]], TIME)
         self.trend = trend_in_time(self.template, TIME, task)
@@ -133,10 +133,10 @@ class Period:
     def reserve(self, against: Node, loads: Mapping[Node, Node], start: Node, end: Node) -> Node:
         """With the quickest load integrated out, less `against`. It is exact only near zero, or else `EVERYWHERE`."""
         assert self.quickest is not None
-        law, limits = self.quickest.args[0], [[self._under(each, loads)] for each in self.limits]
-        (parameters, *courses), inputs = courses_of([law_inputs(law), *limits], TIME)
+        distribution, limits = self.quickest.args[0], [[self._under(limit, loads)] for limit in self.limits]
+        (parameters, *courses), inputs = courses_of([distribution_inputs(distribution), *limits], TIME)
         tolerance = 1e-10 if against is EVERYWHERE else _FAR_BELOW_SAMPLING_ERROR
-        native = Reserve(tuple(courses), parameters, recipe_of(law), self.trend, self.grid, tolerance)
+        native = Reserve(tuple(courses), parameters, recipe_of(distribution), self.trend, self.grid, tolerance)
         is_screened = native.changes and parameters.is_constant
         timing = [start, end, *self.clock_nodes[self.quickest]]
         if is_screened or against is EVERYWHERE:

@@ -37,12 +37,12 @@ def without_time(roots: Sequence[Node], task: Task, *, grid: int = GRID, exactly
 def notes_on(roots: Sequence[Node]) -> list[str]:
     """What was held constant, so that a forgotten `every` shows."""
     parts = random_nodes(roots)
-    margins = [each.args[0] for each in parts if each.op == "ever"]
-    moving = [read for each in parts if each.op == "ever" for read in moving_reads(*each.args[:2])]
-    lists = {
+    margins = [part.args[0] for part in parts if part.op == "ever"]
+    moving = [read for part in parts if part.op == "ever" for read in moving_reads(*part.args[:2])]
+    lists: dict[str, Sequence[Node]] = {
         "held constant in time": [each for each in variables_in(margins) if each.op == "variable"],
         "renewed": moving,
-        "the load of a single interval": [each for each in parts if each.op == "renewed" and each not in moving],
+        "the load of a single interval": [part for part in parts if part.op == "renewed" and part not in moving],
     }
     notes = []
     for heading, variables in lists.items():
@@ -56,19 +56,15 @@ def notes_on(roots: Sequence[Node]) -> list[str]:
 
 def joined_periods(event: Node) -> Node:
     """`fails(g1) or fails(g2)` as one period, where they have the same times and loads."""
-    if (
-        event.op != "or"
-        or any(each.op != "ever" for each in event.args)
-        or len({each.args[2:] for each in event.args}) > 1
-    ):
+    if event.op != "or" or any(arg.op != "ever" for arg in event.args) or len({arg.args[2:] for arg in event.args}) > 1:
         return event
-    margins = [substitute(each.args[0], {each.args[1]: TIME}) for each in event.args]
-    first, second = (set(moving_reads(each, TIME)) for each in margins)
+    margins = [substitute(arg.args[0], {arg.args[1]: TIME}) for arg in event.args]
+    first, second = (set(moving_reads(margin, TIME)) for margin in margins)
     return ever(apply("min", *margins), TIME, *event.args[0].args[2:]) if first and first == second else event
 
 
 def _holds_time(roots: Sequence[Node]) -> list[Node]:
-    return [each for each in random_nodes(roots) if each.op in ("ever", "renewed")]
+    return [part for part in random_nodes(roots) if part.op in ("ever", "renewed")]
 
 
 class _Rewriter:
@@ -81,7 +77,7 @@ class _Rewriter:
     def of(self, roots: Sequence[Node]) -> Timeless:
         self.result.notes = notes_on(roots)
         self.times = {TIME, *(each.args[1] for each in _holds_time(roots) if each.op == "ever")}
-        whole = rewrite(listed(roots), self._without_loads, lambda each: each.random)
+        whole = rewrite(listed(roots), self._without_loads, lambda part: part.random)
         if parts := _holds_time([whole]):
             self.exactly &= all(is_discrete(each.args[0]) for each in variables_in([whole]) if each.op == "variable")
             replacements = self._with_loads(parts)
@@ -105,11 +101,13 @@ class _Rewriter:
         return apply("lt", least_margin(margin, time, start, end, trend, self.grid), ZERO)
 
     def _with_loads(self, parts: list[Node]) -> dict[Node, Node]:
-        evers = [each for each in parts if each.op == "ever" and self.times.isdisjoint(each.free)]
+        evers = [part for part in parts if part.op == "ever" and self.times.isdisjoint(part.free)]
         periods = {each: Period(each, self.task, self.grid) for each in evers}
-        instants = [each for each in parts if each.op == "renewed" and self.times.isdisjoint(each.free)]
-        self.result.needs_grid |= any(each.needs_grid for each in periods.values())
-        uses = Counter(read.data for read in [*instants, *(read for each in periods.values() for read in each.reads)])
+        instants = [part for part in parts if part.op == "renewed" and self.times.isdisjoint(part.free)]
+        self.result.needs_grid |= any(period.needs_grid for period in periods.values())
+        uses = Counter(
+            read.data for read in [*instants, *(read for period in periods.values() for read in period.reads)]
+        )
         self.exactly &= all(is_discrete(read.args[0]) for read in instants)
         done = {}
         for read in instants:
@@ -120,7 +118,9 @@ class _Rewriter:
             if len(period.reads) == uses[period.reads[0].data] == 1 and period.quickest:
                 done[each] = self._whole_period(period, period.quickest)
         instants = [read for read in instants if read not in done]
-        events = self._events(schedule([periods[each] for each in periods if each not in done], instants, self.task))
+        events = self._events(
+            schedule([periods[period] for period in periods if period not in done], instants, self.task)
+        )
         for read in instants:
             done[read] = variable(self._identity(read, interval_read(read, self.task)), read.args[0])
         return done | {each: events[period] for each, period in periods.items() if period in events}
@@ -138,12 +138,12 @@ class _Rewriter:
         return apply("lt", period.least({read: load}, start, end), ZERO)
 
     def _events(self, stretches: list[Stretch]) -> dict[Period, Node]:
-        self.exactly &= all(is_discrete(read.args[0]) for each in stretches for read, _ in each.held)
+        self.exactly &= all(is_discrete(read.args[0]) for stretch in stretches for read, _ in stretch.held)
         events: dict[Period, list[Node]] = defaultdict(list)
-        for each in stretches:
-            period, under = each.period, self._loads_and_times(each)
-            if period.quickest and each.run and not each.by_extreme:
-                events[period].append(self._failure(self._identity(period.quickest, each.run.start), period, *under))
+        for stretch in stretches:
+            period, under = stretch.period, self._loads_and_times(stretch)
+            if period.quickest and stretch.run and not stretch.by_extreme:
+                events[period].append(self._failure(self._identity(period.quickest, stretch.run.start), period, *under))
             else:
                 events[period].append(apply("lt", period.least(*under), ZERO))
         return {period: fold("or", each) for period, each in events.items()}

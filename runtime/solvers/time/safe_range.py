@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ....lang.graph.build import ONE, ZERO, apply, constant, fold
 from ....lang.graph.node import Node
-from ....lang.graph.walk import ordered, random_nodes, substitute
+from ....lang.graph.walk import postorder, random_nodes, substitute
 from ...analysis.bounds import bounds
 from ...analysis.monotonicity import ANY_TIME
 from ...core.rows import agreed
@@ -38,7 +38,7 @@ class Envelope(NamedTuple):
 def envelope_of(quantity: Node, unknown: Node) -> Envelope | None:
     """`quantity` as lines in `unknown`, or None where it is not made of lines."""
     forms = {unknown: Envelope((Line(ZERO, ONE),))}
-    for current in ordered([quantity], lambda each: each is not unknown and (each.random or bool(each.free))):
+    for current in postorder([quantity], lambda part: part is not unknown and (part.random or bool(part.free))):
         if current is not unknown and any(arg in forms for arg in current.args):
             form = _combined(current, forms)
             if form is None or len(form.lines) > _MOST_LINES:
@@ -96,17 +96,17 @@ def _scaled(form: Envelope, op: str, factor: Node) -> Envelope | None:
         return ZERO if part is ZERO else apply(op, part, factor)
 
     return Envelope(
-        tuple(Line(scaled(each.offset), scaled(each.slope), each.is_square) for each in form.lines), form.kind
+        tuple(Line(scaled(line.offset), scaled(line.slope), line.is_square) for line in form.lines), form.kind
     )
 
 
 def _is_plainly_positive(factor: Node) -> bool:
-    parts = ordered([factor], lambda each: each.op in ("mul", "div"))
+    parts = postorder([factor], lambda part: part.op in ("mul", "div"))
     return all(
-        each.op in ("mul", "div", "exp", "sqrt", "abs")
-        or (each.op == "constant" and each.data > 0)
-        or (each.op == "variable" and each.args[0].data.family in ("lognormal", "gamma", "weibull", "frechet"))
-        for each in parts
+        part.op in ("mul", "div", "exp", "sqrt", "abs")
+        or (part.op == "constant" and part.data > 0)
+        or (part.op == "variable" and part.args[0].data.family in ("lognormal", "gamma", "weibull", "frechet"))
+        for part in parts
     )
 
 
@@ -118,13 +118,13 @@ def without_ratio(margin: Node, load: Node) -> Node:
     if required.data <= 0 or load in random_nodes([capacity]) or load not in random_nodes([demand]):
         return margin
     sides = [apply("sub", capacity, apply("mul", required, demand)), demand]
-    return fold("min", [apply("mul", each, apply("if", apply("lt", capacity, ZERO), -1.0, ONE)) for each in sides])
+    return fold("min", [apply("mul", side, apply("if", apply("lt", capacity, ZERO), -1.0, ONE)) for side in sides])
 
 
 def load_limits(form: Envelope, time: Node, task: Task) -> list[Node]:
     """The greatest safe load; and minus the least, unless there is none. Nothing if the safe loads are no range."""
     ceilings, floors = [], []
-    if not form.is_a("min") and len({each.is_square for each in form.lines}) > 1:
+    if not form.is_a("min") and len({line.is_square for line in form.lines}) > 1:
         return []
     for offset, slope, is_square in form.lines:
         (may_help,) = agreed(bounds(substitute(slope, {time: ANY_TIME}), task)[1] > 0)

@@ -34,7 +34,7 @@ def load_of(read: Node, task: Task) -> Load:
 
 
 def fixed_times(times: Sequence[Node], read: Node, task: Task) -> list[float]:
-    if any(each.random for each in times):
+    if any(time.random for time in times):
         raise ModelError(
             f"a random time cannot be matched with the other uses of renewed loads here, such as `{read.data.label}`",
             "use fixed times, or a query that reads one load once",
@@ -69,7 +69,7 @@ class Stretch:
 
 
 def schedule(periods: Sequence[Period], instants: Sequence[Node], task: Task) -> list[Stretch]:
-    loads = {read: load_of(read, task) for read in [*instants, *(read for each in periods for read in each.reads)]}
+    loads = {read: load_of(read, task) for read in [*instants, *(read for period in periods for read in period.reads)]}
     stretches = [stretch for period in periods for stretch in _cut_at_slow_loads(period, task)]
     held: dict[Load, set[int]] = defaultdict(set)
     for read, interval in [(read, interval_read(read, task)) for read in instants]:
@@ -80,7 +80,7 @@ def schedule(periods: Sequence[Period], instants: Sequence[Node], task: Task) ->
             held[loads[read]].add(interval)
         if stretch.period.quickest:
             running[loads[stretch.period.quickest]].append(stretch)
-    done = [each for each in stretches if not each.run]
+    done = [stretch for stretch in stretches if not stretch.run]
     for load, users in running.items():
         for run, sharing in _runs(users, held[load]):
             done += _shared(run, sharing, MOST_STRETCHES - len(done))
@@ -108,14 +108,14 @@ def _cut_at_slow_loads(period: Period, task: Task) -> Iterator[Stretch]:
 def _runs(users: list[Stretch], held: set[int]) -> list[tuple[range, list[Stretch]]]:
     """Runs of one load's intervals, each with the stretches that read it. One that is shared in part stands alone."""
     alone = set(held)
-    for each in users:
-        assert each.period.quickest is not None
-        clock = each.period.clocks[each.period.quickest]
-        for time, interval in ((each.start, each.run[0]), (each.end, each.run[-1])):
+    for user in users:
+        assert user.period.quickest is not None
+        clock = user.period.clocks[user.period.quickest]
+        for time, interval in ((user.start, user.run[0]), (user.end, user.run[-1])):
             if not clock.is_edge(time) and sum(interval in other.run for other in users) > 1:
                 alone.add(interval)
     cuts = sorted(
-        {*alone, *(each + 1 for each in alone), *(cut for each in users for cut in (each.run.start, each.run.stop))}
+        {*alone, *(each + 1 for each in alone), *(cut for user in users for cut in (user.run.start, user.run.stop))}
     )
     sharing: list[list[Stretch]] = [[] for _ in cuts[1:]]
     for each in users:
@@ -126,15 +126,15 @@ def _runs(users: list[Stretch], held: set[int]) -> list[tuple[range, list[Stretc
 
 def _shared(run: range, users: list[Stretch], room: int) -> list[Stretch]:
     first = users[0].period
-    is_one_margin = len({(each.period.margin, each.held) for each in users}) == 1 and bool(first.limits)
-    has_one_extreme = len({each.period.extreme for each in users}) == 1 and first.extreme is not None
+    is_one_margin = len({(user.period.margin, user.held) for user in users}) == 1 and bool(first.limits)
+    has_one_extreme = len({user.period.extreme for user in users}) == 1 and first.extreme is not None
     if len(run) > 1 and has_one_extreme:
-        return [replace(each.within(run), by_extreme=True) for each in users]
+        return [replace(user.within(run), by_extreme=True) for user in users]
     if len(run) == 1 or is_one_margin:
-        return [each.within(run) for each in users]
+        return [user.within(run) for user in users]
     if len(run) * len(users) > room:
-        raise _too_many([each.period.quickest for each in users if each.period.quickest], len(run) * len(users))
-    return [each.within(range(interval, interval + 1)) for each in users for interval in run]
+        raise _too_many([user.period.quickest for user in users if user.period.quickest], len(run) * len(users))
+    return [user.within(range(interval, interval + 1)) for user in users for interval in run]
 
 
 def _too_many(reads: Sequence[Node], count: float) -> SolverError:

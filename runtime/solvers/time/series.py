@@ -91,4 +91,4 @@ class Series:
         closes = doubt <= self._gap_tolerance * (self._sum + np.bincount(gaps.sample, inside, count))[gaps.sample]
         closes[closes] = self._is_steady(gaps.sample[closes], gaps.low[closes], gaps.high[closes])
         self._sum += np.bincount(gaps.sample[closes], inside[closes], count)
-        return _Gaps(*map(np.concatenate, zip(*(each.where(~closes) for each in halves), strict=True)))
+        return _Gaps(*map(np.concatenate, zip(*(half.where(~closes) for half in halves), strict=True)))

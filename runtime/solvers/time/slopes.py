@@ -21,7 +21,7 @@ class JointDifference(Difference):
         shape = np.broadcast_shapes(*map(np.shape, args))
         if np.prod(shape) > _MOST_POINTS or np.shape(args[self.position]) != shape:
             return super().__call__(*args)
-        frozen = tuple((np.shape(each), np.asarray(each, dtype=np.float64).tobytes()) for each in args)
+        frozen = tuple((np.shape(arg), np.asarray(arg, dtype=np.float64).tobytes()) for arg in args)
         return np.array(_slopes(self.function, shape, frozen)[self.position])
 
 
@@ -29,7 +29,7 @@ class JointDifference(Difference):
 def _slopes(function: Native, shape: tuple[int, ...], frozen: tuple[tuple[tuple[int, ...], bytes], ...]) -> Floats:
     """By each argument that has a value for every point."""
     args = [np.frombuffer(data).reshape(size) for size, data in frozen]
-    moved = [position for position, each in enumerate(args) if each.shape == shape]
+    moved = [position for position, arg in enumerate(args) if arg.shape == shape]
     steps = np.array([_STEP * np.where(args[position] == 0, 1.0, np.abs(args[position])) for position in moved])
     for turn, position in enumerate(moved):
         args[position] = np.broadcast_to(args[position], (2, *steps.shape)).copy()

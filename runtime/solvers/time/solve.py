@@ -54,5 +54,5 @@ def _answer(query: Node, timeless: Timeless, task: Task) -> Answer:
         answer,
         values={name: value for name, value in answer.values.items() if name not in meaningless},
         notes=[*timeless.notes, *answer.notes],
-        shifts=[each for each in answer.shifts if each.variable.data not in timeless.abstract],
+        shifts=[shift for shift in answer.shifts if shift.variable.data not in timeless.abstract],
     )

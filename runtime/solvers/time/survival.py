@@ -86,19 +86,19 @@ class _Samples:
         return np.asarray(reserve)
 
     def _throughout(self) -> tuple[Distribution, list[Floats]]:
-        """A law that does not change, and roughly the range that is safe throughout the period."""
+        """A distribution that does not change, and roughly the range that is safe throughout the period."""
         native, count = self.native, len(self.every)
         start, end, _, _, *inputs = self.args
         first, last = _instants(start, end)
-        searches = [Least(each, native.trend, native.grid, ROUGH, is_margin=False) for each in native.limits]
-        law = make(native.recipe, native.parameters.at(last, inputs))
-        return law, [each.within(first, last, inputs, count) for each in searches]
+        searches = [Least(limit, native.trend, native.grid, ROUGH, is_margin=False) for limit in native.limits]
+        distribution = make(native.recipe, native.parameters.at(last, inputs))
+        return distribution, [searche.within(first, last, inputs, count) for searche in searches]
 
     def _screened(self, against: Floats, log_count: Floats) -> Floats:
-        law, limits = self._throughout()
-        least = most = _log_hazards(law, limits)
+        distribution, limits = self._throughout()
+        least = most = _log_hazards(distribution, limits)
         if self.native.trend is Trend.UNKNOWN:
-            most = _log_hazards(law, [each * (1 - ROUGH * np.sign(each)) for each in limits])
+            most = _log_hazards(distribution, [limit * (1 - ROUGH * np.sign(limit)) for limit in limits])
         middle = -(least + most + log_count) / 2
         reach = (np.where(most > least, most - least, 0.0) + log_count) / 2 + 0.01
         if len(limits) > 1:  # Its two ends may be at their worst in different intervals.
@@ -161,23 +161,23 @@ class _Samples:
         native = self.native
         first, last, inputs = self._instants(samples, intervals, intervals)
         _, _, origin, length = picked(self.args[:4], samples)
-        law = make(native.recipe, native.parameters.at(origin + (intervals - 0.5) * length, inputs))
+        distribution = make(native.recipe, native.parameters.at(origin + (intervals - 0.5) * length, inputs))
         by_ends = Trend.MONOTONE if native.trend is Trend.UNKNOWN else native.trend
-        limits = [Least(each, by_ends, 1).within(first, last, inputs, len(samples)) for each in native.limits]
+        limits = [Least(limit, by_ends, 1).within(first, last, inputs, len(samples)) for limit in native.limits]
         if native.trend is Trend.UNKNOWN and len(turning := np.flatnonzero(~self.is_monotone[samples])):
-            limits = [each.copy() for each in limits]
+            limits = [limit.copy() for limit in limits]
             for limit, course in zip(limits, native.limits, strict=True):
                 search = Least(course, Trend.UNKNOWN, max(native.grid // GRID, 1), FINE, is_margin=False)
                 limit[turning] = search.within(first[turning], last[turning], picked(inputs, turning), len(turning))
-        return law, limits
+        return distribution, limits
 
     def _log_terms(self, samples: Ints, intervals: Floats) -> Floats:
         return _log_hazards(*self._law_and_limits(samples, intervals))
 
     def _room(self, samples: Ints, intervals: Floats) -> Floats:
         """How far the middle of the load lies within its safe range, in units of its spread."""
-        law, limits = self._law_and_limits(samples, intervals)
-        low, middle, high = (law.from_normal(np.asarray(u)) for u in (-1.0, 0.0, 1.0))
+        distribution, limits = self._law_and_limits(samples, intervals)
+        low, middle, high = (distribution.from_normal(np.asarray(u)) for u in (-1.0, 0.0, 1.0))
         room = limits[0] - middle if len(limits) == 1 else np.minimum(limits[0] - middle, limits[1] + middle)
         spread = np.where(high > low, high - low, np.where(middle != 0, np.abs(middle), 1.0))
         return np.asarray(np.clip(room / spread, -1e6, 1e6))
@@ -188,14 +188,14 @@ def _instants(start: Floats, end: Floats) -> tuple[Floats, Floats]:
     return np.minimum(np.maximum(start * JUST_AFTER, FIRST_INSTANT), last), last
 
 
-def _log_hazards(law: Distribution, limits: list[Floats]) -> Floats:
+def _log_hazards(distribution: Distribution, limits: list[Floats]) -> Floats:
     """log(-log P(the interval is survived))."""
-    log_safe = law.log_cdf(limits[0])
+    log_safe = distribution.log_cdf(limits[0])
     log_hazards = np.log(-log_safe)
     if len(tiny := np.flatnonzero(log_safe > -1e-290)):
-        log_hazards[tiny] = law.take(log_safe.shape, tiny).log_sf(limits[0][tiny])
+        log_hazards[tiny] = distribution.take(log_safe.shape, tiny).log_sf(limits[0][tiny])
     if len(limits) > 1 and len(some := np.flatnonzero(limits[1] != np.inf)):
-        too_low = law.take(log_safe.shape, some).log_cdf(just_below(-limits[1][some]))
+        too_low = distribution.take(log_safe.shape, some).log_cdf(just_below(-limits[1][some]))
         share = np.minimum(too_low - log_safe[some], 0.0)
         added = np.where(share < -30, share, np.log(-np.log(-np.expm1(share))))
         log_hazards[some] = np.where(log_safe[some] == -np.inf, np.inf, np.logaddexp(log_hazards[some], added))

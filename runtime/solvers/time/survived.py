@@ -6,7 +6,7 @@ from ....lang.graph.build import FALSE, apply
 from ....lang.graph.node import Node, node
 from ....lang.graph.queries import evidence_of
 from ....lang.graph.variables import ever
-from ....lang.graph.walk import ordered, substitute
+from ....lang.graph.walk import postorder, substitute
 from ...core.rows import agreed
 from ...core.task import Task
 from .period import TIME, check_period
@@ -30,8 +30,8 @@ def _is_fixed_period(part: Node) -> bool:
 
 
 def _survived(query: Node) -> Iterator[Node]:
-    observations = [each for evidence in evidence_of(query) for each in evidence.args]
-    for each in ordered(observations, lambda each: each.op == "and"):
+    observations = [arg for evidence in evidence_of(query) for arg in evidence.args]
+    for each in postorder(observations, lambda part: part.op == "and"):
         if each.op == "not" and _is_fixed_period(each.args[0]):
             yield each.args[0]
 
@@ -49,5 +49,5 @@ def _after(event: Node, survived: Node, task: Task) -> Node:
         begins_within, ends_within = agreed(overlaps, overlaps & (last <= until * _SAME_TIME))
         return FALSE if ends_within else ever(margin, time, survived.args[3], end) if begins_within else part
 
-    logic = ordered([event], lambda each: each.op in ("and", "or", "not"))
+    logic = postorder([event], lambda part: part.op in ("and", "or", "not"))
     return substitute(event, {each: shorter for each in logic if (shorter := shortened(each)) is not each})

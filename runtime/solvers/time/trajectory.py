@@ -12,7 +12,7 @@ from ....lang.codegen.emit import Kernel, argument, emit
 from ....lang.codegen.primitives import number
 from ....lang.graph.node import Node, node
 from ....lang.graph.operations import OPERATIONS
-from ....lang.graph.walk import ordered
+from ....lang.graph.walk import postorder
 from ...core.errors import ModelError
 
 Inputs = Sequence[Floats]  # Each has one value for each sample, or else the shape ().
@@ -26,7 +26,7 @@ class Course:
 
     @cached_property
     def steps(self) -> list[Node]:
-        return ordered(self.outputs)
+        return postorder(self.outputs)
 
     @cached_property
     def is_constant(self) -> bool:
@@ -35,7 +35,7 @@ class Course:
     @cached_property
     def natives(self) -> list[Node]:
         """The steps that cannot be seen into."""
-        return [each for each in self.steps if each.op == "native"]
+        return [step for step in self.steps if step.op == "native"]
 
     @cached_property
     def bottlenecks(self) -> frozenset[Node]:
@@ -44,7 +44,7 @@ class Course:
         shared = [] if self.natives else [step for step in self.steps if step.args and uses[step] > 1]
 
         def carries_all(step: Node) -> bool:
-            return argument(0) not in ordered(self.outputs, lambda each: each is not step)
+            return argument(0) not in postorder(self.outputs, lambda part: part is not step)
 
         return frozenset(filter(carries_all, shared if len(self.outputs) == 1 else ()))
 
@@ -59,7 +59,7 @@ class Course:
         def changes_meet(step: Node) -> bool:
             return sum(bool(arg.args) or arg is argument(0) for arg in step.args) > 1 and step not in self.outputs
 
-        return Course(tuple(each for each in self.steps if each.op == "native" or changes_meet(each)))
+        return Course(tuple(step for step in self.steps if step.op == "native" or changes_meet(step)))
 
     def at(self, time: Floats, inputs: Inputs) -> list[Floats]:
         """An output that is the same for all samples may have the shape ()."""
@@ -70,7 +70,7 @@ def courses_of(groups: Sequence[Sequence[Node]], time: Node) -> tuple[list[Cours
     """A course for each group of outputs, and the inputs that they all take."""
     inputs: list[Node] = []
     renamed = {time: argument(0)}
-    for current in ordered([each for group in groups for each in group], lambda each: time in each.free):
+    for current in postorder([each for group in groups for each in group], lambda part: time in part.free):
         if current.op == "constant":
             renamed[current] = current
         elif time not in current.free:
@@ -102,7 +102,7 @@ def picked(inputs: Inputs, samples: Ints | slice) -> list[Floats]:
 def in_chunks(args: Sequence[Floats], size: int) -> tuple[tuple[int, ...], Iterator[tuple[int, list[Floats]]]]:
     """The shape to which a native's arguments broadcast, and their flat parts, each with its number of samples."""
     shape = np.broadcast_shapes(*map(np.shape, args))
-    flat = [np.reshape(each, ()) if np.size(each) == 1 else np.broadcast_to(each, shape).ravel() for each in args]
+    flat = [np.reshape(arg, ()) if np.size(arg) == 1 else np.broadcast_to(arg, shape).ravel() for arg in args]
     count = int(np.prod(shape))
     starts = range(0, max(count, 1), size)
     return shape, ((min(size, count - start), picked(flat, slice(start, start + size))) for start in starts)

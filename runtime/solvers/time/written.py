@@ -5,7 +5,7 @@ import numpy as np
 from ....lang.graph.build import ZERO
 from ....lang.graph.node import Node
 from ....lang.graph.variables import ever
-from ....lang.graph.walk import ordered, random_nodes
+from ....lang.graph.walk import postorder, random_nodes
 from ...core.task import Task
 from ...model.undefined import Written
 from .least import FIRST_INSTANT
@@ -14,11 +14,11 @@ _SHARES = np.linspace(0, 1, 129) ** 2
 
 
 def written_margins(query: Node, task: Task) -> list[Written]:
-    periods = [each for each in random_nodes(query.args) if each.op == "ever"]
+    periods = [part for part in random_nodes(query.args) if part.op == "ever"]
     if query.op == "service_life":
         periods.append(ever(query.args[0], query.args[1], ZERO, query.args[3]))
     found = []
-    for margin, time, start, end in (each.args for each in periods):
+    for margin, time, start, end in (period.args for period in periods):
         if not (start.random or end.random) and margin.free | start.free | end.free <= query.free | {time}:
             first, last = float(task.value(start).min()), float(task.value(end).max())
             if np.isfinite(last - first) and (parts := _parts_without_loads(margin)):
@@ -29,8 +29,8 @@ def written_margins(query: Node, task: Task) -> list[Written]:
 def _parts_without_loads(margin: Node) -> list[Node]:
     """The largest ones. A load that is integrated out has no value to try."""
     loaded: set[Node] = set()
-    for each in ordered([margin], lambda each: each.random):
+    for each in postorder([margin], lambda part: part.random):
         if each.op in ("renewed", "ever") or not loaded.isdisjoint(each.args):
             loaded.add(each)
-    parts = ordered([margin], lambda each: each in loaded and each.op not in ("renewed", "ever"))
-    return [each for each in parts if each not in loaded and (each.random or each.free)]
+    parts = postorder([margin], lambda part: part in loaded and part.op not in ("renewed", "ever"))
+    return [part for part in parts if part not in loaded and (part.random or part.free)]
