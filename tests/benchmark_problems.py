@@ -8,9 +8,11 @@ from unittest.mock import patch
 with patch.object(sys, "path", [str(Path(__file__).parents[1] / "benchmarks"), *sys.path]):
     import hard_problems
     import public_problems
+    import statistics_problems
     import time_problems
+    import updating_problems
     from problem import with_options
 
 PROBLEMS = {each.name: each for each in public_problems.PROBLEMS + hard_problems.PROBLEMS}
 
-__all__ = ["PROBLEMS", "time_problems", "with_options"]
+__all__ = ["PROBLEMS", "statistics_problems", "time_problems", "updating_problems", "with_options"]
