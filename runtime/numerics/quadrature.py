@@ -1,92 +1,129 @@
-"""Many integrals at once, each refined on its own.
+"""Adaptive quadrature of many integrals at once, each refined on its own.
 
-A panel is integrated by Clenshaw-Curtis rules of 9 and 17 points, and halved until they agree. The rules include
-the panel's ends, so a step or a kink cannot hide between the last point and the edge. SciPy's adaptive rules either
-take one point at a time or refine all rows alike, which would make a row's result depend on its neighbours.
+A panel is integrated by Lobatto's rule of 11 points and its Kronrod extension of 21, and halved until they agree. The
+rules include the panel's ends, so a step or a kink cannot hide between the last point and the edge, and nothing can
+hide in a monotone function. A narrow peak can: the caller puts an edge of the first panels on it. SciPy's adaptive
+rules either take one point at a time or refine all rows alike, which would make a row depend on its neighbours.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import Legendre, legendre
 
 from ...lang.arrays import Bools, Floats, Ints
-from ..solvers.calculus.roots import grid
 
-_LEVELS = 80
-_FINEST = 1e-11
-_PANELS_A_ROW = 4096
-_NEAREST, _FARTHEST = 1e-15, 1e40
+# Takes points, and the row of each. Gives the values, and their standard errors or 0.
+Integrands = Callable[[Floats, Ints], tuple[Floats, Floats | float]]
+Density = Callable[[Floats], Floats]
 
-
-def _rule(intervals: int) -> tuple[Floats, Floats]:
-    points = -np.cos(np.linspace(0, np.pi, intervals + 1))
-    moments = np.zeros(intervals + 1)
-    moments[0] = 1
-    weights = np.linalg.solve(np.polynomial.legendre.legvander(points, intervals).T, moments)
-    return (points + 1) / 2, np.asarray(weights, dtype=np.float64)
+# Beside a singularity at an end other than 0, the digits of x run out at this relative width, and this must do.
+_FINEST, _FINEST_TOLERANCE = 1e-11, 1e-7
 
 
-_POINTS, _WEIGHTS = _rule(16)
-_COARSE_WEIGHTS = _rule(8)[1]
+def _lobatto_kronrod(count: int) -> tuple[Floats, Floats, Floats]:
+    """Points on [0, 1], Kronrod's weights, and Lobatto's for every other point."""
+    lobatto = Legendre.basis(count - 1).deriv() * Legendre.fromroots([-1, 1])
+    x, weights = legendre.leggauss(2 * count)
+    basis = legendre.legvander(x, count - 1)
+    products = basis[:, :-1].T @ (basis * (weights * lobatto(x))[:, None])
+    stieltjes = Legendre([*np.linalg.solve(products[:, :-1], -products[:, -1]), 1])
+    points = np.sort(np.concatenate([lobatto.roots(), stieltjes.roots()]).real)
+    points = (points - points[::-1]) / (points[-1] - points[0])
+    fine, coarse = (np.linalg.inv(legendre.legvander(x, len(x) - 1))[0] for x in (points, points[::2]))
+    return (points + 1) / 2, fine, coarse
+
+
+_POINTS, _WEIGHTS, _COARSE_WEIGHTS = _lobatto_kronrod(11)
+
+
+class Panels(NamedTuple):
+    row: Ints
+    left: Floats
+    right: Floats
+
+    @staticmethod
+    def between(edges: Floats) -> "Panels":
+        """From a line of edges for each row."""
+        return Panels(np.repeat(np.arange(len(edges)), edges.shape[1] - 1), edges[:, :-1].ravel(), edges[:, 1:].ravel())
+
+
+class Accuracy(NamedTuple):
+    tolerance: float  # Of one panel, as a share of the row's integral of the magnitude.
+    floor: Floats | float = 0.0  # An absolute error that will do, for each row.
+    halvings: int = 80
+    most_panels: int = 4096  # Of one row in one round; only noise or a staircase of very many small steps gets there.
+
+
+class Rule(NamedTuple):
+    """One line for each panel: a row's integral is the sum of `weights * values` over its lines."""
+
+    row: Ints
+    points: Floats
+    weights: Floats
+    values: Floats
+    error: Floats  # From the errors of the integrand, taken to be fully correlated.
+    is_stuck: Bools  # The tolerance was not met.
 
 
 class Integrals(NamedTuple):
     value: Floats
-    error: Floats  # From the errors of the integrand, taken to be fully correlated.
+    error: Floats
     converged: Bools
 
 
-Integrands = Callable[[Floats, Ints], tuple[Floats, Floats]]
+def integrate(integrands: Integrands, panels: Panels, accuracy: Accuracy, density: Density | None = None) -> Integrals:
+    """Every row needs a panel. With a `density`, of the integrands times it."""
+    count = int(panels.row.max(initial=-1)) + 1
+    total, error, stuck = np.zeros((3, count))
+    for rule in _finished_panels(integrands, panels, accuracy, density):
+        total += np.bincount(rule.row, np.einsum("ij,ij->i", rule.weights, rule.values), count)
+        error += np.bincount(rule.row, rule.error, count)
+        stuck += np.bincount(rule.row, rule.is_stuck, count)
+    return Integrals(total, error, (stuck == 0) & ~np.isinf(total))
 
 
-def integrate_endless(curves: Integrands, lower: Floats, upper: Floats, tolerance: float) -> Integrals:
-    """For ranges with an infinite end. Points spread evenly over the orders of magnitude, so no scale is assumed."""
-    centre = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0.0))
-    first, last = (np.arcsinh(np.clip(end - centre, -_FARTHEST, _FARTHEST) / _NEAREST) for end in (lower, upper))
-
-    def stretched(u: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        values, errors = curves(centre[rows] + _NEAREST * np.sinh(u), rows)
-        return values * _NEAREST * np.cosh(u), errors * _NEAREST * np.cosh(u)
-
-    found = integrate(stretched, first, last, 512, tolerance)
-    u, rows = grid(first, last, 513)
-    size = np.abs(stretched(u.ravel(), rows)[0]).reshape(u.shape)
-    tails = np.maximum(np.where(np.isinf(lower), size[:, 0], 0.0), np.where(np.isinf(upper), size[:, -1], 0.0))
-    is_spent = tails <= 1e-9 * np.where(np.isfinite(size), size, 0.0).max(axis=1)
-    return found._replace(converged=found.converged & is_spent)
+def adapted_rule(integrands: Integrands, panels: Panels, accuracy: Accuracy, density: Density | None = None) -> Rule:
+    """The points and weights that `integrate` uses, for related integrals such as higher moments."""
+    return Rule(*map(np.concatenate, zip(*_finished_panels(integrands, panels, accuracy, density), strict=True)))
 
 
-def integrate(curves: Integrands, lower: Floats, upper: Floats, panels: int, tolerance: float) -> Integrals:
-    """`curves` gives values and their standard errors. `tolerance` is relative to the integral of the magnitude."""
-    count = len(lower)
-    edges, _ = grid(lower, upper, panels + 1)
-    left, right, rows = edges[:, :-1].ravel(), edges[:, 1:].ravel(), np.repeat(np.arange(count), panels)
-    total, error, magnitude = np.zeros(count), np.zeros(count), np.zeros(count)
-    converged = np.ones(count, dtype=bool)
-    for level in range(_LEVELS):
-        width = right - left
+def _finished_panels(
+    integrands: Integrands, panels: Panels, accuracy: Accuracy, density: Density | None
+) -> Iterator[Rule]:
+    rows, left, right = panels
+    count = int(rows.max(initial=-1)) + 1
+    magnitude, floor = np.zeros(count), np.broadcast_to(accuracy.floor, count)
+    lower, upper = np.full(count, np.inf), np.full(count, -np.inf)
+    np.minimum.at(lower, rows, np.minimum(left, right))
+    np.maximum.at(upper, rows, np.maximum(left, right))
+    for halvings in range(accuracy.halvings, -1, -1):
         x = left[:, None] * (1 - _POINTS) + right[:, None] * _POINTS
-        values, errors = (each.reshape(x.shape) for each in curves(x.ravel(), np.repeat(rows, len(_POINTS))))
-        # An integrable singularity at an end of the range has no weight of its own.
-        values = np.where(~np.isfinite(values) & ((x == lower[rows, None]) | (x == upper[rows, None])), 0.0, values)
-        fine = width * (values * _WEIGHTS).sum(axis=1)
-        gap = np.abs(fine - width * (values[:, ::2] * _COARSE_WEIGHTS).sum(axis=1))
-        noise = np.abs(width) * (errors * _WEIGHTS).sum(axis=1)
-        scale = magnitude + np.bincount(rows, np.abs(fine), count)
-        # Beside a singularity at an end other than 0, the digits of x run out before the tolerance is met.
-        is_finest = np.abs(width) < _FINEST * np.abs(left)
-        done = ~(gap > np.maximum(np.where(is_finest, max(tolerance, 1e-7), tolerance) * scale[rows], noise))
-        stuck = ~done & ((level == _LEVELS - 1) | (np.bincount(rows, minlength=count)[rows] > _PANELS_A_ROW))
-        converged[rows[stuck]] = False
-        done |= stuck
-        total += np.bincount(rows[done], fine[done], count)
-        magnitude += np.bincount(rows[done], np.abs(fine[done]), count)
-        error += np.bincount(rows[done], np.where(noise > 0, np.hypot(noise, gap), 0.0)[done], count)
-        if done.all():
-            break
-        left, right, rows = left[~done], right[~done], rows[~done]
-        middle = (left + right) / 2
-        converged[rows[(middle == left) | (middle == right)]] = False
-        left, right, rows = np.concatenate([left, middle]), np.concatenate([middle, right]), np.tile(rows, 2)
-    return Integrals(total, error, converged & ~np.isinf(total))
+        found, errors = integrands(x.ravel(), np.repeat(rows, len(_POINTS)))
+        values = found.reshape(x.shape)
+        if not np.isfinite(values).all():  # An integrable singularity at an end of the range has no weight of its own.
+            on_edge = (x == lower[rows, None]) | (x == upper[rows, None])
+            values = np.where(on_edge & ~np.isfinite(values), 0.0, values)
+        measure = (right - left)[:, None] * (density(x) if density else 1.0)
+        weights, terms = measure * _WEIGHTS, measure * values
+        fine = (terms * _WEIGHTS).sum(axis=1)
+        gap = np.abs(fine - (terms[:, ::2] * _COARSE_WEIGHTS).sum(axis=1))
+        noise = np.abs(weights * np.reshape(errors, x.shape)).sum(axis=1) if np.any(errors) else np.zeros(len(x))
+        is_finest = np.abs(right - left) < _FINEST * np.abs(left)
+        tolerance = np.where(is_finest, max(accuracy.tolerance, _FINEST_TOLERANCE), accuracy.tolerance)
+        allowed = tolerance * (magnitude + np.bincount(rows, np.abs(fine), count))[rows] + floor[rows]
+        is_rough, middle = gap > np.maximum(allowed, noise), (left + right) / 2
+        is_crowded = np.bincount(rows, is_rough, count)[rows] > accuracy.most_panels / 2
+        split = is_rough & (halvings > 0) & ~is_crowded & (middle != left) & (middle != right)
+        magnitude += np.bincount(rows[~split], np.abs(fine[~split]), count)
+        rule = Rule(rows, x, weights, values, np.where(noise > 0, np.hypot(noise, gap), 0.0), is_rough)
+        if not split.any():
+            yield rule
+            return
+        yield Rule(*(part[~split] for part in rule))
+        rows, left, right = (
+            np.tile(rows[split], 2),
+            np.r_[left[split], middle[split]],
+            np.r_[middle[split], right[split]],
+        )

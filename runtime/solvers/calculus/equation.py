@@ -5,8 +5,8 @@ import numpy as np
 from ....lang.arrays import Bools, Floats, Ints
 from ...core.errors import Caveat, ModelError, SolverError
 from ...core.estimate import Estimate, scatter, weighted_noise
+from ...numerics.roots import bracketed_root
 from .curve import Curve
-from .roots import bracketed_roots, crossings
 from .scan import SURE_ERRORS, Scan, scan_for_roots
 
 _ONE_ROOT_WITHIN = 1e-6  # Rounding scatters a double root over the square root of the last digit.
@@ -29,12 +29,20 @@ def solve_equation(curve: Curve, lower: Floats, upper: Floats) -> Estimate:
     return scatter(parts, count).flagged({gaps: np.bincount(scan.rows[1:], is_gap, count) > 0})
 
 
+def _crossings(signs: Floats) -> list[tuple[int, int]]:
+    """The pairs of positions between which a scanned curve is zero. NaN marks a sign that is not known."""
+    known = np.flatnonzero(~np.isnan(signs))
+    changes = np.flatnonzero(signs[known[:-1]] * signs[known[1:]] < 0)
+    zeros = [(int(position), int(position)) for position in np.flatnonzero(signs == 0)]
+    return sorted(zeros + [(int(known[change]), int(known[change + 1])) for change in changes])
+
+
 def _only_crossing(curve: Curve, row: int, scan: Scan) -> tuple[float, float]:
     x, values, signs = scan.x, scan.values, scan.signs
     for end in (0, -1):
         if np.isnan(signs[end]) and scan.errors[end] > 0:
             signs[end] = np.sign(curve.at(x[[end]], np.array([row])).value[0])
-    found = crossings(signs)
+    found = _crossings(signs)
     if len(found) > 1 and not curve.is_costly:
         poles = np.r_[scan.poles(), False]
         found = [(left, right) for left, right in found if not poles[left]] or found[:1]
@@ -63,7 +71,7 @@ def _only_crossing(curve: Curve, row: int, scan: Scan) -> tuple[float, float]:
 
 def _exact_roots(curve: Curve, rows: Ints, left: Floats, right: Floats) -> Estimate:
     tolerance = 1e-9 if curve.is_costly else 1e-14
-    roots = bracketed_roots(lambda x, some: curve.at(x, rows[some]).value, left, right, tolerance)
+    roots = bracketed_root(lambda x, some: curve.at(x, rows[some]).value, left, right, tolerance)
     roots = np.where(left == right, left, roots)
     if np.isnan(roots).any():
         raise ModelError("the equation is undefined close to its root", "narrow the range")
@@ -103,7 +111,7 @@ def _sampled_roots(curve: Curve, rows: Ints, left: Floats, right: Floats) -> Est
         values = fixed.at(trial.copy(), rows).value
         return np.where(np.abs(values) <= resolution, 0.0, values)[some]
 
-    roots = bracketed_roots(residuals, low, high, 1e-6 if curve.is_costly else 1e-13)
+    roots = bracketed_root(residuals, low, high, 1e-6 if curve.is_costly else 1e-13)
     if np.isnan(roots).any():
         raise SolverError(
             f"`solve` cannot tell within the sampling error whether there is a root near {curve.show(rough[0])}",
@@ -129,7 +137,7 @@ def _rough_roots(curve: Curve, rows: Ints, left: Floats, right: Floats) -> tuple
             seen[row].append(point)
         return np.where(np.abs(found.value) <= found.error, 0.0, found.value)
 
-    rough = bracketed_roots(residuals, left, right, 1e-4)
+    rough = bracketed_root(residuals, left, right, 1e-4)
     reach = (right - left) / 8
     for row, points in enumerate(seen):
         x, values, errors = np.array(points).T

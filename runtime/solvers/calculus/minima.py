@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....lang.arrays import Floats
-from .roots import Curves, grid
+from ...numerics.roots import Curves, grid
 
 ZOOM_POINTS = 9
 

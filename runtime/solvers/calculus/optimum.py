@@ -5,9 +5,9 @@ import numpy as np
 from ....lang.arrays import Floats, Ints
 from ...core.errors import Caveat, ModelError
 from ...core.estimate import Estimate, Noise, scatter
+from ...numerics.roots import Curves, grid
 from .curve import Curve
 from .minima import ZOOM_POINTS, least_points
-from .roots import Curves, grid
 
 # A point is surely worse than the best when it lies this many errors above it.
 _WORSE_ERRORS = 6.0

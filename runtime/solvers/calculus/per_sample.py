@@ -11,9 +11,9 @@ from ....lang.graph.native import Native
 from ....lang.graph.node import QUERIES, Node
 from ....lang.graph.walk import STRUCTURE, postorder, rebuild, rewrite
 from ...core.errors import ModelError
-from ...numerics.quadrature import integrate
+from ...numerics.quadrature import Accuracy, Panels, integrate
+from ...numerics.roots import Curves, bracketed_root, grid
 from .minima import least_points
-from .roots import Curves, bracketed_roots, grid
 
 RANGES = frozenset({"integral", "solve", "minimize"})
 _SCAN_POINTS = 33
@@ -89,7 +89,9 @@ class _PerSample(Native):
             return least_points(curves, lower, upper, _SCAN_POINTS, zooms=14)
         if self.name == "solve":
             return _only_roots(curves, lower, upper)
-        found = integrate(lambda x, rows: (curves(x, rows), np.zeros_like(x)), lower, upper, panels=2, tolerance=1e-9)
+        found = integrate(
+            lambda x, rows: (curves(x, rows), 0.0), Panels.between(grid(lower, upper, 3)[0]), Accuracy(1e-9)
+        )
         return np.where(found.converged, found.value, np.nan)
 
 
@@ -102,6 +104,6 @@ def _only_roots(curves: Curves, lower: Floats, upper: Floats) -> Floats:
     single = changes.sum(axis=1) + (signs == 0).sum(axis=1) == 1
     each = np.arange(len(lower))
     cell = np.argmax(changes | (signs[:, :-1] == 0) | (signs[:, 1:] == 0), axis=1)
-    roots = bracketed_roots(curves, x[each, cell], x[each, cell + 1])
+    roots = bracketed_root(curves, x[each, cell], x[each, cell + 1], 1e-13)
     reaches_zero = np.abs(curves(roots, each)) <= 1e-4 * np.abs(values[each, cell] - values[each, cell + 1])
     return np.where(single & reaches_zero, roots, np.nan)

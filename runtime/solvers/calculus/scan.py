@@ -6,8 +6,8 @@ import numpy as np
 
 from ....lang.arrays import Bools, Floats, Ints
 from ...core.errors import RunError
+from ...numerics.roots import grid
 from .curve import Curve
-from .roots import grid
 
 SURE_ERRORS = 3.0
 _MOST_DOUBTS = 200  # With more in one row, the curve is noise, or has roots all over.

@@ -10,10 +10,13 @@ from ....lang.limits import MAX_NESTED_RANGES
 from ...core.errors import ModelError, RunError, SolverError
 from ...core.estimate import Estimate, Noise, weighted_noise
 from ...core.frame import Frame
-from ...numerics.quadrature import Integrals, Integrands, integrate, integrate_endless
+from ...numerics.quadrature import Accuracy, Integrals, Integrands, Panels, integrate
+from ...numerics.roots import grid
 from .curve import Curve
 from .equation import solve_equation
 from .optimum import minimize
+
+_NEAREST, _FARTHEST = 1e-15, 1e40
 
 
 def solve_range(ranged: Node, frame: Frame) -> Estimate:
@@ -41,14 +44,27 @@ def solve_range(ranged: Node, frame: Frame) -> Estimate:
 
 
 def _integrated(curves: Integrands, lower: Floats, upper: Floats, panels: int, tolerance: float) -> Integrals:
+    """Over an endless range, points spread evenly over the orders of magnitude, so no scale is assumed."""
     is_endless = np.isinf(lower) | np.isinf(upper)
     if not is_endless.any():
-        return integrate(curves, lower, upper, panels, tolerance)
-    # Rows of the other kind get an empty range, so that each row is worked out as it would be alone.
-    start = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0.0))
-    finite = integrate(curves, start, np.where(is_endless, start, upper), panels, tolerance)
-    endless = integrate_endless(curves, lower, np.where(is_endless, upper, start), tolerance)
-    return Integrals(*(np.where(is_endless, one, other) for one, other in zip(endless, finite, strict=True)))
+        return integrate(curves, Panels.between(grid(lower, upper, panels + 1)[0]), Accuracy(tolerance))
+    centre = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0.0))
+    first, last = (
+        np.where(is_endless, np.arcsinh(np.clip(end - centre, -_FARTHEST, _FARTHEST) / _NEAREST), end)
+        for end in (lower, upper)
+    )
+
+    def stretched(u: Floats, rows: Ints) -> tuple[Floats, Floats]:
+        values, errors = curves(np.where(is_endless[rows], centre[rows] + _NEAREST * np.sinh(u), u), rows)
+        stretch = np.where(is_endless[rows], _NEAREST * np.cosh(u), 1.0)
+        return values * stretch, errors * stretch
+
+    u, rows = grid(first, last, 513)
+    found = integrate(stretched, Panels.between(u), Accuracy(tolerance))
+    size = np.abs(stretched(u.ravel(), rows)[0]).reshape(u.shape)
+    tails = np.maximum(np.where(np.isinf(lower), size[:, 0], 0.0), np.where(np.isinf(upper), size[:, -1], 0.0))
+    is_spent = tails <= 1e-9 * np.where(np.isfinite(size), size, 0.0).max(axis=1)
+    return found._replace(converged=found.converged & is_spent)
 
 
 def _integral(curve: Curve, lower: Floats, upper: Floats, bounds: list[Estimate]) -> Estimate:
