@@ -1,7 +1,7 @@
 """The runtime's entry point. An engine remembers what it has solved, so asking again costs nothing."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..lang.graph.kinds import Query
 from ..lang.graph.node import Node
@@ -11,9 +11,13 @@ from .core.estimate import Estimate
 from .core.frame import Frame
 from .core.query import FrameTask, read_field, stream_for
 from .core.task import Settings, Task, Wording
+from .distributions import expression
 from .solvers.calculus.per_sample import with_ranges_as_natives
 from .solvers.calculus.solve import solve_range
 from .solvers.registry import dispatch
+
+if TYPE_CHECKING:
+    from .distributions.derived import Derived
 
 
 class _Unworded:
@@ -48,3 +52,12 @@ class Engine:
     def task(self) -> Task:
         """A task of one row, for asking a solver directly."""
         return FrameTask(self.root, stream_for([], self.settings.seed), lambda caveat, _: self.caveats.append(caveat))
+
+
+def _derive(template: Node, numbers: tuple[float, ...]) -> "Derived":
+    from .solvers.derived.solve import solve_expression  # Few cases need it.
+
+    return solve_expression(template, numbers, Engine(Settings()).task())
+
+
+expression.register(_derive)

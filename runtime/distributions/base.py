@@ -24,6 +24,8 @@ Pair = tuple[Floats, Floats]
 Triple = tuple[Floats, Floats, Floats]
 
 INFINITY = floats(np.inf)
+REACH = 12.0  # Tables and lists of atoms go this far out in u, to a probability of 2e-33.
+MOST_ATOMS = 20_000
 quietly = np.errstate(all="ignore")
 
 
@@ -55,9 +57,9 @@ class Distribution(ABC):
     def support(self) -> Pair:
         return -INFINITY, INFINITY
 
-    @property
-    def is_discrete(self) -> bool:
-        return False
+    def edges(self) -> Floats:
+        """For one row: every atom, and both ends of every gap in the support. There may be other values too."""
+        return floats(self.support())
 
     def atoms(self) -> Pair | None:
         """Values, rising along the first axis, and their probabilities, where there are finitely many."""

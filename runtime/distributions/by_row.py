@@ -76,9 +76,8 @@ class ByRow(Distribution):
     def has_atom(self, x: Floats) -> Bools:
         return np.asarray(self._at("has_atom", x), dtype=bool)
 
-    @property
-    def is_discrete(self) -> bool:
-        return all(distribution.is_discrete for distribution in self._laws[0])
+    def edges(self) -> Floats:
+        return self._laws[0][0].edges()
 
     def atoms(self) -> Pair | None:
         distributions, which = self._laws

@@ -11,7 +11,7 @@ from ...lang.graph.operations import nearly_equal
 from ..numerics import special
 from ..numerics.roots import rising_root
 from ..numerics.special import LAST_NORMAL, floats, log_between, ndtr, normal_of, only
-from .base import INFINITY, Distribution, Pair, Size, Triple, just_below, quietly
+from .base import INFINITY, MOST_ATOMS, REACH, Distribution, Pair, Size, Triple, just_below, quietly
 from .elementary import ZERO
 from .incomplete import Gamma
 
@@ -23,10 +23,6 @@ _MOST_SUMMED, _USUAL_NORMAL, _SLACK = 100, 4.5, 1e-13
 
 
 class Discrete(Distribution):
-    @property
-    def is_discrete(self) -> bool:
-        return True
-
     def derivatives(self, u: Floats) -> Triple:
         x = self.from_normal(u)
         return x, 0 * x, 0 * x
@@ -66,6 +62,9 @@ class Categorical(Discrete):
         values = self._stacked[0]
         position = _count_up_to(values[1:], -just_below(-floats(x)))
         return np.asarray(nearly_equal(x, _pick(values, position)))
+
+    def edges(self) -> Floats:
+        return self._stacked[0]
 
     def atoms(self) -> Pair:
         return self._stacked
@@ -148,6 +147,10 @@ class Poisson(Discrete):
 
     def has_atom(self, x: Floats) -> Bools:
         return np.asarray(nearly_equal(x, np.rint(x)))
+
+    def edges(self) -> Floats:
+        first, last = self.from_normal(floats([-REACH, REACH]))
+        return floats(first + np.arange(np.fmin(last - first, MOST_ATOMS) + 1))
 
     def log_density(self, x: Floats) -> Floats:
         count = np.rint(x)

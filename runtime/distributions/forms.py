@@ -28,6 +28,7 @@ from .elementary import (
 )
 from .incomplete import Beta, Gamma, Student
 from .scaled import Mirrored, scaled
+from .uncertain_beta import uncertain_beta
 
 Given = Mapping[str, Floats]
 
@@ -152,8 +153,6 @@ def _log_student(given: Given) -> Distribution:
 
 
 def _uncertain_beta(given: Given) -> Distribution:
-    from ..solvers.derived.uncertain_beta import uncertain_beta  # Few cases need tables.
-
     numbers = tuple(given[name] for name in ("spread", "spread_sd", "start", "slope", "mean_sd"))
     return scaled(ByRow(uncertain_beta, numbers), given["lower"], given["upper"] - given["lower"])
 

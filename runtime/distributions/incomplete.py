@@ -13,11 +13,11 @@ from ..numerics.roots import rising_root
 from ..numerics.special import LAST_NORMAL, LOG_ROOT_TWO_PI, floats, log_phi, ndtr, ndtri, only
 from .base import INFINITY, Distribution, Pair, Size, Triple
 from .elementary import ONE, ZERO
-from .shortcut import Shortcut
+from .shortcut import Cells, Shortcut
 
 _LARGE_SHAPE = 1e5  # Above it, SciPy's series for the lower tail stops short.
 _RATIO_BY_ETA = [1, 1, 1 / 3, 1 / 36, -1 / 270, 1 / 4320, 1 / 17010, -139 / 5443200]
-_CELLS = 0.25, 9, 1e-11  # Their width, degree and tolerance.
+_CELLS = Cells(0.25, 9, 1e-11)
 
 
 def either(condition: Bools, then: Callable[..., Floats], otherwise: Callable[..., Floats], *args: Floats) -> Floats:
@@ -103,7 +103,7 @@ def _eta_correction(k: Floats, plain: Floats) -> Floats:
 
 @lru_cache(maxsize=256)
 def _log_gamma_quantile(k: float) -> Shortcut:
-    return Shortcut(lambda u: np.log(_gamma_quantile(floats(k), u)), *_CELLS)
+    return Shortcut(lambda u: np.log(_gamma_quantile(floats(k), u)), _CELLS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +186,7 @@ def _beta_split(a: Floats, b: Floats, u: Floats) -> Pair:
 
 @lru_cache(maxsize=256)
 def _logit_beta_quantile(a: float, b: float) -> Shortcut:
-    return Shortcut(lambda u: np.log(np.divide(*_beta_split(floats(a), floats(b), u))), *_CELLS)
+    return Shortcut(lambda u: np.log(np.divide(*_beta_split(floats(a), floats(b), u))), _CELLS)
 
 
 @dataclass(frozen=True, eq=False)

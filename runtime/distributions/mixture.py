@@ -10,7 +10,9 @@ from ...lang.arrays import Bools, Floats, Ints
 from ..numerics.roots import rising_root
 from ..numerics.special import floats, log_ndtr, log_phi, log_sum, normal_of, only
 from .base import Distribution, Pair, Size, Triple
-from .shortcut import Shortcut
+from .shortcut import Cells, Shortcut
+
+_CELLS = Cells(1 / 16, 7, 1e-8)  # Narrow, for the sharp bend between two parts.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ class Mixture(Distribution):
 
     @cached_property
     def _quantile(self) -> Callable[[Floats], Floats]:
-        return self._searched if self.shape or self.is_discrete else Shortcut(self._searched, 1 / 16, 7, 1e-8)
+        return self._searched if self.shape else Shortcut(self._searched, _CELLS, self.to_normal(self.edges()))
 
     def _searched(self, u: Floats) -> Floats:
         shape = np.broadcast_shapes(np.shape(u), self.shape)
@@ -71,9 +73,8 @@ class Mixture(Distribution):
     def log_pdf(self, x: Floats) -> Floats:
         return self._log_average(part.log_pdf(x) for part in self.parts)
 
-    @property
-    def is_discrete(self) -> bool:
-        return all(part.is_discrete for part in self.parts)
+    def edges(self) -> Floats:
+        return np.concatenate([part.edges() for part in self.parts])
 
     def has_atom(self, x: Floats) -> Bools:
         found = (part.has_atom(x) for part in self.parts)

@@ -12,12 +12,15 @@ from ..core.task import Task
 from ..numerics.special import floats
 from .base import Distribution
 from .by_row import distinct_rows
+from .derived import Derived, shortcomings
 from .elementary import ONE, ZERO
+from .expression import derive
 from .incomplete import Student
 from .mixture import Mixture
 from .recipes import Recipe, filled, made_from, make, take_apart
 from .validity import reasons
 
+_TABLE_ERROR = 3e-5  # The tolerance of `tabulate`, for a few tables on top of one another.
 _ANY = Student(ONE)
 _taken_apart = lru_cache(maxsize=4096)(take_apart)
 
@@ -73,28 +76,27 @@ def why_invalid(distribution: Node, values: Sequence[Floats | float]) -> str | N
     return found[0] if found else None
 
 
-def expressions_in(distribution: Node, values: Sequence[Floats | float]) -> list[tuple[Node, tuple[float, ...]]]:
-    """The template of each `distribution(...)` in a distribution, with each set of numbers that it takes."""
-    remaining, found = map(floats, values), list[tuple[Node, tuple[float, ...]]]()
+def derived_parts(distribution: Node, values: Sequence[Floats | float]) -> list[Derived]:
+    """Works out each `distribution(...)` in it, for each set of numbers that it takes. May raise `RunError`."""
+    remaining, found = map(floats, values), list[Derived]()
 
     def visit(recipe: Recipe) -> None:
         given = filled(recipe, remaining, visit)
         if recipe.template is not None:
-            found.extend((recipe.template, row) for row in distinct_rows(given["numbers"])[0])
+            found.extend(derive(recipe.template, row) for row in distinct_rows(given["numbers"])[0])
 
     visit(recipe_of(distribution))
     return found
 
 
 def accuracy_caveats(distribution: Node, values: Sequence[Floats | float]) -> list[tuple[str, str]]:
-    """Works out each `distribution(...)` in it, which may raise `RunError`, and says where one falls short."""
-    expressions = expressions_in(distribution, values)
-    if not expressions:
-        return []
-    from ..solvers.derived.derived import shortcomings
-    from ..solvers.derived.leaves import derive
+    return shortcomings(parts) if (parts := derived_parts(distribution, values)) else []
 
-    return shortcomings([derive(*expression) for expression in expressions])
+
+def table_error(distribution: Node, task: Task) -> float:
+    """The error in u of the tables in a distribution without random parameters."""
+    parts = derived_parts(distribution, [task.value(number) for number in distribution_inputs(distribution)])
+    return max((_TABLE_ERROR + 3 * float(part.errors[0]) for part in parts), default=0.0)
 
 
 def fixed_distribution(distribution: Node, task: Task) -> Distribution:

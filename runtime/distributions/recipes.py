@@ -15,6 +15,7 @@ from .base import INFINITY, Distribution, quietly
 from .by_row import ByRow
 from .discrete import Categorical, categorical, listed, shares
 from .elementary import ZERO
+from .expression import derive
 from .forms import FAMILIES
 from .mixture import Mixture
 from .reweighted import Maximum, PoissonMaximum, Truncated
@@ -92,8 +93,6 @@ def filled(recipe: Recipe, values: Iterator[Floats], of_inner: Callable[[Recipe]
 
 
 def _of_expression(template: Node, numbers: tuple[float, ...]) -> Distribution:
-    from ..solvers.derived.leaves import derive  # It builds on all of this, and few cases need it.
-
     return derive(template, numbers).distribution
 
 

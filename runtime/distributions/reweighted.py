@@ -38,9 +38,8 @@ class Reweighted(Distribution):
         inner = self.of.log_pdf(x)
         return np.where(inner == -np.inf, inner, inner + self.log_weight(self.of.to_normal(x))[0])
 
-    @property
-    def is_discrete(self) -> bool:
-        return self.of.is_discrete
+    def edges(self) -> Floats:
+        return np.append(self.of.edges(), [*self.support(), 0.0])  # The maximum of no events is 0.
 
     def has_atom(self, x: Floats) -> Bools:
         return self.of.has_atom(x)

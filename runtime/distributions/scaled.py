@@ -39,6 +39,9 @@ class Scaled(Distribution):
         density = self.standard.log_pdf((x - self.location) / self.scale) - np.log(self.scale)
         return density if self.scale.all() else np.where(self.scale == 0, -np.inf, density)
 
+    def edges(self) -> Floats:
+        return self.location + self._stretched(self.standard.edges())
+
     def has_atom(self, x: Floats) -> Bools:
         return np.asarray(not self.scale.all() and (self.scale == 0) & nearly_equal(x, self.location))
 
@@ -89,9 +92,8 @@ class Mirrored(Distribution):
     def log_pdf(self, x: Floats) -> Floats:
         return self.of.log_pdf(-x)
 
-    @property
-    def is_discrete(self) -> bool:
-        return self.of.is_discrete
+    def edges(self) -> Floats:
+        return 0.0 - self.of.edges()
 
     def has_atom(self, x: Floats) -> Bools:
         return self.of.has_atom(-x)

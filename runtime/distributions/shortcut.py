@@ -1,9 +1,11 @@
 """A quick stand-in for a costly function of u: a polynomial on each of many equal cells.
 
-A cell whose Chebyshev series has not died away (at a kink or a jump), and any u beyond the cells, goes to the function.
+A cell whose Chebyshev series has not died away, and any u beyond the cells, goes to the function. So does a cell with a
+known break: a flat and a jump that cancel could lie between its points.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -12,13 +14,19 @@ from ...lang.arrays import Floats
 from ..numerics.special import floats
 from .base import quietly
 
-_REACH = 8.5
+_REACH = 8.5  # Samples hardly ever lie further out.
+
+
+class Cells(NamedTuple):
+    width: float
+    degree: int
+    tolerance: float  # In u.
 
 
 class Shortcut:
     @quietly
-    def __init__(self, function: Callable[[Floats], Floats], width: float, degree: int, tolerance: float) -> None:
-        """`tolerance` is in u."""
+    def __init__(self, function: Callable[[Floats], Floats], cells: Cells, breaks: Floats | None = None) -> None:
+        width, degree, tolerance = cells
         self._function, self._width = function, width
         points = chebyshev.chebpts2(degree + 1)
         values = function(np.arange(-_REACH + width / 2, _REACH, width) + width / 2 * points[:, None])
@@ -26,6 +34,8 @@ class Shortcut:
         series = np.linalg.solve(chebyshev.chebvander(points, degree), np.where(np.isfinite(rises), rises, 0.0))
         allowed = tolerance * rises[-1] / width + 1e-15 * np.abs(values[0])
         trusted = np.isfinite(rises).all(axis=0) & (np.abs(series[-2:]).sum(axis=0) <= allowed)
+        if breaks is not None:
+            trusted[((breaks[np.abs(breaks) < _REACH] + _REACH) // width).astype(np.intp)] = False
         powers = sum(
             np.outer(np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, degree - k)), series[k]) for k in range(degree + 1)
         )

@@ -127,6 +127,11 @@ class Tabulated(Distribution):
         inside = np.isfinite(u) & (slope > 0) & (np.abs(back - x) <= 1e-6 * slope + 1e-13 * np.abs(x))
         return only(x == x, np.where(inside, log_phi(u) - np.log(slope), -np.inf))
 
+    def edges(self) -> Floats:
+        knots = self.knots
+        broken = (knots.width == 0) | (knots.rise == 0)
+        return np.concatenate([knots.x[:-1][broken], knots.x[1:][broken], self.bounds])
+
     def has_atom(self, x: Floats) -> Bools:
         atoms = self.knots.atoms
         if not len(atoms):

@@ -17,7 +17,7 @@ from ...lang.graph.node import Node
 from ...lang.graph.operations import OPERATIONS
 from ..core.task import Task
 from ..distributions.base import Distribution
-from ..distributions.nodes import build, distribution_inputs
+from ..distributions.nodes import build, distribution_inputs, is_discrete
 from .observations import Observations
 
 UNLIKELY = 1e-4
@@ -71,7 +71,9 @@ def misfit(
         values = np.sort(readings.values(task, row))[:, None]
         if len(values) > 2000:  # The ends, where a slip shows, and an even share of the rest.
             values = values[np.linspace(0, len(values) - 1, 2000).astype(int)]
-        scores.setdefault(str(readings.evidence.data), []).append(_scores(distribution, values))
+        scores.setdefault(str(readings.evidence.data), []).append(
+            _scores(distribution, values, is_discrete(readings.distribution))
+        )
     findings = []
     for name, parts in scores.items():
         z = np.vstack(parts)
@@ -91,9 +93,9 @@ def misfit(
     return [finding for finding in findings if finding.chance < UNLIKELY]
 
 
-def _scores(distribution: Distribution, values: Floats) -> Floats:
+def _scores(distribution: Distribution, values: Floats, has_steps: bool) -> Floats:
     with np.errstate(all="ignore"):
-        if distribution.is_discrete:  # Of the scores that give the value, the one nearest zero.
+        if has_steps:  # Of the scores that give the value, the one nearest zero.
             at_least = np.exp(distribution.log_sf(values)) + np.exp(distribution.log_density(values))
             low, high = (
                 OPERATIONS["Phi_inv"](np.minimum(each, 0.5))

@@ -127,7 +127,7 @@ def test_an_atom_inside_a_branch():
 )
 def test_discrete_results(quantity, oracle):
     made, counts = built(distribution_of(quantity)), np.arange(23.0)
-    assert made.is_discrete
+    assert made.atoms() is not None
     assert np.exp(made.log_density(counts)) == pytest.approx(oracle.pmf(counts), rel=1e-4, abs=0)
 
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....lang.arrays import Floats, Ints
+from ...distributions.derived import undefined_error
 from ...numerics.roots import rising_root
 from ...numerics.special import floats, log_phi, ndtr, ndtri
-from .derived import undefined_error
 
 Function = Callable[[Floats], Floats]  # Of points, which are columns.
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from ....lang.arrays import Floats, Ints
 from ....lang.graph.operations import OPERATIONS
-from ...distributions.base import Distribution, quietly
+from ...distributions.base import MOST_ATOMS, REACH, Distribution, quietly
+from ...distributions.derived import Derived, atom_values, undefined_error
 from ...distributions.discrete import Categorical
 from ...distributions.expectations import Effort, adapted_rule
+from ...distributions.tabulate import tabulate
 from ...numerics.special import floats, log_ndtr, ndtr, ndtri, normal_of
-from .derived import MOST_ATOMS, REACH, Derived, atom_values, undefined_error
-from .tabulate import tabulate
 
 PAIRED = frozenset({"add", "mul", "div", "min", "max"})
 _EFFORT = Effort(np.arange(-15.0, 16.0, 2.5), tolerance=2e-8, halvings=52, panels=200)

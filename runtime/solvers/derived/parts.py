@@ -8,7 +8,7 @@ from ....lang.graph.node import Node, node
 from ....lang.graph.operations import CONDITIONS
 from ....lang.graph.walk import postorder, random_nodes, substitute, variables_in
 from ...analysis.affine import linear_form
-from .derived import Derived
+from ...distributions.derived import Derived
 
 
 class Leaf(NamedTuple):

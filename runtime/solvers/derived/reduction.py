@@ -16,17 +16,17 @@ from ....lang.graph.kinds import Drawn
 from ....lang.graph.node import Node
 from ....lang.graph.walk import postorder, substitute, variables_in
 from ...analysis.affine import linear_form
-from ...distributions.base import Distribution, quietly
+from ...distributions.base import REACH, Distribution, quietly
+from ...distributions.derived import Derived, atom_values, of_values
 from ...distributions.discrete import Categorical
 from ...distributions.mixture import Mixture
 from ...distributions.scaled import Mirrored, Scaled, scaled
+from ...distributions.tabulate import tabulate
 from ...distributions.tabulated import Tabulated
 from ...numerics.intervals import Interval, combine, point
 from ...numerics.special import floats
-from .derived import REACH, Derived, atom_values, of_values
 from .pairs import PAIRED, of_pair
 from .parts import Parts, leaf, renumbered
-from .tabulate import tabulate
 from .whole import of_one_variable, of_several_variables
 
 _MOST_STATES = 2_000_000

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ....lang.arrays import Floats
-from ...distributions.base import quietly
-from .derived import REACH, Derived, worst_errors
+from ...distributions.base import REACH, quietly
+from ...distributions.derived import Derived, worst_errors
+from ...distributions.tabulate import FULL, Demand, tabulate
 from .lines import Function, Lines, Scan
 from .offsets import slopes_at, spread_offsets, tail_points, unit
-from .tabulate import FULL, Demand, tabulate
 
 _STEP = 0.25
 _FINER = 4

@@ -9,7 +9,9 @@ from ...analysis.affine import Linear, linear_form
 from ...core.errors import ModelError
 from ...core.task import Task
 from ...distributions.base import Distribution
-from ...distributions.nodes import build, distribution_inputs
+from ...distributions.nodes import build, distribution_inputs, table_error
+from ...distributions.quantiles import quantile
+from ...distributions.scaled import Mirrored
 from ...model.space import Space
 
 MOMENT_NAMES = {1: "mean", 2: "standard deviation"}
@@ -107,12 +109,24 @@ def _quantile(form: Linear, level: Floats, task: Task) -> Floats | None:
         return task.value(form.offset)
     if len(form.terms) == 1:
         ((variable, factor),) = form.terms.items()
-        distribution, scale = distribution_of(variable, task), task.value(factor)
-        # At a step of a discrete distribution the lower value is meant, on whichever side rounding has left `u`.
-        u = u - 1e-12 if distribution.is_discrete else u
-        return task.value(form.offset) + np.where(
-            scale == 0, 0.0, scale * distribution.from_normal(np.where(scale < 0, -u, u))
-        )
+        return task.value(form.offset) + _scaled_quantile(variable, task.value(factor), level, task)
     if all(term.args[0].data.family == "normal" for term in form.terms):
         return np.asarray(_mean(form, task) + u * np.sqrt(np.maximum(_covariance(form, form, task), 0)))
     return None
+
+
+def _scaled_quantile(variable: Node, scale: Floats, level: Floats, task: Task) -> Floats:
+    distribution, error = distribution_of(variable, task), table_error(variable.args[0], task)
+    found = np.zeros(task.rows)
+    for signed, rows in ((distribution, ~(scale <= 0)), (Mirrored(distribution), scale < 0)):
+        if rows.any():
+            x, in_doubt = quantile(signed, np.broadcast_to(level, task.rows), error)
+            found = np.where(rows, np.abs(scale) * x, found)
+            if (in_doubt & rows).any():
+                task.warn(
+                    "this quantile lies at a gap in the distribution, too closely to tell on which side: "
+                    "the result is the lower side",
+                    "ask for a level just below and one just above, to see the two sides",
+                    rows=in_doubt & rows,
+                )
+    return found

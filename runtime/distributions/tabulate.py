@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....lang.arrays import Floats
-from ...distributions.base import quietly
-from ...distributions.tabulated import ENDLESS, Knots, Tabulated
-from ...numerics.special import floats, log_between, ndtri
-from .derived import PROBABILITIES, REACH, Derived, merged, nudge, of_values, unresolved_error, worst_errors
+from ...lang.arrays import Floats
+from ..numerics.roots import rising_root
+from ..numerics.special import floats, log_between, ndtri
+from .base import REACH, quietly
+from .derived import PROBABILITIES, Derived, merged, nudge, of_values, unresolved_error, worst_errors
+from .tabulated import ENDLESS, Knots, Tabulated
 
 _MOST_ROUNDS = 80
 _OFF_CENTRE = 0.42  # An error that is odd about a piece's middle would go unseen there.
@@ -21,6 +22,7 @@ _FIRST_DOUBT = 5e-3
 _MOST_GAIN = 60.0
 _STEPS_OUT = np.array([0.4, 1.0, 2.0])
 _ROUNDING = 2e-14
+_NOISE = 1e-7  # In u: that of the integrals and root searches behind `to_normal`.
 
 
 class Demand(NamedTuple):
@@ -54,6 +56,19 @@ class _Found:
         level = np.diff(u) == 0
         needless = np.concatenate([[False], level]) & np.concatenate([level, [False]])
         self.x, self.u = x[~needless[: len(x)]], u[~needless[: len(x)]]
+
+    def find_gaps(self, to_normal: Callable[[Floats], Floats]) -> None:
+        """Knots of one u lie somewhere in a gap. The first and the last of them are moved to its ends."""
+        is_flat = (np.diff(self.u) < _NOISE) & (np.diff(self.x) > 0)
+        runs = np.flatnonzero(np.diff(is_flat, prepend=False, append=False)).reshape(-1, 2)
+        ends, side = runs.ravel(), np.tile([-1, 1], len(runs))
+        outer = np.clip(ends + side, 0, len(self.x) - 1)
+        slack = np.repeat(10 * _ROUNDING + 2 * np.diff(self.u[runs]), 2)
+        targets = self.u[ends] + side * np.minimum(slack, np.abs(self.u[outer] - self.u[ends]) / 3)
+        if (moves := self.x[outer] != self.x[ends]).any():  # An atom is an end already.
+            lower, upper = np.sort(self.x[np.stack([ends, outer])[:, moves]], axis=0)
+            self.x[ends[moves]] = rising_root(lambda x, k: to_normal(x) - targets[moves][k], lower, upper, _ROUNDING)
+        self.u = np.maximum.accumulate(np.where(np.append(False, is_flat), -np.inf, self.u))
 
     def table(self, bounds: tuple[float, float]) -> Tabulated:
         lower, upper = (
@@ -144,5 +159,6 @@ def _refined(
         doubts = dict(zip(x.tolist(), [*missed, *[_FIRST_DOUBT] * (len(x) - len(aimed))], strict=True))
         found.add(x, u)
     unreached = found.u[found.short_ends()]
+    found.find_gaps(to_normal)
     relative = np.concatenate([unsettled[1] * (1 + np.abs(unsettled[0])), np.ones(len(unreached))])
     return Derived(found.table(bounds), worst_errors(np.concatenate([unsettled[0], unreached]), relative))

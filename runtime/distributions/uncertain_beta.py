@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ....lang.arrays import Floats
-from ...distributions.base import Distribution, Pair, quietly
-from ...numerics.special import betainc, betaincc, floats, log_phi, ndtri
+from ...lang.arrays import Floats
+from ..numerics.special import betainc, betaincc, floats, log_phi, ndtri
+from .base import Distribution, Pair, quietly
 from .derived import unresolved_error
 from .tabulate import FULL, Demand, tabulate
 

@@ -5,20 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ....lang.arrays import Floats, Ints
-from ...core.errors import ModelError, SolverError
-from ...distributions.base import Distribution
-from ...distributions.discrete import Categorical, Poisson, categorical
-from ...distributions.elementary import ZERO
-from ...distributions.mixture import Mixture
-from ...distributions.reweighted import PoissonMaximum, Reweighted
-from ...distributions.scaled import Mirrored, Scaled
-from ...distributions.tabulated import Tabulated
-from ...numerics.special import floats, ndtr
+from ...lang.arrays import Floats, Ints
+from ..core.errors import ModelError, SolverError
+from ..numerics.special import floats, ndtr
+from .base import MOST_ATOMS, Distribution
+from .discrete import categorical
 
-REACH = 12.0  # Tables go this far out in u, to a probability of 2e-33.
 PROBABILITIES = (1e-3, 1e-6, 1e-10)
-MOST_ATOMS = 20_000
 # Beside the 1 % to which probabilities are sampled, this adds a twentieth to the error.
 _NEGLIGIBLE_ERROR = 0.003
 _EACH_ONCE = "write it so that each variable stands once, as in `(A + B) * C`, or use fewer variables"
@@ -70,26 +63,10 @@ def worst_errors(u: Floats, relative: Floats) -> Floats:
 
 def atom_values(distribution: Distribution) -> Floats:
     """The values that may have a probability of their own, for a distribution with no rows."""
-    match distribution:
-        case Categorical():
-            return np.unique(distribution.atoms()[0])
-        case Tabulated():
-            return floats(distribution.knots.atoms)
-        case Poisson():
-            first, last = distribution.from_normal(floats([-REACH, REACH]))
-            _refuse_many(last - first)
-            return np.arange(first, last + 1)
-        case Mixture():
-            return np.unique(np.concatenate([atom_values(part) for part in distribution.parts]))
-        case PoissonMaximum():
-            return floats(np.union1d(atom_values(distribution.of), ZERO))
-        case Reweighted():
-            return atom_values(distribution.of)
-        case Mirrored():
-            return 0.0 - atom_values(distribution.of)[::-1]
-        case Scaled() if distribution.scale == 0:
-            return distribution.location.reshape(1)
-    return np.empty(0)
+    edges = np.unique(distribution.edges())
+    atoms = edges[np.isfinite(edges) & distribution.has_atom(edges)]
+    _refuse_many(len(atoms))
+    return floats(atoms)
 
 
 def _refuse_many(count: float) -> None:

@@ -12,17 +12,16 @@ from ....lang.graph.node import Node
 from ....lang.graph.operations import OPERATIONS, settle
 from ....lang.graph.walk import STRUCTURE, random_nodes, rebuild, substitute, variables_in
 from ...core.errors import ModelError
-from ...core.task import Settings
+from ...core.task import Task
+from ...distributions.derived import Derived, UndefinedError, unresolved_error
 from ...distributions.elementary import Normal
 from ...distributions.graph import from_normal
-from ...distributions.nodes import build, distribution_inputs, expressions_in, why_invalid
+from ...distributions.nodes import build, derived_parts, distribution_inputs, why_invalid
 from ...distributions.recipes import placeholder
 from ...distributions.scaled import scaled
-from ...engine import Engine
 from ...model.correlation import Mixing
 from ...model.layout import layout_of
 from ...numerics.special import ndtr
-from .derived import Derived, UndefinedError, unresolved_error
 from .parts import leaf
 from .reduction import as_a_whole, law_of, quick_copy
 
@@ -34,10 +33,8 @@ _STANDARD = Derived(scaled(Normal(), 0.0, 1.0))
 _EVALUATED = {*OPERATIONS, *STRUCTURE, "native", "variable", "renewed"}
 
 
-@lru_cache(maxsize=4096)
-def derive(template: Node, values: tuple[float, ...]) -> Derived:
-    """The distribution of a quantity whose fixed numbers are `recipes.placeholder`s, for these values of them."""
-    quantity = _over_leaves(substitute(template, {placeholder(n): constant(x) for n, x in enumerate(values)}))
+def solve_expression(template: Node, numbers: tuple[float, ...], task: Task) -> Derived:
+    quantity = _over_leaves(substitute(template, {placeholder(n): constant(x) for n, x in enumerate(numbers)}), task)
     try:
         derived = law_of(quantity)
     except UndefinedError:
@@ -64,7 +61,7 @@ def _agrees_with_samples(quantity: Node, derived: Derived) -> bool:
     return bool(np.all((below - allowed <= _SHARES) & (above + allowed >= _SHARES)))
 
 
-def _over_leaves(quantity: Node) -> Node:
+def _over_leaves(quantity: Node, task: Task) -> Node:
     order, variables = random_nodes([quantity]), variables_in([quantity])
     if any(part.op not in _EVALUATED or (part.op == "renewed" and part.args[1].random) for part in order):
         raise ModelError(
@@ -77,7 +74,7 @@ def _over_leaves(quantity: Node) -> Node:
             f"`distribution(...)` takes at most {MOST_VARIABLES} variables, and this has {len(versions)}",
             "give parts of it a `distribution(...)` and a name of their own",
         )
-    correlated = _correlated_normals(quantity)
+    correlated = _correlated_normals(quantity, task)
     done: dict[Node, Node] = {}
     for part in order:
         args = tuple(done.get(arg, arg) for arg in part.args)
@@ -111,16 +108,16 @@ def _fixed_law(variable: Node, distribution: Node) -> Derived:
 
 @lru_cache(maxsize=512)
 def _with_inner_errors(copy: Derived, distribution: Node, values: tuple[float, ...]) -> Derived:
-    inner = [derive(template, row) for template, row in expressions_in(distribution, values)]
+    inner = derived_parts(distribution, values)
     return copy.resting_on(inner) if inner else copy
 
 
-def _correlated_normals(quantity: Node) -> dict[Hashable, Node]:
+def _correlated_normals(quantity: Node, task: Task) -> dict[Hashable, Node]:
     layout = layout_of((quantity,))
     normals: dict[Hashable, Node] = {}
     for group in layout.groups:
         names = [_name(layout.variables[axis]) for axis in group.axes]
-        factor = Mixing(group, layout.variables, Engine(Settings()).task()).correlate(np.eye(len(names)), 0)
+        factor = Mixing(group, layout.variables, task).correlate(np.eye(len(names)), 0)
         for name, row in zip(names, factor, strict=True):
             terms = (apply("mul", x, leaf(other, _STANDARD)) for other, x in zip(names, row, strict=True) if x)
             normals[name] = fold("add", terms)
