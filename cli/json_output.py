@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..lang.diagnostics import Diagnostic, Span
 from .driver.outcome import Choice, Columns, Fields, Figure, Outcome, Plain, Result, Shown, Update, Verdict
+from .environment import environment
 from .version import VERSION
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ def outcome_as_json(outcome: Outcome, status: int) -> str:
     whole = {
         "format": FORMAT,
         "version": VERSION,
+        "environment": environment(),
         "status": int(status),
         "title": outcome.title,
         "seed": outcome.seed,

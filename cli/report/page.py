@@ -17,6 +17,7 @@ from .. import figures, sheets
 from ..digits import number
 from ..driver.basis import Basis
 from ..driver.outcome import Choice, Columns, Fields, Figure, Outcome, Result, Verdict
+from ..environment import environment
 from ..terminal.console import printable
 from ..terminal.diagnostics import render_diagnostic
 from ..version import VERSION
@@ -52,7 +53,7 @@ class _Section:
 
 
 def render_page(outcome: Outcome, basis: Basis, replacements: Sequence[str]) -> str:
-    environment = jinja2.Environment(
+    templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_FOLDER),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -60,13 +61,14 @@ def render_page(outcome: Outcome, basis: Basis, replacements: Sequence[str]) -> 
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.globals.update(figures=figures, sheets=sheets, number=number, depth=_depth, typeset_name=_typeset_name)
-    environment.globals.update(place=partial(_place, basis), with_code=_with_code)
-    return environment.get_template("page.html").render(
+    templates.globals.update(figures=figures, sheets=sheets, number=number, depth=_depth, typeset_name=_typeset_name)
+    templates.globals.update(place=partial(_place, basis), with_code=_with_code)
+    return templates.get_template("page.html").render(
         outcome=outcome,
         basis=basis,
         replacements=replacements,
         version=VERSION,
+        environment=environment(),
         verdict=_verdict(outcome.checks),
         warnings=[click.unstyle(render_diagnostic(each)).split("\n") for each in outcome.diagnostics],
         sections=_sections(outcome.results),

@@ -2,7 +2,9 @@
 
 import json
 import math
+import sys
 import time
+from importlib import import_module
 from importlib.metadata import version
 
 import pytest
@@ -46,6 +48,13 @@ def test_json_output(bra):
     assert p["value"] == pytest.approx(exact, abs=4 * p["error"])
     assert p["error"] == pytest.approx(math.sqrt(exact * (1 - exact) / 200_000), rel=0.05)
     assert [(check["line"], check["passed"]) for check in output["checks"]] == [(8, True)]
+
+
+def test_json_names_the_libraries_that_the_digits_depend_on(bra):
+    found = as_json(bra("check", "case.bra", "--json", case=BEAM))["environment"]
+    assert found["python"] == sys.version.split()[0]
+    for library in ("numpy", "scipy", "sympy"):
+        assert found[library] == import_module(library).__version__
 
 
 def test_json_of_infinities_texts_records_and_tables(bra):

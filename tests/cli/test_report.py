@@ -9,7 +9,9 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 
+import numpy
 import pytest
+import scipy
 
 from bra.cli.main import main
 
@@ -116,6 +118,7 @@ def test_formulas_sources_and_hashes(page, folder):
     assert re.findall(r"(\d+)kN\) \(replaced in this run", page.sections["formulas"]) == ["60"]
     assert re.search("carbonation.fib34.* Source", page.sections["library"])
     assert "seed 7" in page.sections["record"]
+    assert f"NumPy {numpy.__version__}, SciPy {scipy.__version__}" in page.sections["record"]
     for name in ("case.bra", "sites.csv"):
         assert hashlib.sha256((folder / name).read_bytes()).hexdigest() in page.sections["record"]
 
