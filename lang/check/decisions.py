@@ -10,7 +10,7 @@ from ..graph.node import Node
 from ..graph.queries import LEARNT, Finding, Options
 from ..syntax import nodes as n
 from .errors import wrong_kind
-from .guards import refuse_shared_copies
+from .guards import possible_texts, refuse_shared_copies
 from .scopes import Env
 from .types import as_number, common_sort, refuse_reading
 from .values import Decision, Evidence, List, Record, Scalar, Value
@@ -79,7 +79,8 @@ def findings(value: Value, written: n.Expression, env: Env, label: str = "") -> 
         if not env.world.replacements:
             env.warn(f"`{label}` is not random, so there is nothing to learn", span, "learn a variable made by `~`")
         return []
-    step = queries.learn(value.node, Finding(label, value.kind))
+    texts = possible_texts(value.node) if value.kind == "text" else None
+    step = queries.learn(value.node, Finding(label, value.kind, texts or ()))
     env.checker.record(step, span, env, value)
     return [step]
 

@@ -93,27 +93,28 @@ def refuse_shared_copies(query: Node, span: Span) -> None:
 def warn_of_unknown_text(env: Env, left: Scalar, right: Scalar, span: Span) -> None:
     for written, other in ((left, right), (right, left)):
         if written.is_constant and not other.is_constant and not span.source.is_library:
-            codes = _possible_texts(other.node)
+            codes = possible_texts(other.node)
             if codes is not None and written.node.data not in codes:
-                known = ", ".join(f'"{text_of(code)}"' for code in sorted(codes))
+                known = ", ".join(f'"{text_of(code)}"' for code in codes)
                 env.warn(f'this is never "{text_of(written.node.data)}"', span, f"it can be {known}")
 
 
-def _possible_texts(root: Node) -> set[float] | None:
-    codes, waiting, seen = set(), [root], set()
+def possible_texts(root: Node) -> tuple[float, ...] | None:
+    """Their codes in the order in which they are written, if all are known."""
+    codes, waiting, seen = [], [root], set()
     while waiting:
         if (current := waiting.pop()) in seen:
             continue
         seen.add(current)
         if current.op == "constant":
-            codes.add(current.data)
+            codes.append(current.data)
         elif current.op == "if":
-            waiting += current.args[1:]
+            waiting += reversed(current.args[1:])
         elif current.op == "variable" and current.args[0].data.family == "categorical":
-            waiting += parameters_of(current.args[0])["values"].args
+            waiting += reversed(parameters_of(current.args[0])["values"].args)
         else:
             return None
-    return codes
+    return tuple(codes)
 
 
 def is_over_time(event: Node) -> bool:

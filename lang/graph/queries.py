@@ -69,6 +69,12 @@ class Finding:
 
     label: str
     kind: str  # "number", "condition" or "text"
+    texts: tuple[float, ...] = ()  # The codes of the texts that it can be, in the order in which they are written.
+
+    def position(self, value: float) -> tuple[int, float]:
+        """A key to list outcomes by: numbers rising, true before false, and texts as they are written."""
+        place = self.texts.index(value) if value in self.texts else len(self.texts)
+        return place, -value if self.kind == "condition" else value
 
 
 def cost(amount: Node) -> Node:

@@ -44,6 +44,12 @@ PROBLEMS = {
         "20 + x",
         1e-3 * ndtr(-2) + 0.999 * ndtr(-4),
     ),
+    "named states": Problem(
+        'deck ~ categorical(values = ["good", "fair", "poor", "failed"], weights = [0.9, 0.09, 0.0099, 0.0001])',
+        '(if deck == "failed" then 21 else if deck == "poor" then 23 else 25)',
+        "20 + x",
+        0.0001 * ndtr(-1) + 0.0099 * ndtr(-3) + 0.99 * ndtr(-5),
+    ),
     "rare state": Problem(
         "state ~ categorical(values = [1, 2, 3], weights = [0.5, 1e-7, 0.4999999])",
         "(if state == 2 then 21 else 26)",

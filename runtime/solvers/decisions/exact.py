@@ -97,11 +97,6 @@ def _chance(station: Station, belief: int, wording: Wording) -> Bud:
     learn = station.step.args[0]
     twigs = [
         _twig(way, at, wording, finding_label(learn, way.value, wording), float(np.asarray(way.probability)[at]), False)
-        for way, at in _taken(station, belief)
+        for way, at in sorted(_taken(station, belief), key=lambda taken: learn.data.position(taken[0].value))
     ]
-    return Bud(
-        "chance",
-        learn.data.label,
-        twigs[::-1] if learn.data.kind == "condition" else twigs,
-        learn.data.kind == "number",
-    )
+    return Bud("chance", learn.data.label, twigs, learn.data.kind == "number")

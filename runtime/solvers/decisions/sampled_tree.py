@@ -77,7 +77,7 @@ class TreeReader:
         if not discrete:
             return self._onward(leg, rows)
         learn, found, twigs = discrete[0], self._values[discrete[0].args[0]][rows], []
-        for value in np.unique(found[~np.isnan(found)])[:: -1 if learn.data.kind == "condition" else 1]:
+        for value in sorted(np.unique(found[~np.isnan(found)]), key=learn.data.position):
             part = rows[found == value]
             branch = self._finding(finding_label(learn, float(value), self._wording), leg, part, rows)
             twigs.append(Twig(branch, partial(self._after, leg, discrete[1:], part)))
