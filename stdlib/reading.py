@@ -1,6 +1,7 @@
 """`read`: a data file as a table of the language."""
 
 import io
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -35,7 +36,7 @@ def read(call: Arguments) -> Value:
         raise call.error(problem.diagnostic.message, problem.diagnostic.help) from None
     for message, help in data.rows.warnings.values():
         call.warn(message, help)
-    return FileTable(data)
+    return FileTable(data, call.warn)
 
 
 @lru_cache(maxsize=4)  # Each `with` that reaches the table reads it again.
@@ -73,8 +74,8 @@ def _texts(call: Arguments, name: str) -> tuple[str, ...]:
 
 
 class FileTable(Table):
-    def __init__(self, data: DataTable, positions: Ints | None = None) -> None:
-        self._data, self._positions = data, positions
+    def __init__(self, data: DataTable, warn: Callable[[str, str], None], positions: Ints | None = None) -> None:
+        self._data, self._warn, self._positions = data, warn, positions
         self._columns: dict[str, Vector] = {}
         self.names = data.names
 
@@ -90,12 +91,14 @@ class FileTable(Table):
             try:
                 column = self._data.column(name)
                 self._columns[name] = Vector(self._values(column), _sort_of(column))
+                for message, help in column.warnings:
+                    self._warn(message, help)
             except DataError as problem:
                 raise CaseError(problem.diagnostic.message, span, problem.diagnostic.help) from None
         return self._columns[name]
 
     def select(self, positions: Ints) -> Table:
-        return FileTable(self._data, positions if self._positions is None else self._positions[positions])
+        return FileTable(self._data, self._warn, positions if self._positions is None else self._positions[positions])
 
     def unit_of(self, name: str) -> Unit | None:
         try:

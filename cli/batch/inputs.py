@@ -10,6 +10,7 @@ from ...lang.diagnostics import CaseError, Diagnostic
 from ...lang.graph.build import ZERO
 from ...lang.units.dimension import NO_UNIT, Unit
 from ...lang.units.naming import default_unit, describe
+from ...runtime.data.cells import refuse_fault
 from ...runtime.data.columns import NumberReader, similar_names, stated_unit, truth_value
 from ...runtime.data.header import Heading, tidy_name
 from ...runtime.data.numbers import Marks, written_number
@@ -42,6 +43,7 @@ class Input:
             if self.reader.unit.offset and value < 0:
                 raise DataError(f"{quoted(cell)} is below absolute zero")
             return value
+        refuse_fault(cell)
         if cell == "":
             raise DataError("the cell is empty")
         if self.slot.kind == "text":
@@ -83,7 +85,9 @@ def survey(rows: Rows, definitions: Definitions) -> Survey:
             reader = NumberReader(rows.number_style(marks[at]), stated or cell_units.get(at) or NO_UNIT, bool(stated))
             warnings.extend(_check_unit(rows.name, heading, slot, reader))
         inputs.append(Input(heading.name, at, slot, reader))
-    warnings.extend(Diagnostic(message, help=help, severity="warning") for message, help in rows.warnings.values())
+    doubts = (each.reader.style.doubt(f"{rows.name}, column `{each.name}`") for each in inputs if each.reader)
+    for message, help in (*rows.warnings.values(), *filter(None, doubts)):
+        warnings.append(Diagnostic(message, help=help, severity="warning"))
     return Survey(count, tuple(inputs), warnings)
 
 

@@ -53,7 +53,7 @@ BUILT_IN = {
     "distribution": "distribution(x): that of a random quantity, on fresh copies of its variables.",
     "fit": 'fit("lognormal", values): the distribution of maximum likelihood.',
     "predictive": 'predictive("lognormal", values): as `fit`, with the statistical uncertainty.',
-    "read": 'read("cores.csv"): a table from CSV, TSV or xlsx.',
+    "read": 'read("cores.csv"): a table from a CSV file or a workbook.',
     "fails": "fails(g), or fails(g, from =, until =): the event of failure, at once or within a period.",
     "probability": "probability(event, method =, precision =, samples =)",
     "pf": "pf(g, method =, precision =, samples =): the probability that the margin is below zero.",

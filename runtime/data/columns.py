@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from ...lang.units.catalogue import UnitError, parse_unit
-from ...lang.units.dimension import Unit
+from ...lang.units.dimension import PURE, Unit
+from .cells import refuse_fault
 from .header import Heading, tidy_name
+from .header_units import heading_unit, respelt
 from .numbers import NumberStyle, written_number
 from .options import Cell, DataError, quoted
 from .rows import Rows
@@ -19,9 +21,9 @@ _SHORTEST_WORD = 4  # A shorter name is a symbol, in which capitals count: `d` i
 def find_column(rows: Rows, name: str) -> int:
     """By the whole header, or by the name before the unit."""
     name = tidy_name(name)
-    found = [at for at, heading in enumerate(rows.headings) if name and name in (heading.name, heading.text)]
+    found = [at for at, heading in enumerate(rows.headings) if name and name in heading.spellings]
     if not found and len(name) >= _SHORTEST_WORD:
-        found = [at for at, each in enumerate(rows.headings) if _key(name) in (_key(each.name), _key(each.text))]
+        found = [at for at, each in enumerate(rows.headings) if _key(name) in map(_key, each.spellings)]
     if len(found) == 1:
         return found[0]
     if found:
@@ -44,6 +46,13 @@ def find_column(rows: Rows, name: str) -> int:
     raise DataError(f"{rows.name} has no column `{name}`", help)
 
 
+def gives_plain_numbers(heading: Heading, name: str) -> bool:
+    """Asked for by its whole header, `load [t]` is taken as shown: the user has seen the unit, and supplies it."""
+    if heading.name == heading.with_unit or _key(tidy_name(name)) != _key(heading.with_unit):
+        return False
+    return not heading.is_set_off or not all(heading_unit(text) and respelt(text) == text for text in heading.units)
+
+
 def _key(name: str) -> str:
     return name.casefold().replace(" ", "_").replace("-", "_")
 
@@ -55,7 +64,7 @@ def similar_names(name: str, names: Sequence[str], cutoff: float = 0.7) -> list[
 
 def stated_unit(heading: Heading, file: str) -> Unit | None:
     try:
-        units = [parse_unit(text) for text in heading.units]
+        units = [parse_unit(respelt(text)) for text in heading.units]
     except UnitError as problem:
         raise DataError(f"{file}, column {quoted(heading.text)}: {problem.message}", problem.help) from None
     if len({(unit.factor, unit.dimension, unit.offset) for unit in units}) > 1:
@@ -75,12 +84,16 @@ class NumberReader:
     style: NumberStyle
     unit: Unit
     unit_is_stated: bool  # If not, it is the first cell's, and every cell must carry one as well.
+    as_shown: bool = False  # `0.4 %` gives 0.4.
 
     def value(self, cell: Cell) -> float:
         number = written_number(cell)
         if number is None:
+            refuse_fault(cell)
             raise DataError("the cell is empty" if cell == "" else f"{quoted(cell)} is not a number")
         value = self.style.value(cell, number)
+        if self.as_shown and (number.unit is None or number.unit.dimension == PURE):
+            return value
         if number.unit is None and (self.unit_is_stated or not self.unit.text):
             return self.unit.to_si(value)
         if number.unit is None or (not self.unit.text and not self.unit_is_stated):

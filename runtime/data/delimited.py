@@ -7,10 +7,11 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
 from functools import partial
 from itertools import islice
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from .encodings import find_encoding
-from .header import SAMPLE_ROWS, find_header, heading_unit
+from .header import SAMPLE_ROWS, find_header
+from .header_units import heading_unit
 from .limits import MAX_LINE_LENGTH
 from .numbers import is_number
 from .options import DataError, Line, ReadOptions
@@ -19,7 +20,18 @@ from .splitting import split_lines
 _SEPARATORS = "\t;|,"  # A later one is more likely to stand inside a cell.
 _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _DAMAGED = re.compile("[\0\udc80-\udcff]")
+_IN_NUMBER = re.compile(r"(?<=[0-9]),(?=[0-9])")
 _SAVE = "save it as CSV or xlsx"
+
+
+class _Fit(NamedTuple):
+    """How well a separator splits the first rows, the weightiest first."""
+
+    is_table: bool = False
+    is_thorough: bool = False  # It has names, and leaves no other separator in most rows but decimal commas.
+    regular: float = 0.0  # The share of rows as wide as the header.
+    has_names: bool = False  # The header holds no number, as a row of data would.
+    numbers: float = 0.0  # The share of cells.
 
 
 class TextFile:
@@ -29,6 +41,7 @@ class TextFile:
             raise DataError(f"{name} is a text file, and has no sheets", "leave the sheet out")
         with opener() as stream:
             self.encoding = find_encoding(stream, options)
+        self.warning = self.encoding.warning(name, options)
         with closing(self._text()) as text:
             head = list(islice(text, SAMPLE_ROWS + (options.header_row or 0)))
         start = "".join(head[:5]).lstrip("\ufeff \n")
@@ -66,29 +79,36 @@ class TextFile:
         present = [each for each in _SEPARATORS if any(each in line for line in head)]
         fits = {each: self._fit(head, each) for each in present}
         best = max(fits, key=fits.__getitem__, default=None)
-        if best is not None and fits[best][0]:
+        fit = fits[best] if best else _Fit()
+        if not fit.has_names:
+            blanks = self._fit(head, " ")
+            if blanks.regular == 1 and blanks.numbers >= 0.5 and (blanks.has_names or not fit.is_table):
+                return " "
+        if best and fit.is_table:
             return best
-        if self._fit(head, " ") >= (True, 1.0, 0.5):
-            return " "
         return next((each for each in ";\t|" if each not in present), ";")  # A single column.
 
-    def _fit(self, head: list[str], separator: str) -> tuple[bool, float, float]:
-        """Whether it gives a table, the share of rows as wide as the header, and the share of columns of numbers."""
+    def _fit(self, head: list[str], separator: str) -> _Fit:
         sample: list[Line] = []
         with suppress(DataError):  # The sample may end inside a quoted cell.
             sample.extend(split_lines(head, separator, self.name))
         header = find_header(sample, self._options.header_row)
         if header is None or sum(map(bool, header.cells)) < 2:
-            return False, 0.0, 0.0
+            return _Fit()
         body = [cells for number, cells in sample if number > header.row and any(cells)]
         if not body:
-            return header.row == next(number for number, cells in sample if any(cells)), 1.0, 0.0
+            is_first = header.row == next(number for number, cells in sample if any(cells))
+            return _Fit(True, True, 1.0, True) if is_first else _Fit()
         widths = Counter(len(cells) for cells in body)
         width = len(header.cells)
         if widths[1] > 0.7 * len(body) or (separator in ", " and self._is_one_number(header.cells, body, separator)):
-            return False, 0.0, 0.0
+            return _Fit()
         numbers = sum(is_number(cell) for cells in body[:20] for cell in cells) / sum(map(len, body[:20]))
-        return True, round((widths[width] + widths[width + 1] / 2) / len(body), 1), round(numbers, 1)
+        others = set(_SEPARATORS) - {separator}
+        mixed = sum(not others.isdisjoint(_IN_NUMBER.sub("", " ".join(map(str, cells)))) for cells in body)
+        regular = round((widths[width] + widths[width + 1] / 2) / len(body), 1)
+        has_names = not any(map(is_number, header.cells))
+        return _Fit(True, has_names and 2 * mixed < len(body), regular, has_names, round(numbers, 1))
 
     def _is_one_number(self, header: list[str], body: list[list[str | float]], separator: str) -> bool:
         """`strength, MPa` above `19,3` is one column, and so is `strength` under the title `Cores, 2006`."""

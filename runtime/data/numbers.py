@@ -13,7 +13,8 @@ from typing import NamedTuple
 from ...lang.units.catalogue import UnitError, parse_unit
 from ...lang.units.dimension import Unit
 from ...lang.units.spelling import MINUS_SIGNS
-from .options import Cell, DataError, ReadOptions, quoted
+from .cells import Percentage
+from .options import Cell, DataError, ReadOptions, cell_text, quoted
 
 _SPACES = " \xa0\u2009\u202f'’"
 _OTHER = {".": ",", ",": "."}
@@ -23,6 +24,7 @@ _NUMBER = re.compile(
     rf"([-+{MINUS_SIGNS}]?) ?([.,]?[0-9](?:[0-9.,]|[{_SPACES}](?=[0-9]))*)([eE][-+{MINUS_SIGNS}]?[0-9]+)?\s*(.*)", re.S
 )
 _SIMPLE = re.compile(r"-?[0-9]{1,20}\.(?![0-9]{3}$)[0-9]{1,20}")
+_WHOLE = re.compile(r"[-+]?[1-9][0-9]+(?: ?[^\s0-9.,/:-].*)?")
 _DIGITS = {
     mark: re.compile(
         rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other}{_SPACES}])[0-9]{{3}}(?:\1[0-9]{{3}})*)(?:[{mark}][0-9]*)?",
@@ -47,6 +49,8 @@ class Written(NamedTuple):
 def written_number(cell: Cell) -> Written | None:
     if not isinstance(cell, str):
         return Written({".": cell, ",": cell})
+    if isinstance(cell, Percentage):
+        return Written({".": cell.shown, ",": cell.shown}, parse_unit("%"))
     if _SIMPLE.fullmatch(cell):
         return Written({".": float(cell)})
     match = _NUMBER.fullmatch(cell if cell.isascii() else cell.translate(_NARROW)) if len(cell) < _LONGEST else None
@@ -79,6 +83,8 @@ class Marks:
 
     decimal: set[str] = field(default_factory=set)
     grouping: set[str] = field(default_factory=set)
+    doubtful: str = ""  # The first cell like `1.250`.
+    whole: str = ""  # The first cell like `950`, looked for until the decimal mark is proven.
 
     def learn(self, cells: Iterable[Cell]) -> "Marks":
         for cell in cells:
@@ -86,11 +92,15 @@ class Marks:
                 nothing_new = marks == 1 and ("." if "." in cell else ",") in self.decimal
                 if not nothing_new:
                     self._learn(cell)
+            elif not (self.whole or self.decimal) and _WHOLE.fullmatch(cell_text(cell)):
+                self.whole = cell_text(cell)
         return self
 
     def _learn(self, cell: str) -> None:
         number = written_number(cell)
-        if number is not None and len(number.readings) == 1:
+        if number is not None and number.doubtful:
+            self.doubtful = self.doubtful or cell
+        elif number is not None and len(number.readings) == 1:
             (mark,) = number.readings
             if mark in cell:
                 self.decimal.add(mark)
@@ -109,6 +119,20 @@ class NumberStyle:
 
     def reads_as_decimal(self, mark: str) -> bool:
         return (self.options.decimal or self._decimal_mark(mark)) == mark
+
+    def doubt(self, place: str) -> tuple[str, str] | None:
+        """A program that writes 1.25 as `1.250` would write 950 as `950.000`, so the mark may well group thousands."""
+        column = self.column
+        mark = "," if "," in column.doubtful else "."
+        if self.options.decimal or column.decimal or not (column.doubtful and column.whole):
+            return None
+        if self._decimal_mark(mark) != mark:
+            return None
+        return (
+            f"{place}: {quoted(column.doubtful)} is read as a decimal, but beside {quoted(column.whole)} it may be "
+            "a thousand times as much",
+            f"say which decimal mark the file has: {self.options.either_decimal}",
+        )
 
     def value(self, cell: Cell, number: Written) -> float:
         readings, chosen = number.readings, self.options.decimal

@@ -8,6 +8,7 @@ from .limits import MAX_LINE_LENGTH
 from .options import DataError, Line, visible
 
 _BETWEEN_WORDS = re.compile(r'"([^"]*)"|(\S+(?:\s+[\[(][^\])]{0,80}[\])])?)')
+_ELISION = re.compile(r"'[stn][- ]")  # Dutch names: `'s-Gravendeel`, `'t Zand`.
 _FORMULA_TEXT = re.compile(r'="([^"]*)"')  # How exports keep a spreadsheet from reading `007` as 7.
 
 
@@ -15,6 +16,8 @@ def split_lines(lines: Iterable[str], separator: str, name: str) -> Iterator[Lin
     """Cells come without their padding and quotes. The separator " " stands for any run of blanks."""
     numbered = enumerate(lines, start=1)
     regular = csv.reader((), delimiter=separator, skipinitialspace=True, strict=True).dialect
+    widths: set[int] = set()
+    width = 0
     for number, line in numbered:
         if not line.isascii():
             line = visible(line)
@@ -26,13 +29,15 @@ def split_lines(lines: Iterable[str], separator: str, name: str) -> Iterator[Lin
             except csv.Error:
                 cells = _double_quoted(line, numbered, separator, f"{name}, row {number}")
             if "'" in line and line.count('"') == 1:  # An inch mark.
-                cells = _single_quoted(cells, separator)
+                cells = _unquoted(cells, separator, widths, width)
             if '="' in line:
                 cells = [match[1] if (match := _FORMULA_TEXT.fullmatch(cell)) else cell for cell in cells]
         elif "'" in line:
-            cells = _single_quoted(line.split(separator), separator)
+            cells = _unquoted(line.split(separator), separator, widths, width)
         else:
             cells = line.split(separator)
+        if len(cells) != width and len(cells) > 1:
+            widths.add(width := len(cells))
         yield number, [*map(str.strip, cells)]
 
 
@@ -73,6 +78,14 @@ def _swallows_rows(lines: list[str], cells: list[str], separator: str) -> bool:
     return looks_like_rows or any("\n" in cell and cell[0] == separator for cell in cells)
 
 
+def _unquoted(pieces: list[str], separator: str, widths: set[int], last_width: int) -> list[str]:
+    """Apostrophes are also feet and parts of names. They join no pieces of a row that is as wide as one before it."""
+    cells = _single_quoted(pieces, separator)
+    if len(cells) in (len(pieces), last_width) or (len(pieces) not in widths and len(cells) >= min(widths, default=2)):
+        return cells
+    return [_single_quoted([piece], separator)[0] for piece in pieces]
+
+
 def _single_quoted(pieces: list[str], separator: str) -> list[str]:
     """A quote counts only at the edge of a cell, since published files leave those inside as they are."""
     cells = []
@@ -80,7 +93,7 @@ def _single_quoted(pieces: list[str], separator: str) -> list[str]:
     at = 0
     while at < len(pieces):
         cell = pieces[at]
-        if "'" in cell and cell.lstrip().startswith("'"):
+        if "'" in cell and cell.lstrip().startswith("'") and not _ELISION.match(cell.lstrip()):
             while ends and ends[-1] < at + (cell.strip() == "'"):
                 ends.pop()
             if ends:

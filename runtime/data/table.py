@@ -9,9 +9,11 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from ...lang.arrays import Floats
-from ...lang.units.dimension import NO_UNIT, Unit
-from .columns import NumberReader, find_column, stated_unit, truth_value
-from .header import heading_unit, tidy_name
+from ...lang.units.dimension import NO_UNIT, PURE, Unit
+from .cells import Fault, refuse_fault
+from .columns import NumberReader, find_column, gives_plain_numbers, stated_unit, truth_value
+from .header import tidy_name
+from .header_units import heading_unit
 from .limits import MAX_CELLS, MAX_ROWS
 from .numbers import Marks, is_number, written_number
 from .options import Cell, DataError, cell_text, quoted
@@ -21,6 +23,9 @@ T = TypeVar("T")
 
 _BLOCK = 500  # Rows in hand at a time: few enough that the garbage collector is not kept busy.
 _NOT_PLAIN = re.compile(r"[^-+0-9.,eE\n]")
+_NOT_MEASURED = re.compile(r"[-–—?.x/]+|n|n[./]?a\.?|nan|null|none|missing|unknown", re.IGNORECASE)
+_BOUND = re.compile(r"[<>≤≥]|(?:n\.?d\.?|bdl|lo[dq])$|below|above", re.IGNORECASE)
+_BIAS = "leaving out only the lowest or highest readings biases the rest"
 
 
 class DataTable:
@@ -37,7 +42,7 @@ class DataTable:
         self._texts = {find_column(rows, name) for name in text}
         self._columns: dict[tuple[int, bool], Column] = {}
         for name in skip_empty:
-            self._keep([not self.is_empty(cell) for cell in self.cells[find_column(rows, name)]], name)
+            self._skip_empty(name)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -54,9 +59,7 @@ class DataTable:
 
     def column(self, name: str) -> "Column":
         at = find_column(self.rows, name)
-        heading = self.rows.headings[at]
-        # Asked for by its whole header, `load [t]` is taken as it stands: the user has seen what is in the brackets.
-        unitless = tidy_name(name) == heading.text != heading.name and not all(map(heading_unit, heading.units))
+        unitless = gives_plain_numbers(self.rows.headings[at], name)
         if (at, unitless) not in self._columns:
             self._columns[at, unitless] = Column(self, at, as_text=at in self._texts, unitless=unitless)
         return self._columns[at, unitless]
@@ -79,7 +82,31 @@ class DataTable:
             message = f"{self.rows.name} has no rows under its header, in row {self.rows.header_row}"
             raise DataError(message, "check that this is the right file, and that it was saved whole")
 
-    def _keep(self, kept: list[bool], name: str) -> None:
+    def place(self, row: int, column: int) -> str:
+        return f"{self.rows.name}, row {self.row_numbers[row]}, column `{self.rows.headings[column].name}`"
+
+    def merged_readings(self, column: int) -> list[int]:
+        """The rows that repeat a merged measurement. Unlike a label, it may be meant to count once."""
+        repeated, has_unit = self.rows.merged_rows.get(column), bool(self.rows.headings[column].units)
+        rows = [row for row, number in enumerate(self.row_numbers) if number in repeated] if repeated else []
+        readings = ((row, written_number(self.cells[column][row])) for row in rows)
+        return [row for row, it in readings if it and (has_unit or it.unit or any(x % 1 for x in it.readings.values()))]
+
+    def _skip_empty(self, name: str) -> None:
+        """A formula that was never calculated is not empty: it stays, to be refused."""
+        at = find_column(self.rows, name)
+        kept = [not self.is_empty(cell) for cell in self.cells[at]]
+        for row in self.merged_readings(at):
+            kept[row] = False
+        for row, cell in enumerate(self.cells[at]):
+            if isinstance(cell, Fault) and kept[row] and not cell.is_formula:
+                kept[row] = False
+                message = f"{self.place(row, at)}: rows with an error such as `{cell}` are left out, as empty"
+                help = f'correct the formula; `missing = "{cell}"` confirms that nothing was measured there'
+                self.rows.warnings.setdefault(f"error {at}", (message, help))
+            elif not kept[row] and cell != "" and _BOUND.match(str(cell)):
+                message = f"{self.place(row, at)}: rows with {quoted(cell)} are left out, but {_BIAS}"
+                self.rows.warnings.setdefault(f"bound {at}", (message, "put the limit or an estimate in their place"))
         if not any(kept):
             raise DataError(f"{self.rows.name}: no row is left once those with an empty `{name}` are left out")
         self.row_numbers = list(compress(self.row_numbers, kept))
@@ -96,13 +123,14 @@ class Column:
 
     def __init__(self, table: DataTable, at: int, *, as_text: bool, unitless: bool) -> None:
         self._table, self._cells, self._heading = table, table.cells[at], table.rows.headings[at]
-        self._as_text, self._unitless = as_text, unitless
+        self._at, self._as_text, self._unitless = at, as_text, unitless
         self.kind = self._find_kind()
 
     def _find_kind(self) -> Literal["number", "text", "truth"]:
         if self._as_text:
             return "text"
-        if any(map(heading_unit, self._heading.units)) or any(map(is_number, self._filled)):
+        has_unit = self._heading.is_set_off and any(map(heading_unit, self._heading.units))
+        if has_unit or any(map(is_number, self._filled)):
             return "number"
         if all(truth_value(cell) is not None for cell in self._filled):
             return "truth" if self._filled else "number"
@@ -112,7 +140,21 @@ class Column:
     def _filled(self) -> list[Cell]:
         if self._plain is not None:
             return self._cells
-        return [cell for cell in dict.fromkeys(self._cells) if not self._table.is_empty(cell)]
+        return [cell for cell in dict.fromkeys(self._cells) if not (self._table.is_empty(cell) or type(cell) is Fault)]
+
+    @cached_property
+    def warnings(self) -> list[tuple[str, str]]:
+        """What matters only to a case that uses the column."""
+        if self.kind != "number":
+            return []
+        name = self._heading.name
+        found = [self._reader.style.doubt(f"{self._table.rows.name}, column `{name}`")]
+        for row in self._table.merged_readings(self._at)[:1]:
+            message = f"{self._table.place(row, self._at)}: a merged number counts once for each row that it spans"
+            found.append(
+                (message, f'unmerge and fill the cells to confirm this; `skip_empty = "{name}"` counts it once')
+            )
+        return [each for each in found if each]
 
     @property
     def unit(self) -> Unit:
@@ -124,19 +166,24 @@ class Column:
         try:
             unit = None if self._unitless else stated_unit(self._heading, rows.name)
         except DataError as problem:
-            if self._heading.name == self._heading.text or all(map(heading_unit, self._heading.units)):
+            if all(map(heading_unit, self._heading.units)):
                 raise
-            as_it_stands = f'`["{self._heading.text}"]` gives the plain numbers, to be multiplied by their unit'
-            raise DataError(problem.diagnostic.message, f"{problem.diagnostic.help} (or {as_it_stands})") from None
+            whole = f'`["{self._heading.with_unit}"]` gives the numbers as shown, to be multiplied by their unit'
+            raise DataError(problem.diagnostic.message, f"{problem.diagnostic.help} (or {whole})") from None
         first = next(filter(None, map(written_number, self._filled)), None)
-        return NumberReader(
-            rows.number_style(self._marks()), unit or (first and first.unit) or NO_UNIT, unit is not None
-        )
+        in_cells = (first and first.unit) or NO_UNIT
+        as_shown = self._unitless and in_cells.dimension == PURE
+        style = rows.number_style(self._marks())
+        return NumberReader(style, NO_UNIT if as_shown else unit or in_cells, unit is not None, as_shown)
 
     def _marks(self) -> Marks:
         if self._plain is None:
             return Marks().learn(self._filled)
-        return next((marks for cell in self._filled if (marks := Marks().learn([cell])).decimal), Marks())
+        marks = Marks()
+        for start in range(0, len(self._cells), _BLOCK):  # With one kind of mark, the first proof settles it.
+            if marks.learn(self._cells[start : start + _BLOCK]).decimal:
+                break
+        return marks
 
     @cached_property
     def _plain(self) -> tuple[str, Floats] | None:
@@ -177,25 +224,32 @@ class Column:
         try:
             return reader.value(cell)
         except DataError as problem:
-            name = self._heading.name
-            help = problem.diagnostic.help or (
-                f'correct it; or leave such rows out with `missing = "{cell_text(cell)[:40]}", skip_empty = "{name}"`; '
-                f'or read the column as labels with `text = "{name}"`'
-            )
-            raise DataError(f"{self._place(row)}: {problem.diagnostic.message}", help) from None
+            raise self._refusal(row, problem.diagnostic.message, problem.diagnostic.help or self._help(cell)) from None
 
     def text(self, row: int) -> str:
-        return tidy_name(cell_text(self._cells[row] if self._as_text else self._present(row)))
+        is_kept = self._as_text and self._table.is_empty(self._cells[row])
+        return tidy_name(cell_text(self._cells[row] if is_kept else self._present(row)))
+
+    def _help(self, cell: Cell) -> str:
+        """Only a cell that says "not measured" may be dropped: `<0.06` and `ca. 30` are readings."""
+        name, text = self._heading.name, cell_text(cell)
+        if _BOUND.match(text):
+            return f"put the limit or an estimate in its place, and keep the row: {_BIAS}"
+        skip = f'if nothing was measured there, leave such rows out with `missing = "{text}", skip_empty = "{name}"`; '
+        labels = f'or read the column as labels with `text = "{name}"`'
+        return f"correct it; {skip if _NOT_MEASURED.fullmatch(text) else ''}{labels}"
 
     def _present(self, row: int) -> Cell:
         cell = self._cells[row]
         if self._table.is_empty(cell):
             cause = "the cell is empty" if cell == "" else f"{quoted(cell)} marks an empty cell"
-            raise DataError(
-                f"{self._place(row)}: {cause}",
-                f'fill it in, or leave such rows out with `skip_empty = "{self._heading.name}"`',
-            )
+            skip = f'if nothing was measured there, leave such rows out with `skip_empty = "{self._heading.name}"`'
+            raise self._refusal(row, cause, self._help(cell) if _BOUND.match(str(cell)) else f"fill it in; or, {skip}")
+        try:
+            refuse_fault(cell)
+        except DataError as problem:
+            raise self._refusal(row, problem.diagnostic.message, problem.diagnostic.help) from None
         return cell
 
-    def _place(self, row: int) -> str:
-        return f"{self._table.rows.name}, row {self._table.row_numbers[row]}, column `{self._heading.name}`"
+    def _refusal(self, row: int, message: str, help: str) -> DataError:
+        return DataError(f"{self._table.place(row, self._at)}: {message}", help)

@@ -154,7 +154,7 @@ def test_an_ambiguous_number_names_the_flag(batch):
     ("rows", "words"),
     [
         ("mean_R [kN],sd_r [kN]\n900,1\n", "close to `sd_R`"),
-        ("mean_R [kN],sd_R kN\n900,1\n", "close to `sd_R`"),
+        ("mean_R [kN],sd_R kilo\n900,1\n", "close to `sd_R`"),
         ("R [kN]\n900\n", "in place of a random quantity"),
         ("mean_R [kN],f\n900,1\n", "`f` is a function"),
         ("mean_R [kN],share\n900,70\n", "7000 %"),

@@ -1,36 +1,11 @@
 """Files as people keep them give the same table as a clean one, or a message that names the cause."""
 
-import io
-
 import pytest
-
-from bra.runtime.data.options import DataError, ReadOptions
-from bra.runtime.data.rows import Rows
-from bra.runtime.data.table import DataTable
+from tables import numbers, refusal, table, texts, warned
 
 CLEAN = "site,strength [MPa]\nStavå,19.3\nValsøy,1215.25\nStavå,-11.7\n"
 STRENGTHS = [19.3e6, 1215.25e6, -11.7e6]
 SITES = ["Stavå", "Valsøy", "Stavå"]
-
-
-def table(content, missing=(), skip_empty=(), text=(), **options):
-    data = content if isinstance(content, bytes) else content.encode()
-    rows = Rows("cores.csv", lambda: io.BytesIO(data), ReadOptions(**options))
-    return DataTable(rows, missing=missing, skip_empty=skip_empty, text=text)
-
-
-def numbers(content, name="x", **options):
-    return list(table(content, **options).column(name).numbers())
-
-
-def texts(content, name, **options):
-    return table(content, **options).column(name).texts()
-
-
-def refusal(content, name="x", **options):
-    with pytest.raises(DataError) as caught:
-        numbers(content, name, **options)
-    return f"{caught.value.diagnostic.message} | {caught.value.diagnostic.help}"
 
 
 SAME = {
@@ -65,6 +40,12 @@ SAME = {
     "units row": CLEAN.replace(" [MPa]", "\n,MPa"),
     "units row in brackets": "Cores\n" + CLEAN.replace(" [MPa]", "\n[-],[MPa]"),
     "units in the cells": "site,strength\nStavå,19.3 MPa\nValsøy,1.21525GPa\nStavå,-11.7 MPa\n",
+    "unit in capitals": CLEAN.replace("strength [MPa]", "STRENGTH [MPA]"),
+    "unit without brackets": CLEAN.replace("[MPa]", "N/mm2"),
+    "unit after in": CLEAN.replace("[MPa]", "in MPa"),
+    "title and decimal commas": "Cores (deck), 2006\n\n" + CLEAN.replace(",", ";").replace(".", ","),
+    "title, tabs and decimal commas": "Cores\n" + CLEAN.replace(",", "\t").replace(".", ","),
+    "title, blanks and decimal commas": "Cores\n\n" + CLEAN.replace(",", "  ").replace(".", ","),
     "header repeated": CLEAN.replace("Valsøy", "site,strength [MPa]\nValsøy"),
 }
 
@@ -189,6 +170,86 @@ def test_quotes():
     ]
 
 
+@pytest.mark.parametrize("name", ["'s-Gravendeel", "'t Zand", "'70 bridge", "L'Aquila", "'s-Hertogenbosch 30'"])
+@pytest.mark.parametrize("layout", ["a,b,c,x\n{0}{0}", "a,b,c,x\nA,B,4,36\n# checked\n{0}", "a;b;c;x\n{1}{1}"])
+def test_apostrophes_join_no_cells(name, layout):
+    row = f"{name},RWS,30',36\n"
+    content = layout.format(row, row.replace(",", ";"))
+    assert (texts(content, "a")[-1], texts(content, "c", text=["c"])[-1]) == (name, "30'")
+    assert numbers(content) == [36, 36] and not warned(content)
+
+
+def test_single_quotes_hold_a_separator_where_the_row_needs_it():
+    content = "a,x,note\n'X, Y',2,\n'Z',5,\n'RT 1, MP 30',3,'a, b'\n"
+    assert texts(content, "a") == ["X, Y", "Z", "RT 1, MP 30"] and numbers(content) == [2, 5, 3]
+
+
+@pytest.mark.parametrize("title", ["", "Chloride (lab)\n\n", "Chloride, 2024\n", "Lab: A, B\nDate: 1,5\n\n"])
+@pytest.mark.parametrize("depth", ["0-10", "north, left"])
+def test_a_decimal_comma_in_every_row_is_no_separator(title, depth):
+    cells = ["0,42", "<0,06", "0,18", "< 0,06"] * 10
+    content = title + "core;depth;cl [%]\n" + "".join(f"K1;{depth};{cell}\n" for cell in cells)
+    assert texts(content, "cl", text=["cl"]) == cells and set(texts(content, "depth")) == {depth}
+
+
+def test_a_semicolon_in_every_note_is_no_separator():
+    assert numbers("id,note,x\nA,wet; cracked,1.5\nB,dry; sound,2.5\n") == [1.5, 2.5]
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["n\tx\n1\t1.250\n2\t950\n", "n,x\n0.5,12.000\n2,80\n", "n;x\n0,5;950\n2;1,250\n", "x\n1.250 kN\n950 kN\n"],
+)
+def test_three_decimals_beside_a_whole_number_draw_a_warning(content):
+    ((message, help),) = table(content).column("x").warnings
+    assert "`x`" in message and "thousand" in message and 'decimal = ","' in help
+    assert not table(content, decimal=",").column("x").warnings
+
+
+@pytest.mark.parametrize("cells", ["1.250 950 0.5", "1.250 1.300", "1.125 2 0"])
+def test_no_warning_where_the_decimals_are_plain(cells):
+    assert not table("x\n" + cells.replace(" ", "\n")).column("x").warnings
+
+
+@pytest.mark.parametrize("cell", ["<0.06", "> 100", "≤5", "n.d.", "below LOD", "5-6", "ca. 30", "30*"])
+def test_no_help_advises_dropping_a_reading(cell):
+    assert "skip_empty" not in refusal(f"n,x\nA,7\nB,{cell}\nC,6\n")
+
+
+def test_dropping_low_readings_draws_a_warning():
+    content = "n,x\nA,7\nB,<0.06\nC,n/a\n"
+    assert "biases" in warned(content, missing=["<0.06"], skip_empty=["x"])
+    assert "skip_empty" in refusal(content.replace("<0.06", "1"))
+
+
+@pytest.mark.parametrize(
+    ("names", "encoding"),
+    [
+        *((each, "cp1250") for each in ("Łódź Kraków", "Přerov Plzeň", "Győr", "Gdańsk", "Timişoara", "Částkov Děčín")),
+        ("Boğaziçi Kadıköy", "cp1254"),
+        ("Brücke Köln", "mac-roman"),
+        ("Brücke Köln", "cp850"),
+    ],
+)
+def test_a_code_page_that_is_probably_not_cp1252_draws_a_warning(names, encoding):
+    content = ("a;x\n" + "".join(f"{name};1\n" for name in names.split())).encode(encoding)
+    assert "encoding" in warned(content)
+    assert texts(content, "a", encoding=encoding) == names.split() and not warned(content, encoding=encoding)
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["Tromsø", "Gjøvik Bærum", "Logroño Cádiz", "São Camões", "Forlì Cantù", "Brücke Straße", "Nîmes cœur", "m³ °C"],
+)
+def test_western_names_draw_no_warning(names):
+    content = ("a;x\n" + "".join(f"{name};1\n" for name in names.split())).encode("cp1252")
+    assert texts(content, "a") == names.split() and not warned(content)
+
+
+def test_a_comment_that_may_be_a_row_draws_a_warning():
+    assert "row 3 (`#b`)" in warned("id,cement\nA,CEM I\n#b,CEM II\nC,CEM I\n")
+
+
 def test_another_code_page_is_a_guess_that_an_option_settles():
     content = "мост;x\nБольшой Каменный мост;1\nКрымский мост;2\n".encode("cp1251")
     assert "guess" in table(content).rows.warnings["encoding"][0]
@@ -210,7 +271,7 @@ def test_another_code_page_is_a_guess_that_an_option_settles():
         ("n,y\n1,2\n", {}, "row 1: `n`, `y`"),
         ("å,ø,x\n1,2,3\n".encode() + b"\xff,2,3\n", {}, "row 3 is damaged"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), {}, "not a text file"),
-        (b"\xd0\xcf\x11\xe0 old", {}, "xls"),
+        (b"\xd0\xcf\x11\xe0 old", {}, "damaged workbook"),
         ("<html><table>", {}, "HTML"),
         ("x\n" + "1" * 1_000_001, {}, "longer than"),
         ("x\n1\n", {"encoding": "rot13"}, "unknown encoding"),

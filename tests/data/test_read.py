@@ -64,6 +64,12 @@ def test_refusals(folder, case, words):
     assert words in messages(run(case, folder=folder), "error")[0]
 
 
+def test_a_doubtful_mark_is_a_warning_only_where_the_column_is_used(tmp_path):
+    (tmp_path / "a.csv").write_text("x,y\n1.250,3\n950,5\n")
+    assert "`950`" in messages(run('report x = read("a.csv").x', folder=tmp_path), "warning")[0]
+    assert not messages(run('report y = read("a.csv").y', folder=tmp_path), "warning")
+
+
 def test_what_the_reader_left_out_is_a_warning(tmp_path):
     (tmp_path / "a.csv").write_text("point,x\nW1,1\nW2,3\nTotal,4\n")
     assert "`Total`" in messages(run('report x = sum(read("a.csv").x)', folder=tmp_path), "warning")[0]
