@@ -1,8 +1,9 @@
 """Nodes for distributions and random variables."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+from .kinds import Ever
 from .node import Node, node
 
 
@@ -51,6 +52,6 @@ def renewed(identity: Identity, law: Node, time: Node, interval: Node) -> Node:
     return node("renewed", (law, time, interval), identity)
 
 
-def ever(margin: Node, time: Node, start: Node, end: Node) -> Node:
+def ever(margin: Node, time: Node, start: Node, end: Node) -> Ever:
     """The condition that `margin` is below zero for some value of the parameter `time` after `start`, up to `end`."""
-    return node("ever", (margin, time, start, end))
+    return cast(Ever, node("ever", (margin, time, start, end)))

@@ -1,5 +1,6 @@
-"""A random quantity as a sum of terms with fixed coefficients."""
+"""A quantity as a sum of varying terms with fixed coefficients."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ...lang.graph.build import ONE, ZERO, apply
@@ -9,15 +10,15 @@ from ...lang.graph.walk import postorder
 
 @dataclass(frozen=True)
 class Linear:
-    """`offset` plus each random term times its coefficient. Neither offset nor coefficients are random."""
+    """`offset` plus each varying term times its coefficient. Neither offset nor coefficients vary."""
 
     offset: Node
     terms: dict[Node, Node]
 
 
-def _parts(current: Node) -> list[tuple[Node, Node]]:
+def _parts(current: Node, varies: Callable[[Node], bool]) -> list[tuple[Node, Node]]:
     """The operands of a linear operation, each with its factor; nothing for any other node."""
-    if not current.random or current.op not in ("add", "sub", "neg", "mul", "div", "if"):
+    if not varies(current) or current.op not in ("add", "sub", "neg", "mul", "div", "if"):
         return []
     first, last = current.args[0], current.args[-1]
     if current.op in ("add", "sub"):
@@ -26,23 +27,24 @@ def _parts(current: Node) -> list[tuple[Node, Node]]:
         return [(first, apply("neg", ONE))]
     if current.op == "if":
         then = current.args[1]
-        return [] if then.random or last.random else [(first, apply("sub", then, last)), (last, ONE)]
-    if not last.random:
+        return [] if varies(then) or varies(last) else [(first, apply("sub", then, last)), (last, ONE)]
+    if not varies(last):
         return [(first, last if current.op == "mul" else apply("div", ONE, last))]
-    return [(last, first)] if current.op == "mul" and not first.random else []
+    return [(last, first)] if current.op == "mul" and not varies(first) else []
 
 
-def linear_form(quantity: Node) -> Linear:
+def linear_form(quantity: Node, varies: Callable[[Node], bool] = lambda part: part.random) -> Linear:
+    """`varies` must also hold for every node that has a varying operand."""
     factors = {quantity: ONE}
     offset, terms = ZERO, {}
-    for current in reversed(postorder([quantity], lambda part: bool(_parts(part)))):
+    for current in reversed(postorder([quantity], lambda part: bool(_parts(part, varies)))):
         if current not in factors:
             continue
         factor = factors[current]
-        if parts := _parts(current):
+        if parts := _parts(current, varies):
             for operand, scale in parts:
                 factors[operand] = apply("add", factors.get(operand, ZERO), apply("mul", factor, scale))
-        elif not current.random:
+        elif not varies(current):
             offset = apply("add", offset, apply("mul", factor, current))
         elif factor is not ZERO or current.op != "variable":  # Any other term may be undefined, and so cannot cancel.
             terms[current] = factor

@@ -12,10 +12,10 @@ from bra.lang.graph.operations import CONDITIONS, OPERATIONS
 from bra.lang.graph.queries import Options, probability
 from bra.lang.graph.variables import ever
 from bra.runtime.analysis.monotonicity import Trend, trend_in_time
+from bra.runtime.analysis.trajectory import trajectories_of
 from bra.runtime.solvers.time.enclosure import enclose
 from bra.runtime.solvers.time.least import GRID, ROUGH, least_margin
 from bra.runtime.solvers.time.series import Series
-from bra.runtime.solvers.time.trajectory import courses_of
 
 X, P = drawn("X"), drawn("P", "lognormal", mean=1, sd=0.5)
 RNG = np.random.default_rng(0)
@@ -63,10 +63,10 @@ def test_no_value_lies_below_the_least_and_none_undefined_is_passed_over():
 
 def test_enclosures_hold_the_values_and_the_slopes():
     for margin in MARGINS:
-        (course,), inputs = courses_of([[margin]], T)
+        (trajectory,), inputs = trajectories_of([[margin]], T)
         values = on_the_grid(margin)[100:161]
         with np.errstate(all="ignore"):
-            (found,) = enclose(course, [evaluate(each, SAMPLES) for each in inputs], TIMES[100], TIMES[160])
+            (found,) = enclose(trajectory, [evaluate(each, SAMPLES) for each in inputs], TIMES[100], TIMES[160])
             slopes, size = np.diff(values, axis=0) / (TIMES[1] - TIMES[0]), 1e-9 * (1 + np.abs(values).max(axis=0))
             assert not np.any((values < found.value[0] - size) | (values > found.value[1] + size))
             is_outside = (slopes < found.slope[0] - 1e3 * size) | (slopes > found.slope[1] + 1e3 * size)

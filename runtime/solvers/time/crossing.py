@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ...core.errors import RunError, SolverError
 from .least import FIRST_INSTANT
-from .renewal_grid import Clock
+from .renewal_grid import RenewalGrid
 
 REACH = 3.0  # Standard errors.
 _YEAR = 365.25 * 86400.0
@@ -66,9 +66,11 @@ def plainest_time(low: float, high: float) -> float:
 
 
 class Crossing:
-    def __init__(self, until: float, clocks: Sequence[Clock], tolerance: float, trials: Sequence[Trial] = ()) -> None:
-        """The probability may jump where a clock's interval begins. `tolerance` is for times found without error."""
-        self.until, self.clocks, self.trials = until, clocks, list(trials)
+    def __init__(
+        self, until: float, renewals: Sequence[RenewalGrid], tolerance: float, trials: Sequence[Trial] = ()
+    ) -> None:
+        """The probability may jump where a load's interval begins. `tolerance` is for times found without error."""
+        self.until, self.renewals, self.trials = until, renewals, list(trials)
         self.tolerance = max(tolerance, _SAME_TIME)
 
     def roughly(self) -> Steps:
@@ -88,7 +90,7 @@ class Crossing:
         below, above = self.bracket(0.0, is_fine=True)
         if not (below and above) or above.time - below.time <= _SAME_TIME * above.time:
             return None
-        longest = max((clock.length for clock in self.clocks), default=0.0)
+        longest = max((renewal.length for renewal in self.renewals), default=0.0)
         if (above.excess - below.excess) * longest < 0.5 * error * (above.time - below.time):
             return None
         time = self._on_edge(guess := self._time_at(0.0), below.time, above.time)
@@ -99,7 +101,7 @@ class Crossing:
         early, time, late = (self._time_at(side * REACH * error) for side in (-1, 0, 1))
         life = life_between(min(early, time), time, max(late, time), self.until)
         # A life that moves by whole intervals scatters more than the times that it is rounded from.
-        steps = [clock.length for clock in self.clocks if 0 < time < math.inf and clock.is_edge(time)]
+        steps = [renewal.length for renewal in self.renewals if 0 < time < math.inf and renewal.is_edge(time)]
         half = max(steps, default=0.0) / 2
         error = math.hypot(life.error, min(half, life.error))
         # Where it could be the next interval, two errors must reach that.
@@ -182,10 +184,12 @@ class Crossing:
 
     def _on_edge(self, time: float, low: float, high: float) -> float:
         """The nearest end of a load's interval between `low` and `high`; or else just after `low`, if it is one."""
-        edges = [float(clock.end_of(clock.interval_at(time) - back)) for clock in self.clocks for back in (0, 1)]
+        edges = [
+            float(renewal.end_of(renewal.interval_at(time) - back)) for renewal in self.renewals for back in (0, 1)
+        ]
         if inside := [edge for edge in edges if low * _JUST_AFTER < edge < high / math.sqrt(_JUST_AFTER)]:
             return min(inside, key=lambda each: abs(each - time))
-        return low * _JUST_AFTER if low and any(clock.is_edge(low) for clock in self.clocks) else time
+        return low * _JUST_AFTER if low and any(renewal.is_edge(low) for renewal in self.renewals) else time
 
     def _time_at(self, level: float) -> float:
         """Fine trials are joined by straight lines, and so is the nearest one to any other."""

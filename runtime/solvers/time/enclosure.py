@@ -12,7 +12,7 @@ import numpy as np
 from ....lang.arrays import Bools, Floats
 from ....lang.graph.node import Node
 from ....lang.graph.operations import OPERATIONS
-from .trajectory import Course, Inputs
+from ...analysis.trajectory import Inputs, Trajectory
 
 Range = tuple[Any, Any]
 
@@ -30,7 +30,7 @@ class Enclosure(NamedTuple):
         return np.asarray(((self.slope[0] >= 0) | (self.slope[1] <= 0)) & (self.value[0] <= self.value[1]))
 
 
-def enclose(course: Course, inputs: Inputs, start: Floats, end: Floats) -> list[Enclosure]:
+def enclose(course: Trajectory, inputs: Inputs, start: Floats, end: Floats) -> list[Enclosure]:
     one = np.float64(1)
     arguments = [Enclosure((start, end), (one, one)), *(Enclosure((number, number)) for number in inputs)]
     times = (start, end, (start + end) / 2) if course.natives else (start, end)

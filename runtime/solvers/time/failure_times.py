@@ -16,6 +16,7 @@ from ....lang.graph.node import Node
 from ....lang.graph.queries import evidence_of
 from ....lang.graph.walk import random_nodes, variables_in
 from ...analysis.monotonicity import Trend, trend_in_time
+from ...analysis.trajectory import Inputs, picked, trajectories_of
 from ...core.blocks import block_size, map_blocks
 from ...core.rows import agreed
 from ...core.task import Task
@@ -27,7 +28,6 @@ from ...numerics.streams import generator
 from ...sampling.findings import Goal
 from .crossing import REACH, Life, life_between, plainest_time
 from .least import FIRST_INSTANT, GRID, Least, least_margin
-from .trajectory import Inputs, courses_of, picked
 
 _MOST_SAMPLES = 5e6  # Beyond this, "auto" does better by importance sampling.
 _LEAST_FAILURES = 10
@@ -48,7 +48,7 @@ def can_sample_times(query: Node, task: Task) -> bool:
         return False
     if any(part.op in ("ever", "renewed") for part in random_nodes([margin])):
         return False
-    if courses_of([[margin]], time)[0][0].natives and trend_in_time(margin, time, task) is Trend.UNKNOWN:
+    if trajectories_of([[margin]], time)[0][0].natives and trend_in_time(margin, time, task) is Trend.UNKNOWN:
         return False  # The error of its grid must be measured.
     if all(is_discrete(variable.args[0]) for variable in variables_in([margin])):
         return False
@@ -129,10 +129,10 @@ class _Sampler:
         self.margin, self.time, target, until, _, _ = query.args
         self.task, self.count = task, int(agreed(_sample_count(query, task))[0])
         examine_distributions([variable.args[0] for variable in variables_in([self.margin])], task)
-        (course,), inputs = courses_of([[self.margin]], self.time)
+        (trajectory,), inputs = trajectories_of([[self.margin]], self.time)
         self.trend = trend_in_time(self.margin, self.time, task)
         self.target = np.broadcast_to(task.value(target), task.rows)
-        least = Least(course, self.trend, GRID)
+        least = Least(trajectory, self.trend, GRID)
         self.times = [_Times(least, float(each)) for each in np.broadcast_to(task.value(until), task.rows)]
         self.space = Space([self.margin], task)
         self.function = self.space.function([number for number in inputs if number.random])

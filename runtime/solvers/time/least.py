@@ -16,10 +16,10 @@ from ....lang.graph.native import Native
 from ....lang.graph.node import Node
 from ....lang.graph.walk import substitute
 from ...analysis.monotonicity import Trend
+from ...analysis.trajectory import Inputs, Trajectory, in_chunks, picked, trajectories_of
 from ...core.errors import SolverError
 from .enclosure import enclose
 from .slopes import JointDifference
-from .trajectory import Course, Inputs, courses_of, in_chunks, picked
 
 # A period starts just after its start, and time starts just after zero, where many formulas are 0 * infinity.
 JUST_AFTER = 1 + 1e-12
@@ -34,7 +34,7 @@ _SAMPLES_AT_ONCE = 8192
 _CELLS_AT_ONCE = 32_768
 _CELLS_OF_A_SAMPLE = 4096
 _UNSURE_CELLS_OF_A_SAMPLE = 300_000
-# Cells times the steps of the course. A seasonal swing through 100 years takes about 10,000 on a sample.
+# Cells times the steps of the trajectory. A seasonal swing through 100 years takes about 10,000 on a sample.
 _WORK_ON_A_SAMPLE, _WORK_ON_A_FEW = 100_000, 20_000_000
 
 
@@ -47,8 +47,8 @@ def instants_of(start: Node, end: Node) -> tuple[Node, Node]:
 def least_margin(margin: Node, time: Node, start: Node, end: Node, trend: Trend, grid: int) -> Node:
     first, last = instants_of(start, end)
     if trend is Trend.UNKNOWN and time in margin.free:
-        (course,), inputs = courses_of([[margin]], time)
-        return call(Least(course, trend, grid), first, last, *inputs)
+        (trajectory,), inputs = trajectories_of([[margin]], time)
+        return call(Least(trajectory, trend, grid), first, last, *inputs)
     ends = [substitute(margin, {time: each}) for each in _ends(trend, first, last)]
     return ends[0] if ends[0] is ends[-1] else apply("min", *ends)
 
@@ -70,9 +70,9 @@ class _Cells(NamedTuple):
 
 @dataclass(frozen=True)
 class Least(Native):
-    """A function of the first and the last instant, and of the course's inputs."""
+    """A function of the first and the last instant, and of the trajectory's inputs."""
 
-    course: Course
+    trajectory: Trajectory
     trend: Trend
     grid: int
     tolerance: float = ROUGH
@@ -92,13 +92,13 @@ class Least(Native):
         return replace(self, tolerance=_SIGN_ONLY)
 
     def within(self, first: Floats, last: Floats, inputs: Inputs, count: int) -> Floats:
-        if self.trend is Trend.UNKNOWN and not self.course.is_constant:
-            search = _Search(self.course, inputs, count, self.tolerance)
-            search.run(first, last, self.grid if self.course.natives else 1)
+        if self.trend is Trend.UNKNOWN and not self.trajectory.is_constant:
+            search = _Search(self.trajectory, inputs, count, self.tolerance)
+            search.run(first, last, self.grid if self.trajectory.natives else 1)
             return np.where(search.undefined & ~(self.is_margin & (search.best < 0)), np.nan, search.best)
-        least = self.course.at(first if self.trend is Trend.RISING else last, inputs)[0]
-        if self.trend is Trend.MONOTONE and not self.course.is_constant:
-            least = np.minimum(least, self.course.at(first, inputs)[0])
+        least = self.trajectory.at(first if self.trend is Trend.RISING else last, inputs)[0]
+        if self.trend is Trend.MONOTONE and not self.trajectory.is_constant:
+            least = np.minimum(least, self.trajectory.at(first, inputs)[0])
         return np.broadcast_to(least, count)
 
 
@@ -110,8 +110,8 @@ def _too_intricate() -> SolverError:
 
 
 class _Search:
-    def __init__(self, course: Course, inputs: Inputs, count: int, tolerance: float) -> None:
-        self.course, self.inputs, self.tolerance = course, inputs, tolerance
+    def __init__(self, trajectory: Trajectory, inputs: Inputs, count: int, tolerance: float) -> None:
+        self.trajectory, self.inputs, self.tolerance = trajectory, inputs, tolerance
         self.best, self.undefined = np.full(count, np.inf), np.zeros(count, dtype=bool)
         self.work_left = _WORK_ON_A_FEW + count * _WORK_ON_A_SAMPLE
 
@@ -125,7 +125,7 @@ class _Search:
         self._refine(_Cells(*map(np.concatenate, columns)), _HALVINGS)
 
     def _visit(self, samples: Ints, time: Floats, inputs: Inputs) -> Floats:
-        values = np.broadcast_to(self.course.at(time, inputs)[0], samples.shape)
+        values = np.broadcast_to(self.trajectory.at(time, inputs)[0], samples.shape)
         undefined = np.isnan(values)
         self.undefined[samples[undefined]] = True
         np.minimum.at(self.best, samples, np.where(undefined, np.inf, values))
@@ -146,10 +146,10 @@ class _Search:
 
     def _open(self, cells: _Cells, is_early: bool) -> _Cells:
         """The cells that may hold a lower value than the least so far."""
-        self.work_left -= len(cells.sample) * len(self.course.steps)
+        self.work_left -= len(cells.sample) * len(self.trajectory.steps)
         if self.work_left < 0:
             raise _too_intricate()
-        (found,) = enclose(self.course, picked(self.inputs, cells.sample), cells.start, cells.end)
+        (found,) = enclose(self.trajectory, picked(self.inputs, cells.sample), cells.start, cells.end)
         is_open = ~found.is_monotone & ~(np.isnan(cells.at_start) & np.isnan(cells.at_end)) & (cells.start < cells.end)
         if not is_open.any():
             return cells.where(is_open)

@@ -10,6 +10,7 @@ from ....lang.graph.build import ZERO, apply
 from ....lang.graph.node import Node
 from ....lang.graph.variables import ever
 from ....lang.graph.walk import postorder
+from ...analysis.affine import linear_form
 from ...core.answer import Answer
 from ...core.errors import ModelError
 from ...core.rows import gathered
@@ -19,7 +20,6 @@ from .failure_times import can_sample_times, sampled_lives
 from .least import FIRST_INSTANT, GRID
 from .period import Period, check_period, moving_reads
 from .rewrite import notes_on
-from .safe_range import envelope_of
 from .trials import Trials
 
 _SCAN_RATIO = 1.3
@@ -60,7 +60,7 @@ class _Searches:
         margin, time, _, until, _, _ = query.args
         self.until = np.broadcast_to(task.value(until), task.rows)
         has_loads = bool(moving_reads(margin, time))
-        self.clocks = list(Period(ever(margin, time, ZERO, ZERO), task, GRID).clocks.values()) if has_loads else []
+        self.renewals = list(Period(ever(margin, time, ZERO, ZERO), task, GRID).renewals.values()) if has_loads else []
         self.turns = [np.broadcast_to(task.value(each), task.rows) for each in _turning_times(margin, time)]
         self.tolerance = _FORM_TOLERANCE if query.data.method in ("form", "sorm") else 0.0
         self.has_warned: set[int] = set()
@@ -101,7 +101,7 @@ class _Searches:
         return found
 
     def _search(self, row: int) -> _Search:
-        crossing = Crossing(float(self.until[row]), self.clocks, self.tolerance)
+        crossing = Crossing(float(self.until[row]), self.renewals, self.tolerance)
         # The same trials on the same samples keep the life smooth for `solve`, while they still enclose it.
         for time in list(self.plans.get(row, ())) if not (self.tolerance or self.trials.per[row]) else ():
             crossing.trials.append((yield Request(time, True), False))
@@ -163,7 +163,7 @@ def _turning_times(margin: Node, time: Node) -> list[Node]:
     times = []
     for part in postorder([margin], lambda part: time in part.free):
         if part.op in ("lt", "le", "min", "max") and time in part.free and not part.random:
-            form = envelope_of(apply("sub", *part.args), time)
-            if form and form.line:
-                times.append(apply("neg", apply("div", form.line.offset, form.line.slope)))
+            form = linear_form(apply("sub", *part.args), lambda part: time in part.free)
+            if form.terms.keys() == {time}:
+                times.append(apply("neg", apply("div", form.offset, form.terms[time])))
     return list(dict.fromkeys(times))

@@ -5,10 +5,12 @@ query however many there are.
 """
 
 from dataclasses import replace
+from typing import TypeGuard
 
 import numpy as np
 
 from ....lang.graph.build import ONE, ZERO, apply, constant
+from ....lang.graph.kinds import Ever, ProbabilityQuery, Renewed
 from ....lang.graph.node import Node
 from ....lang.graph.queries import evidence_of, probability
 from ....lang.graph.variables import Identity, distribution, ever, variable
@@ -25,18 +27,18 @@ from .schedule import fixed_times
 _CHOICE = variable(Identity("_interval"), distribution("uniform", {"lower": ZERO, "upper": ONE}))
 
 
-def answer_outcrossing(query: Node, task: Task) -> Answer:
-    event = rewrite(query.args[0], joined_periods, lambda part: part.op == "or")
-    if event.op != "ever" or not moving_reads(*event.args[:2]):
+def answer_outcrossing(query: ProbabilityQuery, task: Task) -> Answer:
+    event = rewrite(query.event, joined_periods, lambda part: part.op == "or")
+    if not isinstance(event, Ever) or not moving_reads(event.margin, event.time):
         raise ModelError(
             'method "outcrossing" sums over the intervals of a renewed load, so it needs one `fails` that holds one',
             "ask for `fails(g, until = ...)` with a load declared by `every`, or leave `method` out",
         )
-    check_period(event.args[2], event.args[3], task)
+    check_period(event.start, event.end, task)
     period = Period(event, task, GRID)
     one_interval, count, begin = _in_a_random_interval(period, task)
     _refuse_shared_loads(period, begin, query, task)
-    options = replace(query.data, method="auto", explain=False)
+    options = replace(query.options, method="auto", explain=False)
     mean = task.answer(probability(one_interval, options, evidence_of(query)))
     total, error = count * mean.values["pf"], count * np.nan_to_num(mean.errors.get("pf", np.zeros(task.rows)))
     task.warn("the intervals' probabilities add up to more than 1", "leave `method` out", rows=total > 1 + 3 * error)
@@ -50,7 +52,7 @@ def answer_outcrossing(query: Node, task: Task) -> Answer:
 def _in_a_random_interval(period: Period, task: Task) -> tuple[Node, float, float]:
     """Failure in an interval of the quickest load; the number of those; and when the first of any load began."""
     start, end = fixed_times([period.start, period.end], period.reads[0], task)
-    quickest = min(period.clocks.values(), key=lambda clock: clock.length)
+    quickest = min(period.renewals.values(), key=lambda renewal: renewal.length)
     first, last = map(float, quickest.intervals(start, end))
     count = last - first + 1
     chosen = apply("add", apply("min", apply("floor", apply("mul", _CHOICE, count)), count - 1), first)
@@ -58,47 +60,43 @@ def _in_a_random_interval(period: Period, task: Task) -> tuple[Node, float, floa
         apply("add", apply("mul", apply("sub", chosen, back), quickest.length), quickest.origin) for back in (1, 0.5, 0)
     )
     loads = {}
-    for read, clock in period.clocks.items():
-        if all(quickest.is_edge(clock.end_of(each)) for each in (1, 2)):
+    for read, renewal in period.renewals.items():
+        if all(quickest.is_edge(renewal.end_of(interval)) for interval in (1, 2)):
             loads[read] = _load(read, middle, 0)
         else:  # This load may be renewed within the interval.
-            passed = apply("round", apply("div", apply("sub", middle, clock.origin), clock.length))
-            edge = apply("add", apply("mul", passed, clock.length), clock.origin)
-            sides = (_load(read, apply("add", edge, (side - 0.5) * clock.length), side) for side in (0, 1))
+            passed = apply("round", apply("div", apply("sub", middle, renewal.origin), renewal.length))
+            edge = apply("add", apply("mul", passed, renewal.length), renewal.origin)
+            sides = (_load(read, apply("add", edge, (side - 0.5) * renewal.length), side) for side in (0, 1))
             loads[read] = apply("if", apply("le", TIME, edge), *sides)
     times = apply("max", low, constant(start)), apply("min", high, constant(end))
-    begin = min(float(clock.end_of(clock.intervals(start, end)[0] - 1)) for clock in period.clocks.values())
+    begin = min(float(renewal.end_of(renewal.intervals(start, end)[0] - 1)) for renewal in period.renewals.values())
     return ever(substitute(period.margin, loads), TIME, *times), count, begin
 
 
-def _load(read: Node, time: Node, side: int) -> Node:
-    identity = Identity(f"_{read.data.label} in the interval", 2 * read.data.tag + side)
-    return variable(identity, substitute(read.args[0], {TIME: time}))
+def _load(read: Renewed, time: Node, side: int) -> Node:
+    identity = Identity(f"_{read.identity.label} in the interval", 2 * read.identity.tag + side)
+    return variable(identity, substitute(read.distribution, {TIME: time}))
 
 
-def _refuse_shared_loads(period: Period, begin: float, query: Node, task: Task) -> None:
+def _refuse_shared_loads(period: Period, begin: float, query: ProbabilityQuery, task: Task) -> None:
     """The chosen interval's loads are taken as independent of all else."""
     for read in period.reads:
-        earliest = task.value(substitute(read.args[1], {TIME: constant(begin)})) * (1 + 1e-12)
-        others = [part.args[1] for part in random_nodes([period.margin]) if _is_of(part, read) and part is not read]
-        is_shared = bool(others)
+        earliest = task.value(substitute(read.time, {TIME: constant(begin)})) * (1 + 1e-12)
+        is_shared = any(_is_of(part, read) and part is not read for part in random_nodes([period.margin]))
         for part in random_nodes(evidence_of(query)):
-            if part.op == "ever":
-                ends = [
-                    substitute(each.args[1], {part.args[1]: part.args[3]})
-                    for each in moving_reads(*part.args[:2])
-                    if _is_of(each, read)
-                ]
+            if isinstance(part, Ever):
+                others = [other for other in moving_reads(part.margin, part.time) if _is_of(other, read)]
+                ends = [substitute(other.time, {part.time: part.end}) for other in others]
             else:
-                ends = [part.args[1]] if _is_of(part, read) and part.free <= query.free else []
+                ends = [part.time] if _is_of(part, read) and part.free <= query.free else []
             is_shared |= any(end.random or bool((task.value(end) > earliest).any()) for end in ends)
         if is_shared:
             raise ModelError(
-                f'method "outcrossing" cannot take `{read.data.label}` at two times in one limit state, '
+                f'method "outcrossing" cannot take `{read.identity.label}` at two times in one limit state, '
                 "nor evidence on its values within the period",
                 "leave `method` out, or begin the period with `from` where the evidence ends",
             )
 
 
-def _is_of(part: Node, read: Node) -> bool:
-    return part.op == "renewed" and part.data == read.data
+def _is_of(part: Node, read: Renewed) -> TypeGuard[Renewed]:
+    return isinstance(part, Renewed) and part.identity == read.identity

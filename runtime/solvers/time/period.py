@@ -6,32 +6,34 @@ from functools import cached_property
 import numpy as np
 
 from ....lang.graph.build import apply, call, constant, parameter
+from ....lang.graph.kinds import Ever, Renewed
 from ....lang.graph.node import Node
 from ....lang.graph.variables import Identity, variable
 from ....lang.graph.walk import random_nodes, substitute
+from ...analysis.affine import linear_form
 from ...analysis.monotonicity import ANY_TIME, Trend, trend_along, trend_in_time
+from ...analysis.trajectory import trajectories_of
 from ...core.errors import ModelError
 from ...core.rows import agreed
 from ...core.task import Task
 from ...distributions.nodes import distribution_inputs, recipe_of
 from ...distributions.remarks import examine_distributions
 from .least import least_margin
-from .renewal_grid import Clock
+from .renewal_grid import RenewalGrid
 from .safe_range import envelope_of, load_limits, without_ratio
-from .survival import Reserve
-from .trajectory import courses_of
+from .survival import CumulativeHazard
 
 # The time of every such margin, so that one limit state is one node in all its periods.
 TIME = parameter("the time within a period")
 _FAR_BELOW_SAMPLING_ERROR = 2e-4
-_MOST_INTERVALS = 1e9
+_MOST_INTERVALS = 1e9  # Beyond this, rounding blurs the ends of the intervals.
 EVERYWHERE = constant(np.nan)
 _SOME_TIME = variable(Identity("_some time"), ANY_TIME.args[0])
 
 
-def moving_reads(margin: Node, time: Node) -> list[Node]:
+def moving_reads(margin: Node, time: Node) -> list[Renewed]:
     """The renewed loads that a margin reads at its own time."""
-    return [part for part in random_nodes([margin]) if part.op == "renewed" and time in part.free]
+    return [part for part in random_nodes([margin]) if isinstance(part, Renewed) and time in part.free]
 
 
 def check_period(start: Node, end: Node, task: Task) -> None:
@@ -43,62 +45,61 @@ def check_period(start: Node, end: Node, task: Task) -> None:
         )
 
 
-def check_read(read: Node, earliest: Node, task: Task) -> None:
+def check_read(read: Renewed, earliest: Node, task: Task) -> None:
     """`earliest` is the first time at which the load is read."""
-    interval = task.value(read.args[2])
+    interval = task.value(read.interval)
     if not ((interval > 0) & (interval < np.inf)).all():
-        raise ModelError(f"the interval of `{read.data.label}` must be above zero", "write `every 1 year`", read)
+        raise ModelError(f"the interval of `{read.identity.label}` must be above zero", "write `every 1 year`", read)
     if not earliest.random and not (task.value(earliest) >= -1e-9 * interval).all():
         raise ModelError(
-            f"`{read.data.label}` is read before time 0, where it has no value", "time counts from 0", read
+            f"`{read.identity.label}` is read before time 0, where it has no value", "time counts from 0", read
         )
 
 
 class Period:
     """In `template`, a variable stands in for each load, so that the margin is examined once for all intervals."""
 
-    def __init__(self, ever: Node, task: Task, grid: int) -> None:
-        margin, time, self.start, self.end = ever.args
+    def __init__(self, event: Ever, task: Task, grid: int) -> None:
+        self.start, self.end = event.start, event.end
         self.task, self.grid = task, grid
-        self.margin = substitute(margin, {time: TIME})
+        self.margin = substitute(event.margin, {event.time: TIME})
         self.reads = moving_reads(self.margin, TIME)
-        self.clock_nodes = {read: self._clock_of(read) for read in self.reads}
+        self.renewal_nodes = {read: self._renewals_of(read) for read in self.reads}
         self.stand_ins = {
-            read: variable(Identity("_load", number), substitute(read.args[0], {TIME: _SOME_TIME}))
+            read: variable(Identity("_load", number), substitute(read.distribution, {TIME: _SOME_TIME}))
             for number, read in enumerate(self.reads)
         }
-        examine_distributions([read.args[0] for read in self.reads if TIME not in read.args[0].free], task)
+        examine_distributions([read.distribution for read in self.reads if TIME not in read.distribution.free], task)
         self.template = substitute(self.margin, self.stand_ins)
-        (course,), _ = courses_of([[self.template]], TIME)
+        (trajectory,), _ = trajectories_of([[self.template]], TIME)
         self.trend = trend_in_time(self.template, TIME, task)
-        self.needs_grid = bool(course.natives) and self.trend is Trend.UNKNOWN
+        self.needs_grid = bool(trajectory.natives) and self.trend is Trend.UNKNOWN
 
-    def _clock_of(self, read: Node) -> list[Node]:
-        _, when, interval = read.args
-        line = form.line if (form := envelope_of(when, TIME)) else None
-        if when.random or line is None or not (self.task.value(line.slope) > 0).all():
+    def _renewals_of(self, read: Renewed) -> list[Node]:
+        name, form = read.identity.label, linear_form(read.time, lambda part: TIME in part.free)
+        if read.time.random or form.terms.keys() != {TIME} or not (self.task.value(form.terms[TIME]) > 0).all():
             raise ModelError(
-                f"within a period, `{read.data.label}` can be read only at the time `t` or at a fixed shift from it",
-                f"write `{read.data.label}(t)` or `{read.data.label}(t + age)`, and not in another load's distribution",
+                f"within a period, `{name}` can be read only at the time `t` or at a fixed shift from it",
+                f"write `{name}(t)` or `{name}(t + age)`, and not in another load's distribution",
             )
-        check_read(read, substitute(when, {TIME: self.start}), self.task)
-        offset, rate, _ = line
-        length = apply("div", interval, rate)
+        check_read(read, substitute(read.time, {TIME: self.start}), self.task)
+        offset, rate = form.offset, form.terms[TIME]
+        length = apply("div", read.interval, rate)
         if (self.task.value(self.end) >= _MOST_INTERVALS * self.task.value(length)).any():
-            message = f"`{read.data.label}` is renewed more than a billion times in this period"
+            message = f"`{name}` is renewed more than a billion times in this period"
             raise ModelError(message, "describe its daily or yearly maximum instead", read)
         return [apply("neg", apply("div", offset, rate)), length]
 
     @cached_property
-    def clocks(self) -> dict[Node, Clock]:
-        return {read: Clock(*agreed(*map(self.task.value, nodes))) for read, nodes in self.clock_nodes.items()}
+    def renewals(self) -> dict[Renewed, RenewalGrid]:
+        return {read: RenewalGrid(*agreed(*map(self.task.value, nodes))) for read, nodes in self.renewal_nodes.items()}
 
     @cached_property
-    def quickest(self) -> Node | None:
+    def quickest(self) -> Renewed | None:
         """The load with the shortest interval among those that need no variable for each interval."""
-        once = [read for read in self.reads if sum(read.data == other.data for other in self.reads) == 1]
+        once = [read for read in self.reads if sum(read.identity == other.identity for other in self.reads) == 1]
         if len(once) > 1:
-            once.sort(key=lambda read: self.clocks[read].length)
+            once.sort(key=lambda read: self.renewals[read].length)
         return next((read for read in once if self._limits(read) or self._extreme(read)), None)
 
     @cached_property
@@ -111,37 +112,39 @@ class Period:
         """The family of the quickest load's "maximum" or "minimum", if nothing but that decides."""
         return self._extreme(self.quickest) if self.quickest else None
 
-    def _limits(self, read: Node) -> list[Node]:
+    def _limits(self, read: Renewed) -> list[Node]:
         form = envelope_of(without_ratio(self.template, self.stand_ins[read]), self.stand_ins[read])
         return load_limits(form, TIME, self.task) if form else []
 
-    def _extreme(self, read: Node) -> str | None:
-        if TIME in self.template.free or TIME in read.args[0].free:
+    def _extreme(self, read: Renewed) -> str | None:
+        if TIME in self.template.free or TIME in read.distribution.free:
             return None
         trend = trend_along(self.template, self.stand_ins[read], self.task)
         return {Trend.FALLING: "maximum", Trend.RISING: "minimum"}.get(trend)
 
-    def law_in(self, read: Node, interval: int) -> Node:
-        if TIME not in read.args[0].free:
-            return read.args[0]
-        return substitute(read.args[0], {TIME: constant(self.clocks[read].end_of(interval - 0.5))})
+    def distribution_in(self, read: Renewed, interval: int) -> Node:
+        if TIME not in read.distribution.free:
+            return read.distribution
+        return substitute(read.distribution, {TIME: constant(self.renewals[read].end_of(interval - 0.5))})
 
-    def least(self, loads: Mapping[Node, Node], start: Node, end: Node) -> Node:
+    def least(self, loads: Mapping[Renewed, Node], start: Node, end: Node) -> Node:
         """The least margin while each read has the value in `loads`."""
         return least_margin(self._under(self.template, loads), TIME, start, end, self.trend, self.grid)
 
-    def reserve(self, against: Node, loads: Mapping[Node, Node], start: Node, end: Node) -> Node:
+    def reduced_variate(self, against: Node, loads: Mapping[Renewed, Node], start: Node, end: Node) -> Node:
         """With the quickest load integrated out, less `against`. It is exact only near zero, or else `EVERYWHERE`."""
         assert self.quickest is not None
-        distribution, limits = self.quickest.args[0], [[self._under(limit, loads)] for limit in self.limits]
-        (parameters, *courses), inputs = courses_of([distribution_inputs(distribution), *limits], TIME)
+        distribution, limits = self.quickest.distribution, [[self._under(limit, loads)] for limit in self.limits]
+        (parameters, *trajectories), inputs = trajectories_of([distribution_inputs(distribution), *limits], TIME)
         tolerance = 1e-10 if against is EVERYWHERE else _FAR_BELOW_SAMPLING_ERROR
-        native = Reserve(tuple(courses), parameters, recipe_of(distribution), self.trend, self.grid, tolerance)
+        native = CumulativeHazard(
+            tuple(trajectories), parameters, recipe_of(distribution), self.trend, self.grid, tolerance
+        )
         is_screened = native.changes and parameters.is_constant
-        timing = [start, end, *self.clock_nodes[self.quickest]]
+        timing = [start, end, *self.renewal_nodes[self.quickest]]
         if is_screened or against is EVERYWHERE:
             return call(native, against, *timing, *inputs)
         return apply("sub", call(native, EVERYWHERE, *timing, *inputs), against)
 
-    def _under(self, quantity: Node, loads: Mapping[Node, Node]) -> Node:
+    def _under(self, quantity: Node, loads: Mapping[Renewed, Node]) -> Node:
         return substitute(quantity, {self.stand_ins[read]: value for read, value in loads.items()})

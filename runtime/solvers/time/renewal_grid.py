@@ -7,7 +7,7 @@ import numpy as np
 _ON_AN_EDGE = 4e-13  # Conversions of units leave `12 month` and `1 year` a few last digits apart.
 
 
-class Clock(NamedTuple):
+class RenewalGrid(NamedTuple):
     """In the time of a limit state, which may read the load at `t + age`. Numbers or arrays."""
 
     origin: Any

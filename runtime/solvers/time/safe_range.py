@@ -4,20 +4,23 @@ import math
 from typing import NamedTuple
 
 from ....lang.graph.build import ONE, ZERO, apply, constant, fold
+from ....lang.graph.kinds import Variable
 from ....lang.graph.node import Node
 from ....lang.graph.walk import postorder, random_nodes, substitute
+from ...analysis.affine import linear_form
 from ...analysis.bounds import bounds
 from ...analysis.monotonicity import ANY_TIME
 from ...core.rows import agreed
 from ...core.task import Task
 
-_MOST_LINES = 16
+_MOST_LINES = 16  # A sum multiplies their number, and each is worked out in every interval.
+_NEVER_NEGATIVE = ("exp", "sqrt", "abs")
 
 
 class Line(NamedTuple):
     offset: Node
     slope: Node = ZERO
-    is_square: bool = False  # It is a line in the square of the unknown, as pressure is in the speed of the wind.
+    is_square: bool = False  # It is a line in the square of the load, as pressure is in the speed of the wind.
 
 
 class Envelope(NamedTuple):
@@ -35,45 +38,43 @@ class Envelope(NamedTuple):
         return self.lines[0] if len(self.lines) == 1 and not self.lines[0].is_square else None
 
 
-def envelope_of(quantity: Node, unknown: Node) -> Envelope | None:
-    """`quantity` as lines in `unknown`, or None where it is not made of lines."""
-    forms = {unknown: Envelope((Line(ZERO, ONE),))}
-    for current in postorder([quantity], lambda part: part is not unknown and (part.random or bool(part.free))):
-        if current is not unknown and any(arg in forms for arg in current.args):
-            form = _combined(current, forms)
-            if form is None or len(form.lines) > _MOST_LINES:
-                return None
-            forms[current] = form
-    return forms.get(quantity, Envelope((Line(quantity),)))
+def envelope_of(quantity: Node, load: Node) -> Envelope | None:
+    """`quantity` as lines in `load`, or None where it is not made of lines."""
+    loaded, terms = {load}, {load: Envelope((Line(ZERO, ONE),))}
+
+    def summed(part: Node) -> Envelope | None:
+        form = linear_form(part, loaded.__contains__)
+        total: Envelope | None = Envelope((Line(form.offset),))
+        for term, factor in form.terms.items():
+            scaled = _scaled(terms[term], factor) if term in terms else None
+            total = total and scaled and _sum(total, scaled)
+        return total
+
+    for current in random_nodes([quantity]):
+        if not loaded.isdisjoint(current.args):
+            loaded.add(current)
+            if current.op in ("min", "max", "abs", "if", "pow") or (current.op == "mul" and loaded >= {*current.args}):
+                operands = [form for arg in current.args if (form := summed(arg))]
+                term = _nonlinear(current, operands) if len(operands) == len(current.args) else None
+                if term is None or (current.op == "if" and current.args[0] in loaded):
+                    return None
+                terms[current] = term
+    return summed(quantity)
 
 
-def _combined(current: Node, forms: dict[Node, Envelope]) -> Envelope | None:
-    op, args = current.op, current.args
-    operands = [forms.get(arg, Envelope((Line(arg),))) for arg in args]
-    if op == "neg":
-        return _negated(operands[0])
-    if op in ("add", "sub"):
-        return _sum(operands[0], operands[1] if op == "add" else _negated(operands[1]))
-    if op in ("min", "max", "abs"):
-        op, (a, b) = ("max", (operands[0], _negated(operands[0]))) if op == "abs" else (op, operands)
-        return Envelope(a.lines + b.lines, op) if a.is_a(op) and b.is_a(op) else None
-    if op in ("mul", "div") and args[1] not in forms:
-        return _scaled(operands[0], op, args[1])
-    if op == "mul" and args[0] not in forms:
-        return _scaled(operands[1], op, args[0])
-    if op == "mul" or (op == "pow" and args[1] is constant(2)):
-        x, y = operands[0].line, operands[op == "mul"].line
-        is_square = x and y and x.offset is y.offset is ZERO
-        return Envelope((Line(ZERO, apply("mul", x.slope, y.slope), True),)) if x and y and is_square else None
-    if op == "if" and args[0] not in forms and (then := operands[1].line) and (otherwise := operands[2].line):
-        offset, slope = (apply("if", args[0], *each) for each in zip(then[:2], otherwise[:2], strict=True))
+def _nonlinear(current: Node, operands: list[Envelope]) -> Envelope | None:
+    op, first, last = current.op, operands[0], operands[-1]
+    if op == "abs":
+        op, last = "max", _scaled(first, constant(-1)) or first
+    if op in ("min", "max"):
+        return Envelope(first.lines + last.lines, op) if first.is_a(op) and last.is_a(op) else None
+    if op == "if" and (then := operands[1].line) and (otherwise := last.line):
+        offset, slope = (apply("if", current.args[0], *pair) for pair in zip(then[:2], otherwise[:2], strict=True))
         return Envelope((Line(offset, slope),))
+    x, y = first.line, (last if op == "mul" else first).line
+    if (op == "mul" or (op == "pow" and current.args[1] is constant(2))) and x and y and x.offset is y.offset is ZERO:
+        return Envelope((Line(ZERO, apply("mul", x.slope, y.slope), True),))
     return None
-
-
-def _negated(form: Envelope) -> Envelope:
-    lines = tuple(Line(apply("neg", offset), apply("neg", slope), is_square) for offset, slope, is_square in form.lines)
-    return Envelope(lines, "max" if form.kind == "min" else "min")
 
 
 def _sum(a: Envelope, b: Envelope) -> Envelope | None:
@@ -84,30 +85,33 @@ def _sum(a: Envelope, b: Envelope) -> Envelope | None:
         Line(apply("add", x.offset, y.offset), apply("add", x.slope, y.slope), x.is_square or y.is_square)
         for x, y in pairs
     ]
-    return Envelope(tuple(lines), kind)
+    return Envelope(tuple(lines), kind) if len(lines) <= _MOST_LINES else None
 
 
-def _scaled(form: Envelope, op: str, factor: Node) -> Envelope | None:
-    """A negative factor would turn the least line into the greatest."""
-    if len(form.lines) > 1 and not _is_plainly_positive(factor):
+def _scaled(form: Envelope, factor: Node) -> Envelope | None:
+    """A negative factor turns the least line into the greatest."""
+    if not (sign := _plain_sign(factor) if len(form.lines) > 1 else 1):
         return None
 
     def scaled(part: Node) -> Node:
-        return ZERO if part is ZERO else apply(op, part, factor)
+        return ZERO if part is ZERO else apply("mul", part, factor)
 
-    return Envelope(
-        tuple(Line(scaled(line.offset), scaled(line.slope), line.is_square) for line in form.lines), form.kind
-    )
+    lines = tuple(Line(scaled(line.offset), scaled(line.slope), line.is_square) for line in form.lines)
+    return Envelope(lines, form.kind if sign > 0 else "max" if form.kind == "min" else "min")
 
 
-def _is_plainly_positive(factor: Node) -> bool:
-    parts = postorder([factor], lambda part: part.op in ("mul", "div"))
-    return all(
-        part.op in ("mul", "div", "exp", "sqrt", "abs")
-        or (part.op == "constant" and part.data > 0)
-        or (part.op == "variable" and part.args[0].data.family in ("lognormal", "gamma", "weibull", "frechet"))
-        for part in parts
-    )
+def _plain_sign(factor: Node) -> int:
+    """0 where the form does not show it."""
+    signs: dict[Node, int] = {}
+    for part in postorder([factor], lambda part: part.op in ("mul", "div", "add", "neg")):
+        if part.op in ("mul", "div", "add", "neg"):
+            a, b = signs[part.args[0]], signs[part.args[-1]]
+            signs[part] = -a if part.op == "neg" else a * (a == b) if part.op == "add" else a * b
+        elif isinstance(part, Variable):
+            signs[part] = part.distribution.data.family in ("lognormal", "gamma", "weibull", "frechet")
+        else:
+            signs[part] = (part.data > 0) - (part.data < 0) if part.op == "constant" else part.op in _NEVER_NEGATIVE
+    return signs[factor]
 
 
 def without_ratio(margin: Node, load: Node) -> Node:

@@ -2,7 +2,7 @@
 
 Given everything that stays constant, the load's intervals are independent, so all are survived with the probability
 exp(-H), where H sums -log P(the interval's load is within its safe range). The period then fails if a standard
-Gumbel variable exceeds the *reserve* -log H. For a Gumbel load the reserve is linear in
+Gumbel variable exceeds the *reduced variate* -log H. For a Gumbel load that is linear in
 the resistance, so searches and samplers meet a margin as smooth as the one that the user wrote.
 
 H lies between the worst interval's term and n times it. Where that alone settles the outcome against the Gumbel
@@ -17,14 +17,14 @@ import numpy as np
 from ....lang.arrays import Bools, Floats, Ints
 from ....lang.graph.native import Native
 from ...analysis.monotonicity import Trend
+from ...analysis.trajectory import Inputs, Trajectory, in_chunks, picked
 from ...distributions.base import Distribution, just_below
 from ...distributions.recipes import Recipe, make
 from .enclosure import enclose
 from .least import FINE, FIRST_INSTANT, GRID, JUST_AFTER, ROUGH, Least
-from .renewal_grid import Clock
+from .renewal_grid import RenewalGrid
 from .series import Series
 from .slopes import JointDifference
-from .trajectory import Course, Inputs, in_chunks, picked
 
 # No Gumbel variable lies outside these, to the last bit of a probability.
 _NEVER_FAILS, _ALWAYS_FAILS = 750.0, -10.0
@@ -32,14 +32,14 @@ _SUMS_AT_ONCE = 1024
 
 
 @dataclass(frozen=True)
-class Reserve(Native):
-    """A function of the Gumbel variable, the period's start and end, the clock, and the courses' inputs.
+class CumulativeHazard(Native):
+    """A function of the Gumbel variable, the period's start and end, the renewal grid, and the trajectories' inputs.
 
-    It gives the reserve less that variable; or, for NaN in its place, the reserve itself.
+    It gives the reduced variate less that variable; or, for NaN in its place, the reduced variate itself.
     """
 
-    limits: tuple[Course, ...]
-    parameters: Course
+    limits: tuple[Trajectory, ...]
+    parameters: Trajectory
     recipe: Recipe
     trend: Trend
     grid: int
@@ -54,7 +54,7 @@ class Reserve(Native):
     def __call__(self, *args: Floats) -> Floats:
         shape, chunks = in_chunks(args, 32 * _SUMS_AT_ONCE)
         with np.errstate(all="ignore"):
-            parts = [_Samples(self, count, rest).reserve(against) for count, (against, *rest) in chunks]
+            parts = [_Samples(self, count, rest).reduced(against) for count, (against, *rest) in chunks]
         return np.concatenate(parts).reshape(shape) - np.where(np.isnan(args[0]), 0.0, args[0])
 
     def for_sign(self) -> Native:
@@ -65,25 +65,27 @@ class Reserve(Native):
 
 
 class _Samples:
-    def __init__(self, native: Reserve, count: int, args: Inputs) -> None:
+    def __init__(self, native: CumulativeHazard, count: int, args: Inputs) -> None:
         self.native, self.args, self.every = native, args, np.arange(count)
         start, end, origin, length, *_ = args
-        self.first, self.last = (np.broadcast_to(each, count) for each in Clock(origin, length).intervals(start, end))
+        self.first, self.last = (
+            np.broadcast_to(each, count) for each in RenewalGrid(origin, length).intervals(start, end)
+        )
 
-    def reserve(self, against: Floats) -> Floats:
+    def reduced(self, against: Floats) -> Floats:
         log_count = np.log(self.last - self.first + 1)
         if not self.native.changes:
-            reserve = -_log_hazards(*self._throughout()) - log_count
+            reduced = -_log_hazards(*self._throughout()) - log_count
         elif self.native.parameters.is_constant:
-            reserve = self._screened(against, log_count)
+            reduced = self._screened(against, log_count)
         else:
-            reserve = self._summed(self.every)
-        if len(settled := np.flatnonzero(np.isinf(reserve))):
+            reduced = self._summed(self.every)
+        if len(settled := np.flatnonzero(np.isinf(reduced))):
             # The outcome is certain, but a search still needs a slope to follow.
             room = np.fmin(self._room(settled, self.first[settled]), self._room(settled, self.last[settled]))
             safe, failed = _NEVER_FAILS * (1 + np.fmax(room, 0)), _ALWAYS_FAILS * (1 - np.fmin(room, 0))
-            reserve[settled] = np.where(reserve[settled] > 0, safe, failed)
-        return np.asarray(reserve)
+            reduced[settled] = np.where(reduced[settled] > 0, safe, failed)
+        return np.asarray(reduced)
 
     def _throughout(self) -> tuple[Distribution, list[Floats]]:
         """A distribution that does not change, and roughly the range that is safe throughout the period."""
@@ -92,7 +94,7 @@ class _Samples:
         first, last = _instants(start, end)
         searches = [Least(limit, native.trend, native.grid, ROUGH, is_margin=False) for limit in native.limits]
         distribution = make(native.recipe, native.parameters.at(last, inputs))
-        return distribution, [searche.within(first, last, inputs, count) for searche in searches]
+        return distribution, [search.within(first, last, inputs, count) for search in searches]
 
     def _screened(self, against: Floats, log_count: Floats) -> Floats:
         distribution, limits = self._throughout()
@@ -104,15 +106,15 @@ class _Samples:
         if len(limits) > 1:  # Its two ends may be at their worst in different intervals.
             reach += limits[1] < np.inf
         beyond = np.abs(middle - against) - reach
-        weights = np.fmin(1 - beyond / reach, 1.0)  # The sum fades in, so that the reserve stays continuous.
+        weights = np.fmin(1 - beyond / reach, 1.0)  # The sum fades in, so that the result stays continuous.
         if not self.native.fades:
             weights = np.where(weights < 1, 0.0, 1.0)
         # A range that moves may leave little in common, and yet be wide at each time.
         is_loose = (reach == np.inf) | ((most > -1) & (len(limits) > 1) & (limits[-1] < np.inf))
-        reserve, weights = np.where(is_loose, 0.0, middle), np.where(is_loose, 1.0, weights)
-        near = np.flatnonzero((weights > 0) & np.isfinite(reserve))
-        reserve[near] += weights[near] * (self._summed(near) - reserve[near])
-        return reserve
+        reduced, weights = np.where(is_loose, 0.0, middle), np.where(is_loose, 1.0, weights)
+        near = np.flatnonzero((weights > 0) & np.isfinite(reduced))
+        reduced[near] += weights[near] * (self._summed(near) - reduced[near])
+        return reduced
 
     def _summed(self, samples: Ints) -> Floats:
         parts = [np.empty(0)]
@@ -139,13 +141,13 @@ class _Samples:
             return np.ones(len(samples), dtype=bool)
         return self._none_turns(self.native.limits, samples, low, high)
 
-    def _none_turns(self, courses: tuple[Course, ...], samples: Ints, low: Floats, high: Floats) -> Bools:
+    def _none_turns(self, trajectories: tuple[Trajectory, ...], samples: Ints, low: Floats, high: Floats) -> Bools:
         first, last, inputs = self._instants(samples, low, high)
         none_turns = np.ones(len(samples), dtype=bool)
-        for course in courses:
-            if course.natives:
+        for trajectory in trajectories:
+            if trajectory.natives:
                 none_turns &= (high - low) * self.native.grid <= (self.last - self.first)[samples]
-            for each in enclose(course, inputs, first, last):
+            for each in enclose(trajectory, inputs, first, last):
                 none_turns &= each.is_monotone
         return none_turns
 
@@ -157,7 +159,7 @@ class _Samples:
             is_steady &= self._none_turns((self.native.parameters,), samples, low, high)
         return is_steady
 
-    def _law_and_limits(self, samples: Ints, intervals: Floats) -> tuple[Distribution, list[Floats]]:
+    def _load_and_limits(self, samples: Ints, intervals: Floats) -> tuple[Distribution, list[Floats]]:
         native = self.native
         first, last, inputs = self._instants(samples, intervals, intervals)
         _, _, origin, length = picked(self.args[:4], samples)
@@ -166,17 +168,17 @@ class _Samples:
         limits = [Least(limit, by_ends, 1).within(first, last, inputs, len(samples)) for limit in native.limits]
         if native.trend is Trend.UNKNOWN and len(turning := np.flatnonzero(~self.is_monotone[samples])):
             limits = [limit.copy() for limit in limits]
-            for limit, course in zip(limits, native.limits, strict=True):
-                search = Least(course, Trend.UNKNOWN, max(native.grid // GRID, 1), FINE, is_margin=False)
+            for limit, trajectory in zip(limits, native.limits, strict=True):
+                search = Least(trajectory, Trend.UNKNOWN, max(native.grid // GRID, 1), FINE, is_margin=False)
                 limit[turning] = search.within(first[turning], last[turning], picked(inputs, turning), len(turning))
         return distribution, limits
 
     def _log_terms(self, samples: Ints, intervals: Floats) -> Floats:
-        return _log_hazards(*self._law_and_limits(samples, intervals))
+        return _log_hazards(*self._load_and_limits(samples, intervals))
 
     def _room(self, samples: Ints, intervals: Floats) -> Floats:
         """How far the middle of the load lies within its safe range, in units of its spread."""
-        distribution, limits = self._law_and_limits(samples, intervals)
+        distribution, limits = self._load_and_limits(samples, intervals)
         low, middle, high = (distribution.from_normal(np.asarray(u)) for u in (-1.0, 0.0, 1.0))
         room = limits[0] - middle if len(limits) == 1 else np.minimum(limits[0] - middle, limits[1] + middle)
         spread = np.where(high > low, high - low, np.where(middle != 0, np.abs(middle), 1.0))

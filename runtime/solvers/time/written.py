@@ -3,8 +3,8 @@
 import numpy as np
 
 from ....lang.graph.build import ZERO
+from ....lang.graph.kinds import Ever, Renewed, ServiceLifeQuery
 from ....lang.graph.node import Node
-from ....lang.graph.variables import ever
 from ....lang.graph.walk import postorder, random_nodes
 from ...core.task import Task
 from ...model.undefined import Written
@@ -14,11 +14,11 @@ _SHARES = np.linspace(0, 1, 129) ** 2
 
 
 def written_margins(query: Node, task: Task) -> list[Written]:
-    periods = [part for part in random_nodes(query.args) if part.op == "ever"]
-    if query.op == "service_life":
-        periods.append(ever(query.args[0], query.args[1], ZERO, query.args[3]))
+    periods = [part.args for part in random_nodes(query.args) if isinstance(part, Ever)]
+    if isinstance(query, ServiceLifeQuery):
+        periods.append((query.margin, query.time, ZERO, query.until))
     found = []
-    for margin, time, start, end in (period.args for period in periods):
+    for margin, time, start, end in periods:
         if not (start.random or end.random) and margin.free | start.free | end.free <= query.free | {time}:
             first, last = float(task.value(start).min()), float(task.value(end).max())
             if np.isfinite(last - first) and (parts := _parts_without_loads(margin)):
@@ -29,8 +29,8 @@ def written_margins(query: Node, task: Task) -> list[Written]:
 def _parts_without_loads(margin: Node) -> list[Node]:
     """The largest ones. A load that is integrated out has no value to try."""
     loaded: set[Node] = set()
-    for each in postorder([margin], lambda part: part.random):
-        if each.op in ("renewed", "ever") or not loaded.isdisjoint(each.args):
-            loaded.add(each)
-    parts = postorder([margin], lambda part: part in loaded and part.op not in ("renewed", "ever"))
+    for current in postorder([margin], lambda part: part.random):
+        if isinstance(current, Ever | Renewed) or not loaded.isdisjoint(current.args):
+            loaded.add(current)
+    parts = postorder([margin], lambda part: part in loaded and not isinstance(part, Ever | Renewed))
     return [part for part in parts if part not in loaded and (part.random or part.free)]

@@ -7,19 +7,19 @@ from functools import cached_property
 
 import numpy as np
 
-from ....lang.arrays import Floats, Ints
-from ....lang.codegen.emit import Kernel, argument, emit
-from ....lang.codegen.primitives import number
-from ....lang.graph.node import Node, node
-from ....lang.graph.operations import OPERATIONS
-from ....lang.graph.walk import postorder
-from ...core.errors import ModelError
+from ...lang.arrays import Floats, Ints
+from ...lang.codegen.emit import Kernel, argument, emit
+from ...lang.codegen.primitives import number
+from ...lang.graph.node import Node, node
+from ...lang.graph.operations import OPERATIONS
+from ...lang.graph.walk import postorder
+from ..core.errors import ModelError
 
 Inputs = Sequence[Floats]  # Each has one value for each sample, or else the shape ().
 
 
 @dataclass(frozen=True)
-class Course:
+class Trajectory:
     """`outputs` are written in `argument(0)`, the time, and further arguments for the inputs."""
 
     outputs: tuple[Node, ...]
@@ -53,21 +53,21 @@ class Course:
         return emit(self.outputs, 0)
 
     @cached_property
-    def probes(self) -> "Course":
-        """The steps that are hard to enclose: natives, and those within the course in which two changes meet."""
+    def probes(self) -> "Trajectory":
+        """The steps that are hard to enclose: natives, and those within the trajectory in which two changes meet."""
 
         def changes_meet(step: Node) -> bool:
             return sum(bool(arg.args) or arg is argument(0) for arg in step.args) > 1 and step not in self.outputs
 
-        return Course(tuple(step for step in self.steps if step.op == "native" or changes_meet(step)))
+        return Trajectory(tuple(step for step in self.steps if step.op == "native" or changes_meet(step)))
 
     def at(self, time: Floats, inputs: Inputs) -> list[Floats]:
         """An output that is the same for all samples may have the shape ()."""
         return [number(np.asarray(each)) for each in self._kernel([time, *inputs])]
 
 
-def courses_of(groups: Sequence[Sequence[Node]], time: Node) -> tuple[list[Course], list[Node]]:
-    """A course for each group of outputs, and the inputs that they all take."""
+def trajectories_of(groups: Sequence[Sequence[Node]], time: Node) -> tuple[list[Trajectory], list[Node]]:
+    """A trajectory for each group of outputs, and the inputs that they all take."""
     inputs: list[Node] = []
     renamed = {time: argument(0)}
     for current in postorder([each for group in groups for each in group], lambda part: time in part.free):
@@ -80,7 +80,7 @@ def courses_of(groups: Sequence[Sequence[Node]], time: Node) -> tuple[list[Cours
             renamed[current] = node(current.op, tuple(renamed[arg] for arg in current.args), current.data)
         elif current is not time:
             raise _unfit(current, time)
-    return [Course(tuple(renamed[each] for each in group)) for group in groups], inputs
+    return [Trajectory(tuple(renamed[each] for each in group)) for group in groups], inputs
 
 
 def _unfit(part: Node, time: Node) -> ModelError:
