@@ -1,6 +1,7 @@
 """Variables and tasks, for tests of the space."""
 
 import numpy as np
+from support import shifted
 
 from bra.lang.graph.build import constant, parameter
 from bra.lang.graph.node import Node
@@ -26,5 +27,5 @@ def drawn(name, family="normal", correlated=None, **parameters):
 
 def task_of(times=None, engine=None):
     """One row, or one for each value of the parameter T."""
-    task = (engine or Engine(Settings())).task()
+    task = (engine or Engine(Settings(seed=shifted()))).task()
     return task if times is None else task.select(np.zeros(len(times), int), {T: np.array(times, float)})

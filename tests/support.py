@@ -14,6 +14,8 @@ _SHIFT = 100_000 * int(os.environ.get("BRA_TEST_SEED") or 0)
 
 # How many standard errors a sampled figure may miss by. A right one misses by more once in 150,000 times.
 ERRORS = 4.5
+# The p-value below which a statistical test fails.
+UNLIKELY = 1e-5
 
 
 def shifted(seed=0):

@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-from support import messages
+from support import messages, shifted
 
 from bra.cli.driver.case import Case
 from bra.cli.driver.outcome import Status
@@ -36,12 +36,12 @@ def assert_done(outcome):
 
 @pytest.mark.parametrize("text", list(cases_in_pages()))
 def test_case_in_the_manual(text):
-    assert_done(Case.from_text(text, folder=EXAMPLES).run(Settings()))
+    assert_done(Case.from_text(text, folder=EXAMPLES).run(Settings(seed=shifted())))
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.bra")), ids=lambda path: path.stem)
 def test_example(path):
-    assert_done(Case.from_path(path).run(Settings()))
+    assert_done(Case.from_path(path).run(Settings(seed=shifted())))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -71,7 +71,7 @@ def test_the_tutorial_step_by_step(tmp_path, monkeypatch, capsys):
         elif kind == "csv":
             Path("tests.csv").write_text(block, encoding="utf-8")
         elif kind == "sh":
-            status = main(shlex.split(block, comments=True)[1:])
+            status = main([*shlex.split(block, comments=True)[1:], "--seed", str(shifted())])
             printed = " ".join("".join(capsys.readouterr()).split())
             assert status == int(found[1] if (found := re.search(r"# exit status (\d)", block)) else 0), printed
         else:

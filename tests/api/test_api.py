@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from support import ERRORS, shifted
 
 import bra
 
@@ -38,18 +39,19 @@ def case():
 
 
 def test_results(case):
-    results = case.run()
+    results = case.run(seed=shifted())
     assert results["form"]["beta"].value == pytest.approx(3)
     assert results["form"]["design_point"]["R"].to("N").value == pytest.approx(6160, rel=1e-5)
-    assert results["p"].value == pytest.approx(1.349898e-3, abs=4 * results["p"].error)
+    assert results["p"].value == pytest.approx(1.349898e-3, abs=ERRORS * results["p"].error)
     assert (results["act"].best, results["act"].options["repair"].value) == ("leave", 2000)
     assert not results.passed and results.checks[0].line == 19
 
 
 def test_a_table_goes_into_pandas(case):
-    frame = pd.DataFrame(case.run()["sweep"].to_dict())
+    frame = pd.DataFrame(case.run(seed=shifted())["sweep"].to_dict())
     assert list(frame) == ["extra [kN]", "p", "p error"]
-    assert frame["p"].to_numpy() == pytest.approx([1.349898e-3, 2.275013e-2], rel=0.04)
+    assert all(abs(frame["p"] - [1.349898e-3, 2.275013e-2]) < ERRORS * frame["p error"])
+    assert all(frame["p error"] < 0.011 * frame["p"])
 
 
 def test_a_case_is_loaded_from_a_path(tmp_path):
@@ -73,8 +75,8 @@ def test_replacing_leaves_the_case_as_it_was(case):
 
 def test_the_seed_decides_and_the_threads_do_not(case):
     assert (
-        case.evaluate("p", seed=3, threads=1).value
-        == case.evaluate("p", seed=3, threads=2).value
+        case.evaluate("p", seed=shifted(3), threads=1).value
+        == case.evaluate("p", seed=shifted(3), threads=2).value
         != case.evaluate("p").value
     )
 

@@ -2,6 +2,7 @@ import csv
 from types import SimpleNamespace
 
 import pytest
+from support import shifted
 
 from bra.cli.main import main
 
@@ -17,7 +18,7 @@ def batch(tmp_path, monkeypatch, capsys):
             if text is not None:
                 (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
         workers = [] if {"--workers", "--scheduler"} & set(options) else ["--workers", "1"]
-        status = main(["batch", "case.bra", "rows.csv", "--out", out, *workers, *options])
+        status = main(["batch", "case.bra", "rows.csv", "--out", out, "--seed", str(shifted()), *workers, *options])
         text = (tmp_path / out).read_bytes().decode() if (tmp_path / out).exists() else None
         table = text and list(csv.DictReader(text.splitlines(keepends=True)))
         return SimpleNamespace(status=status, said="".join(capsys.readouterr()), text=text, rows=table)

@@ -4,7 +4,7 @@ import math
 import random
 
 import pytest
-from support import results
+from support import ERRORS, results, shifted
 
 MARGIN = """
 mean_R = 900 kN
@@ -35,9 +35,10 @@ def test_columns_replace_definitions_and_the_others_pass_through(batch):
 
 
 def test_a_sampled_result_has_its_error_and_is_what_set_gives(batch):
-    run = batch(SAMPLED, "mean_R [kN]\n600\n700\n", "--seed", "4")
+    run = batch(SAMPLED, "mean_R [kN]\n600\n700\n", "--seed", str(shifted(4)))
     for mean, value, error in zip((600, 700), column(run, "p [%]"), column(run, "p error [%]"), strict=True):
-        assert abs(value - 50 * math.erfc((mean - 500) / 100 / math.sqrt(2))) < 4 * error < value / 4
+        assert abs(value - 50 * math.erfc((mean - 500) / 100 / math.sqrt(2))) < ERRORS * error
+        assert error < value / 16
         alone = results(SAMPLED, seed=4, replacements=[f"mean_R = {mean} kN"])["p"]
         assert (value, error) == (pytest.approx(alone.value, rel=1e-9), pytest.approx(alone.error, rel=1e-2))
     assert run.status == 0
@@ -47,7 +48,7 @@ def test_a_row_depends_on_neither_its_place_nor_its_neighbours_nor_the_workers(b
     case = SAMPLED + "report q = pf(g, precision = 5 %)\nreport m = quantile(R * R / S, 5 %, precision = 5 %)\n"
     lines = [f"{mean}\n" for mean in range(560, 740, 20)]
     first = batch(case, "mean_R [kN]\n" + "".join(lines)).text.splitlines()
-    random.Random(1).shuffle(lines)
+    random.Random(shifted(1)).shuffle(lines)
     assert sorted(batch(None, "mean_R [kN]\n" + "".join(lines), "--workers", "2").text.splitlines()) == sorted(first)
     assert batch(None, "mean_R [kN]\n600\n").text.splitlines()[1] == first[3]
 

@@ -1,6 +1,7 @@
 from typing import NamedTuple
 
 import pytest
+from support import shifted
 
 from bra.cli.main import main
 
@@ -20,6 +21,8 @@ def bra(tmp_path, monkeypatch, capsys):
     def call(*arguments, case=None):
         if case is not None:
             (tmp_path / "case.bra").write_text(case, encoding="utf-8")
+        if arguments[:1] == ("run",):  # A test's own `--seed` comes later, and wins.
+            arguments = ("run", "--seed", str(shifted()), *arguments[1:])
         return Call(main(arguments), *capsys.readouterr())
 
     return call

@@ -8,6 +8,7 @@ from importlib import import_module
 from importlib.metadata import version
 
 import pytest
+from support import ERRORS, shifted
 
 from bra.cli.driver.case import Case
 
@@ -45,7 +46,7 @@ def test_json_output(bra):
     output = as_json(bra("run", "case.bra", "--json", case=BEAM))
     assert output["results"]["index"] == {"value": pytest.approx(4), "unit": "", "method": "form", "approximate": True}
     p, exact = output["results"]["p"], math.erfc(1 / math.sqrt(2)) / 2
-    assert p["value"] == pytest.approx(exact, abs=4 * p["error"])
+    assert p["value"] == pytest.approx(exact, abs=ERRORS * p["error"])
     assert p["error"] == pytest.approx(math.sqrt(exact * (1 - exact) / 200_000), rel=0.05)
     assert [(check["line"], check["passed"]) for check in output["checks"]] == [(8, True)]
 
@@ -73,7 +74,7 @@ def test_set_replaces_a_definition_and_is_shown(bra):
 
 
 def test_the_numbers_depend_on_the_seed_and_not_on_the_threads(bra):
-    options = [("--threads", "1"), ("--threads", "3"), ("--seed", "5")]
+    options = [("--threads", "1"), ("--threads", "3"), ("--seed", str(shifted(5)))]
     one, three, other = (as_json(bra("run", "case.bra", "--json", *each, case=BEAM))["results"] for each in options)
     assert one == three != other
 

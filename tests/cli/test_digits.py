@@ -5,6 +5,7 @@ import random
 from decimal import Decimal
 
 import pytest
+from support import shifted
 
 from bra.cli.digits import number
 
@@ -41,7 +42,7 @@ def test_rounding(value, error, text):
 
 
 def test_rounding_costs_a_small_part_of_the_error():
-    rng = random.Random(1)
+    rng = random.Random(shifted(1))
     for _ in range(3000):
         value = rng.choice([-1, 1]) * 10 ** rng.uniform(-290, 290) if rng.random() < 0.5 else rng.gauss(0, 100)
         error = abs(value) * 10 ** rng.uniform(-5, 3)

@@ -6,6 +6,7 @@ from html import unescape
 from xml.etree import ElementTree
 
 import pytest
+from support import shifted
 
 from bra.cli.report.formulas import formulas
 from bra.lang.syntax.parser import parse
@@ -45,7 +46,7 @@ def random_expression(rng, depth):
 
 
 def test_random_formulas_keep_their_value():
-    rng, compared = random.Random(1), 0
+    rng, compared = random.Random(shifted(1)), 0
     for _ in range(400):
         text = random_expression(rng, 4)
         try:

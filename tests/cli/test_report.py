@@ -12,11 +12,13 @@ from html.parser import HTMLParser
 import numpy
 import pytest
 import scipy
+from support import shifted
 
 from bra.cli.main import main
 
 HOSTILE = "</title><script>alert(1)</script><img src=x onerror=alert(2)> $x^$ {{ 7 * 7 }}"
 SITES = f'site,load [kN]\n"{HOSTILE}",1\n=1+1,2\nValsøy,3\n'
+SEED = str(shifted(7))
 CASE = f"""title "{HOSTILE}"
 use carbonation
 sites = read("sites.csv")
@@ -75,7 +77,15 @@ def folder(tmp_path_factory):
     outputs = ["--report", str(folder / "out.html"), "--csv", str(folder / "new" / "tables")]
     assert (
         main(
-            ["run", str(folder / "case.bra"), "--seed", "7", "--set", "S ~ normal(mean = 500 kN, sd = 50 kN)", *outputs]
+            [
+                "run",
+                str(folder / "case.bra"),
+                "--seed",
+                SEED,
+                "--set",
+                "S ~ normal(mean = 500 kN, sd = 50 kN)",
+                *outputs,
+            ]
         )
         == 1
     )
@@ -117,7 +127,7 @@ def test_formulas_sources_and_hashes(page, folder):
     assert "mfrac" in page.tags
     assert re.findall(r"(\d+)kN\) \(replaced in this run", page.sections["formulas"]) == ["60"]
     assert re.search("carbonation.fib34.* Source", page.sections["library"])
-    assert "seed 7" in page.sections["record"]
+    assert f"seed {SEED}" in page.sections["record"]
     assert f"NumPy {numpy.__version__}, SciPy {scipy.__version__}" in page.sections["record"]
     for name in ("case.bra", "sites.csv"):
         assert hashlib.sha256((folder / name).read_bytes()).hexdigest() in page.sections["record"]

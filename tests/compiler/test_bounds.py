@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from expressions import conditions_of, numbers_over
-from hypothesis import given, settings
+from hypothesis import given, seed, settings
 from spaces import T, drawn, law, task_of
+from support import shifted
 
 from bra.lang.graph.build import apply
 from bra.lang.graph.operations import CONDITIONS
@@ -16,11 +17,12 @@ NUMBERS = numbers_over([X, N, T, L, U])
 EITHER, NEVER, ALWAYS = (0, 1), (0, 0), (1, 1)
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=80)
+@seed(shifted())
+@settings(database=None, deadline=None, max_examples=80)
 @given(NUMBERS | conditions_of(NUMBERS))
 def test_samples_lie_within_the_bounds(expression):
     task = task_of([0, -2, 1.5])
-    samples = Space([expression], task).function([expression]).sample(generator(0), 200, range(3))
+    samples = Space([expression], task).function([expression]).sample(generator(shifted()), 200, range(3))
     for (values,), lower, upper in zip(samples, *bounds(expression, task), strict=True):
         if np.isnan(values).any():
             assert (lower, upper) == (EITHER if expression.op in CONDITIONS else (-np.inf, np.inf))

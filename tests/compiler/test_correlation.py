@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from spaces import T, drawn, task_of
+from support import shifted
 
 from bra.lang.graph.variables import Identity
 from bra.runtime.model.correlation import CorrelationError, check_correlations
@@ -17,7 +18,7 @@ def test_samples_have_the_stated_correlations_in_each_row():
         drawn("C", "uniform", lower=0, upper=1),
     ]
     function = Space(variables, task_of([0.7, -0.5])).function(variables)
-    for samples, stated in zip(function.sample(generator(0), 100_000, [0, 1]), [0.7, -0.5], strict=True):
+    for samples, stated in zip(function.sample(generator(shifted()), 100_000, [0, 1]), [0.7, -0.5], strict=True):
         np.testing.assert_allclose(np.corrcoef(samples), [[1, stated, 0.3], [stated, 1, 0], [0.3, 0, 1]], atol=0.015)
 
 

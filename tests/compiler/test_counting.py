@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from expressions import conditions_of, numbers_over
-from hypothesis import given, settings
+from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 from scipy import stats
 from spaces import T, drawn, task_of
+from support import ERRORS, shifted
 
 from bra.lang.codegen.separate import separate
 from bra.lang.graph.build import ONE, apply
@@ -21,13 +22,14 @@ NUMBERS = numbers_over([A, N, B, T])
 def assert_counts_as_written(condition):
     function = Space([condition], task_of(TIMES)).function([condition])
     rows = range(len(TIMES))
-    truths = np.array([outputs[0] for outputs in function.sample(generator(0), 300, rows)])
+    truths = np.array([outputs[0] for outputs in function.sample(generator(shifted()), 300, rows)])
     expected = np.array([(truths == 1).sum(axis=1), np.isnan(truths).sum(axis=1)])
-    np.testing.assert_array_equal(function.count(generator(0), 300, rows), expected)
-    np.testing.assert_array_equal(function.count(generator(0), 300, rows[::3]), expected[:, ::3])
+    np.testing.assert_array_equal(function.count(generator(shifted()), 300, rows), expected)
+    np.testing.assert_array_equal(function.count(generator(shifted()), 300, rows[::3]), expected[:, ::3])
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=80)
+@seed(shifted())
+@settings(database=None, deadline=None, max_examples=80)
 @given(conditions_of(NUMBERS) | st.builds(apply, st.sampled_from(["lt", "le"]), NUMBERS, st.sampled_from([A, N, 1.0])))
 def test_random_conditions(condition):
     assert_counts_as_written(condition)
@@ -59,7 +61,9 @@ def test_counts_against_a_closed_form():
     times, n = np.arange(1.0, 21), 100_000
     rate, cover = drawn("k", "lognormal", median=1, sigma_log=0.8), drawn("c", "lognormal", median=3, sigma_log=0.3)
     condition = apply("lt", apply("sub", cover, apply("sqrt", apply("mul", rate, T))), 0)
-    counts, undefined = Space([condition], task_of(times)).function([condition]).count(generator(0), n, range(20))
+    counts, undefined = (
+        Space([condition], task_of(times)).function([condition]).count(generator(shifted()), n, range(20))
+    )
     exact = stats.norm.cdf(np.log(np.sqrt(times) / 3) / 0.5)
-    assert (np.abs(counts - n * exact) < 4 * np.sqrt(n * exact * (1 - exact))).all()
+    assert (np.abs(counts - n * exact) < ERRORS * np.sqrt(n * exact * (1 - exact))).all()
     assert not undefined.any()

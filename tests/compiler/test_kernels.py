@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 from expressions import INPUTS, X, Y, Z, conditions, numbers
-from hypothesis import given, settings
+from hypothesis import given, seed, settings
+from support import shifted
 
 from bra.lang.codegen import emit
 from bra.lang.codegen.kernels import compile_outputs
@@ -16,8 +17,8 @@ from bra.lang.graph.native import Native
 from bra.lang.graph.node import node
 from bra.lang.graph.operations import CONDITIONS, OPERATIONS
 
-SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=80)
-POINTS = np.random.default_rng(1).normal(size=(3, 40))
+QUICKLY = settings(database=None, deadline=None, max_examples=80)
+POINTS = np.random.default_rng(shifted(1)).normal(size=(3, 40))
 SPECIAL = [0.0, 1.0, -1.0, 0.5, 2.0, -3.0, np.inf, -np.inf, np.nan]
 AWKWARD = np.array(np.meshgrid(SPECIAL, SPECIAL, [0.0, 1.0, np.nan])).reshape(3, -1)
 
@@ -50,14 +51,16 @@ def moderate(output):
     return ~np.any([np.broadcast_to(np.isfinite(each) & (np.abs(each) > 1e3), 40) for each in parts], axis=0)
 
 
-@SEEDED
+@seed(shifted())
+@QUICKLY
 @given(numbers | conditions)
 def test_values_agree_with_the_plain_evaluator(expression):
     kept = moderate(expression)
     np.testing.assert_allclose(run("values", expression, POINTS)[0][kept], plain(expression, POINTS)[kept], 1e-9, 1e-9)
 
 
-@SEEDED
+@seed(shifted())
+@QUICKLY
 @given(numbers)
 def test_derivatives_agree_with_differences(expression):
     expected, smooth = differences(lambda points: plain(expression, points), 1e-6)
@@ -193,6 +196,6 @@ def test_a_chain_of_2000_definitions():
 
 def test_a_hessian_in_150_dimensions():
     inputs = [node("variable", (), number) for number in range(150)]
-    points = np.random.default_rng(2).normal(size=(150, 3)) / 10
+    points = np.random.default_rng(shifted(2)).normal(size=(150, 3)) / 10
     hessians = run("hessian", apply("exp", fold("add", inputs)), points, inputs)
     np.testing.assert_allclose(hessians, np.exp(points.sum(axis=0))[:, None, None] * np.ones((150, 150)))

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from spaces import drawn
+from support import ERRORS, UNLIKELY, shifted
 
 from bra.runtime.core.blocks import map_blocks
 from bra.runtime.core.task import Settings
@@ -12,7 +13,7 @@ from bra.runtime.numerics.streams import generator
 
 
 def task_on(threads, **options):
-    return Engine(Settings(threads=threads, **options)).task()
+    return Engine(Settings(seed=shifted(), threads=threads, **options)).task()
 
 
 def test_a_stream_follows_from_its_keys():
@@ -22,9 +23,9 @@ def test_a_stream_follows_from_its_keys():
 
 
 def test_neighbouring_streams_are_independent():
-    first = np.array([generator(7, block).standard_normal() for block in range(4000)])
-    assert abs(first.mean()) < 4 / np.sqrt(4000)
-    assert abs(np.corrcoef(first[1:], first[:-1])[0, 1]) < 4 / np.sqrt(4000)
+    first = np.array([generator(shifted(7), block).standard_normal() for block in range(4000)])
+    assert abs(first.mean()) < ERRORS / np.sqrt(4000)
+    assert abs(np.corrcoef(first[1:], first[:-1])[0, 1]) < ERRORS / np.sqrt(4000)
 
 
 def test_the_same_numbers_on_any_number_of_threads():
@@ -32,7 +33,12 @@ def test_the_same_numbers_on_any_number_of_threads():
         task, outputs = task_on(threads), [drawn("X", "gamma", mean=1, sd=1)]
         function = Space(outputs, task).function(outputs)
         return list(
-            map_blocks(task, "", range(30), lambda block: next(function.sample(generator(1, block), 999, [0]))[0].sum())
+            map_blocks(
+                task,
+                "",
+                range(30),
+                lambda block: next(function.sample(generator(shifted(1), block), 999, [0]))[0].sum(),
+            )
         )
 
     assert sums(1) == sums(2) == sums(7)
@@ -56,15 +62,15 @@ def test_a_fault_in_a_block_reaches_the_caller(threads):
 
 
 def test_bulk_normals_are_normal_from_the_centre_to_the_tails():
-    rng, blocks, size = generator(1), 400, 50_001
+    rng, blocks, size = generator(shifted(1)), 400, 50_001
     edges = np.array([0, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 0.5, 1, 1.5, 2, 3, 3.8, 4, 4.2, 4.6, np.inf])
     edges = np.concatenate([-edges[:0:-1], edges])
     counts = sum(np.histogram(standard_normals(rng, size), edges)[0] for _ in range(blocks))
-    assert stats.chisquare(counts, blocks * size * np.diff(stats.norm.cdf(edges))).pvalue > 1e-3
+    assert stats.chisquare(counts, blocks * size * np.diff(stats.norm.cdf(edges))).pvalue > UNLIKELY
 
 
 def test_bulk_normals_are_independent_and_distinct():
-    first, second = standard_normals(generator(2), (2, 500_000))  # These two share their radii.
+    first, second = standard_normals(generator(shifted(2)), (2, 500_000))  # These two share their radii.
     for power in (1, 2):
-        assert abs(np.corrcoef(first**power, second**power)[0, 1]) < 4 / np.sqrt(len(first))
+        assert abs(np.corrcoef(first**power, second**power)[0, 1]) < ERRORS / np.sqrt(len(first))
     assert len(np.unique(first)) == len(first)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from spaces import T, drawn, task_of
+from support import UNLIKELY, shifted
 
 from bra.lang.graph.build import TRUE, apply, constant, fold
 from bra.lang.graph.variables import Identity, distribution_of, variable
@@ -35,7 +36,7 @@ def test_axes_are_sorted_by_name_and_variables_are_outputs():
 
 def test_derivatives_in_the_independent_space():
     function = function_of([awkward_margin()], [0.5, 1.3, 2.0])
-    u, rows = np.random.default_rng(0).normal(size=(4, 6)), np.array([0, 1, 2, 2, 1, 0])
+    u, rows = np.random.default_rng(shifted()).normal(size=(4, 6)), np.array([0, 1, 2, 2, 1, 0])
     steps = 1e-4 * np.eye(4)[:, :, None]
     slopes = [(function.values(u + h, rows)[0] - function.values(u - h, rows)[0]) / 2e-4 for h in steps]
     curvatures = [(function.gradient(u + h, rows)[1] - function.gradient(u - h, rows)[1]) / 2e-4 for h in steps]
@@ -52,16 +53,16 @@ def test_an_output_that_uses_some_of_the_axes():
 
 def test_a_row_is_the_same_to_the_bit_alone_and_among_others():
     times, margin = [0.5, 1.0, 2.0, -1.0, 1.3], awkward_margin()
-    together, u = function_of([margin], times), np.random.default_rng(0).normal(size=(4, 50))
+    together, u = function_of([margin], times), np.random.default_rng(shifted()).normal(size=(4, 50))
     rows = np.arange(50) % 5
-    samples = list(together.sample(generator(1), 100, range(5)))
+    samples = list(together.sample(generator(shifted(1)), 100, range(5)))
     for row, time in enumerate(times):
         alone, own = function_of([margin], [time]), rows == row
         for points in (np.flatnonzero(own), np.flatnonzero(own)[:1]):
             assert np.array_equal(alone.values(u[:, points], 0)[0], together.values(u, rows)[0][points])
             assert np.array_equal(alone.gradient(u[:, points], 0)[1], together.gradient(u, rows)[1][:, points])
             assert np.array_equal(alone.hessian(u[:, points], 0), together.hessian(u, rows)[points])
-        assert np.array_equal(next(alone.sample(generator(1), 100, [0])), samples[row])
+        assert np.array_equal(next(alone.sample(generator(shifted(1)), 100, [0])), samples[row])
 
 
 def test_no_variables_and_no_points():
@@ -69,8 +70,8 @@ def test_no_variables_and_no_points():
     assert np.array_equal(function.values(np.empty((0, 2)), np.array([0, 1])), [[1, 0], [1, 1]])
     assert function.gradient(np.empty((0, 2)), 0)[1].shape == (0, 2)
     assert function.hessian(np.empty((0, 2)), 0).shape == (2, 0, 0)
-    assert np.array_equal(function.count(generator(0), 9, [0, 1]), [[9, 0], [0, 0]])
-    assert np.array_equal(list(function.sample(generator(0), 2, [0, 1])), [[[1, 1], [1, 1]], [[0, 0], [1, 1]]])
+    assert np.array_equal(function.count(generator(shifted()), 9, [0, 1]), [[9, 0], [0, 0]])
+    assert np.array_equal(list(function.sample(generator(shifted()), 2, [0, 1])), [[[1, 1], [1, 1]], [[0, 0], [1, 1]]])
     function = function_of([awkward_margin()], [1])
     assert function.gradient(np.empty((4, 0)), np.empty(0, int))[1].shape == (4, 0)
     assert function.values(np.empty((4, 0)), 0)[0].shape == (0,)
@@ -80,7 +81,7 @@ def test_versions_of_a_variable_share_their_random_number():
     before, after = drawn("R", "gamma", mean=5, sd=1), drawn("R", "gumbel", mean=9, sd=1)
     space = Space([before, after], task_of())
     assert space.variables == [before]
-    first, second = next(space.function([before, after]).sample(generator(0), 500, [0]))
+    first, second = next(space.function([before, after]).sample(generator(shifted()), 500, [0]))
     assert np.array_equal(np.argsort(first), np.argsort(second))
 
 
@@ -91,18 +92,18 @@ def test_samples_follow_their_distributions():
         drawn("U", "uniform", lower=1, upper=3),
         drawn("X", mean=centre, sd=4),
     ]
-    samples = next(function_of(outputs).sample(generator(0), 20_000, [0]))
+    samples = next(function_of(outputs).sample(generator(shifted()), 20_000, [0]))
     for values, expected in zip(
         samples, [stats.gamma(2, scale=3), stats.uniform(1, 2), stats.norm(10, 5)], strict=True
     ):
-        assert stats.kstest(values, expected.cdf).pvalue > 1e-3
+        assert stats.kstest(values, expected.cdf).pvalue > UNLIKELY
     assert np.abs(np.corrcoef(samples) - np.eye(3)).max() < 4 / math.sqrt(20_000)
 
 
 def test_a_change_to_one_variable_leaves_the_samples_of_the_others():
     others = [drawn("B"), drawn("C", "gamma", mean=3, sd=1)]
     base, scenario = (
-        next(function_of([*others, drawn("A", family, mean=4, sd=1)]).sample(generator(0), 99, [0]))
+        next(function_of([*others, drawn("A", family, mean=4, sd=1)]).sample(generator(shifted()), 99, [0]))
         for family in ("normal", "gamma")
     )
     assert np.array_equal(base[:2], scenario[:2])
@@ -121,4 +122,4 @@ def test_5000_variables():
     value, slopes = function.gradient(np.ones((5000, 1)), 0)
     assert value == 15_000
     assert (slopes == 2).all()
-    assert next(function.sample(generator(0), 200, [0]))[0].std() == pytest.approx(2 * math.sqrt(5000), rel=0.2)
+    assert next(function.sample(generator(shifted()), 200, [0]))[0].std() == pytest.approx(2 * math.sqrt(5000), rel=0.2)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from spaces import T, drawn, task_of
+from support import shifted
 
 from bra.lang.graph.build import apply
 from bra.runtime.core.errors import ModelError
@@ -17,7 +18,7 @@ ROOT = apply("sqrt", D)
 def report(margin, *, serious=True, task=None, row=0):
     outputs = [apply("lt", margin, 0)]
     space = Space(outputs, task or task_of())
-    report_undefined(space, outputs, find_undefined(space, outputs, generator(0), row), row, 0.02275, serious)
+    report_undefined(space, outputs, find_undefined(space, outputs, generator(shifted()), row), row, 0.02275, serious)
 
 
 def test_the_error_names_the_expression_its_variable_and_the_share():
@@ -41,7 +42,7 @@ def test_invalid_random_parameters():
 
 
 def test_a_rare_fault_in_one_row_is_found_and_warned_of():
-    engine = Engine(Settings())
+    engine = Engine(Settings(seed=shifted()))
     root = apply("sqrt", apply("sub", R, T))
     report(root, serious=False, task=task_of([-100, 3], engine), row=1)
     assert [(each.node, "undefined" in each.message) for each in engine.caveats] == [(root, True)]
@@ -55,6 +56,6 @@ def test_with_no_point_to_show_it_is_still_an_error():
 def test_undefined_samples_are_counted_apart():
     safe = apply("not", apply("lt", ROOT, -1))
     function = Space([safe], task_of()).function([safe, D])
-    negative = np.count_nonzero(next(function.sample(generator(0), 5000, [0]))[1] < 0)
+    negative = np.count_nonzero(next(function.sample(generator(shifted()), 5000, [0]))[1] < 0)
     assert negative > 0
-    assert np.ravel(function.count(generator(0), 5000, [0])).tolist() == [5000 - negative, negative]
+    assert np.ravel(function.count(generator(shifted()), 5000, [0])).tolist() == [5000 - negative, negative]

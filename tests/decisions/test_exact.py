@@ -4,7 +4,7 @@ from functools import cache
 
 import pytest
 from scipy import stats
-from support import messages, results, run
+from support import ERRORS, messages, results, run
 
 from bra.cli.driver.outcome import Status
 
@@ -95,7 +95,7 @@ def test_continuous_costs_behind_a_discrete_state_keep_their_rare_probabilities(
     """)["worth"]
     bad, good = 1e6 * stats.norm.cdf([-4, -6])
     informed = min(0.18 * bad + 0.08 * good, 2.6) + min(0.02 * bad + 0.72 * good, 7.4)
-    assert found.value == pytest.approx(0.2 * bad + 0.8 * good - informed, abs=4 * found.error)
+    assert found.value == pytest.approx(0.2 * bad + 0.8 * good - informed, abs=ERRORS * found.error)
     assert found.error < 0.01 * found.value
 
 

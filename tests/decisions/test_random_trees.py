@@ -6,6 +6,7 @@ import random
 import numpy as np
 import pytest
 from spaces import drawn, task_of
+from support import shifted
 
 from bra.lang.graph import queries
 from bra.lang.graph.build import apply
@@ -81,7 +82,7 @@ def rolled_back(steps, possible):
 
 @pytest.mark.parametrize("seed", range(25))
 def test_the_exact_rollback(seed):
-    query = random_query(random.Random(seed))
+    query = random_query(random.Random(shifted(seed)))
     possible = np.ones(4 ** len(NAMES), dtype=bool)
     for each in queries.evidence_of(query):
         possible &= value_of(each.args[0], possible) == 1

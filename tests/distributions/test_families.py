@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from laws_by_hand import built, law, values_of
 from scipy import integrate, special, stats
+from support import UNLIKELY, shifted
 
 from bra.lang.graph.build import parameter
 from bra.lang.graph.evaluate import evaluate
@@ -84,7 +85,7 @@ def test_derivatives(node, oracle):
 
 @each_family
 def test_samples(node, oracle):
-    assert stats.kstest(built(node).sample(np.random.default_rng(1), 4000), oracle.cdf).pvalue > 1e-4
+    assert stats.kstest(built(node).sample(np.random.default_rng(shifted(1)), 4000), oracle.cdf).pvalue > UNLIKELY
 
 
 @each_family

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from laws_by_hand import built, law
 from scipy import special, stats
+from support import ERRORS, shifted
 
 from bra.runtime.distributions.estimation import kolmogorov_distance
 from bra.stdlib.fitted_families import Fit
@@ -68,11 +69,11 @@ def test_covariance_is_the_inverse_of_the_information(family):
 def test_asymptotic_form_against_simulated_parameters(family):
     fitted = Fit(family, SAMPLE)
     centre, spread, covariance = fitted.estimates
-    centres, spreads = np.random.default_rng(1).multivariate_normal([centre, spread], covariance, 100_000).T
+    centres, spreads = np.random.default_rng(shifted(1)).multivariate_normal([centre, spread], covariance, 100_000).T
     levels = np.array([0.001, 0.05, 0.5, 0.999])
     x = built(fitted.asymptotic()).from_normal(special.ndtri(levels))
     below = ORACLES[family][2](centres[spreads > 0], spreads[spreads > 0]).cdf(x[:, None])
-    assert np.all(np.abs(below.mean(axis=1) - levels) < 4 * below.std(axis=1) / np.sqrt(below.shape[1]))
+    assert np.all(np.abs(below.mean(axis=1) - levels) < ERRORS * below.std(axis=1) / np.sqrt(below.shape[1]))
 
 
 @pytest.mark.parametrize(("count", "k_n"), [(3, 3.37), (4, 2.63), (5, 2.33), (10, 1.92)])

@@ -10,6 +10,7 @@ import re
 from pathlib import Path
 
 import pytest
+from support import shifted
 
 from bra.cli.driver.case import Case
 from bra.cli.json_output import outcome_as_json
@@ -48,7 +49,7 @@ def mentions(diagnostic, words):
 
 @pytest.mark.parametrize("text", list(all_cases()))
 def test_case(text):
-    outcome = Case.from_text(MARK.sub("", text), folder=FOLDER).run(Settings())
+    outcome = Case.from_text(MARK.sub("", text), folder=FOLDER).run(Settings(seed=shifted()))
     output = json.loads(outcome_as_json(outcome, outcome.status))
     errors = [each for each in output["diagnostics"] if each["severity"] == "error"]
     warnings = [each for each in output["diagnostics"] if each["severity"] == "warning"]

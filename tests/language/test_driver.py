@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from support import messages, results, run
+from support import ERRORS, messages, results, run, shifted
 
 from bra.cli.driver.case import Case
 from bra.cli.driver.outcome import Status
@@ -34,7 +34,7 @@ def test_a_root_carries_the_error_of_its_query():
     text = 'report x = solve(pf(k - X, samples = 1e5, method = "monte_carlo") == 0.1 for k in 0 .. 3)'
     root = results(SAMPLED + text)["x"]
     assert root.error == pytest.approx(math.sqrt(0.09 / 1e5) / 0.175498, rel=0.25)
-    assert root.value == pytest.approx(1.281552, abs=4 * root.error)
+    assert root.value == pytest.approx(1.281552, abs=ERRORS * root.error)
 
 
 def test_nothing_sampled_has_no_error():
@@ -100,10 +100,10 @@ def test_a_correlated_variable_can_be_set_to_a_number():
 
 
 def test_an_engine_does_not_solve_again_what_is_unchanged():
-    engine, case = Engine(Settings()), Case.from_text(SAMPLED + "k = 1\nreport q = k * p")
-    case.run(Settings(), engine)
+    engine, case = Engine(Settings(seed=shifted())), Case.from_text(SAMPLED + "k = 1\nreport q = k * p")
+    case.run(Settings(seed=shifted()), engine)
     solved = dict(engine.root.solutions)
-    outcome = case.replacing("k = 2").run(Settings(), engine)
+    outcome = case.replacing("k = 2").run(Settings(seed=shifted()), engine)
     assert engine.root.solutions == solved
     assert outcome.results[1].shown.value == 2 * outcome.results[0].shown.value
 

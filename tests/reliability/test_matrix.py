@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from benchmark_problems import PROBLEMS, with_options
-from support import messages, results, run
+from scipy import stats
+from support import ERRORS, UNLIKELY, messages, results, run
 
 # These take a second each; benchmarks/coverage.py runs them.
 SLOW = {"a bundle of 6 brittle wires", "100 in series", "a sum of 200", "any 14 of 100", "a sum of skewed loads"}
@@ -19,7 +20,7 @@ def estimate(name, options, seed=1):
 
 
 def assert_right(found, truth, precision):
-    assert abs(found.value - truth) < 4 * found.error
+    assert abs(found.value - truth) < ERRORS * found.error
     assert 0 < found.error < 1.1 * precision * min(truth, 1 - truth) * (1 + 4 * precision)
 
 
@@ -83,8 +84,8 @@ def test_form_says_where_it_does_not_hold(name, word):
 )
 def test_stated_errors_are_honest(options, names):
     """The quick version of benchmarks/coverage.py. Errors that are half or twice what they should be fail it."""
-    seeds = range(15 if len(names) > 1 else 30)
+    seeds = range(60 // len(names))
     runs = [estimate(name, options, 100 * number + seed) for number, name in enumerate(names) for seed in seeds]
     misses = np.array([(found.value - truth) / found.error for found, truth in runs])
-    assert np.mean(np.abs(misses) < 2) >= 0.85
-    assert 0.65 < np.sqrt(np.mean(misses**2)) < 1.4
+    assert np.sum(np.abs(misses) > 2) <= stats.binom.isf(UNLIKELY, len(runs), 2 * stats.norm.sf(2))
+    assert UNLIKELY < stats.chi2.sf(np.sum(misses**2), len(runs)) < 1 - UNLIKELY  # A root mean square of 0.63 to 1.41.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import messages, results, run
+from support import ERRORS, assert_within_error, messages, results, run
 
 from bra.cli.driver.case import Case
 from bra.cli.driver.outcome import Status
@@ -34,7 +34,7 @@ def test_samples_fixes_the_number_of_samples(samples):
 def test_more_samples_give_a_smaller_error(method):
     few, many = (results(f'{XY}report p = pf(5 - x - y, method = "{method}", samples = {n})')["p"] for n in (1e4, 25e4))
     assert 2.5 < few.error / many.error < 10
-    assert abs(many.value - stats.norm.sf(5 / np.sqrt(2))) < 4 * many.error
+    assert abs(many.value - stats.norm.sf(5 / np.sqrt(2))) < ERRORS * many.error
 
 
 @pytest.mark.parametrize("method", SAMPLING)
@@ -55,7 +55,7 @@ def test_what_is_impossible_is_exactly_zero(method):
     ],
 )
 def test_a_continuous_variable_never_equals_what_is_free_of_it(event, truth):
-    text = f"{XY}k ~ normal(mean = 1, sd = 0)\nreport p = probability({event}, samples = 10_000)"
+    text = f"{XY}k ~ normal(mean = 1, sd = 0)\nreport p = probability({event}, samples = 20_000)"
     assert results(text)["p"].value == pytest.approx(truth, abs=0.02 if truth else 0)
 
 
@@ -69,8 +69,13 @@ def test_no_failure_found_gives_a_bound_and_a_warning(options):
 
 
 def test_a_region_that_cannot_be_weighed_is_refused_or_bounded_but_never_guessed():
-    outcome = run(f"{XY}report p = probability(x > 4 and sin(1e9 * y) > 1 - 1e-12, precision = 0.1)")
-    assert outcome.status == Status.SOLVER_FAILED or outcome.results[0].shown.bound
+    """Some streams find none of the thin stripes, some a few, and some enough for the right answer."""
+    truth = stats.norm.sf(4) * np.arccos(1 - 1e-12) / np.pi
+    outcome = run(f"{XY}report p = probability(x > 4 and sin(1e9 * y) > 1 - 1e-12, samples = 20_000)")
+    if outcome.status == Status.SOLVER_FAILED:
+        assert "how likely" in messages(outcome, "error")[0]
+    elif not any("only a bound" in each or "are rough" in each for each in messages(outcome, "warning")):
+        assert_within_error(outcome.results[0].shown, truth, truth)
 
 
 @pytest.mark.parametrize("method", [*SAMPLING, "form"])
@@ -100,12 +105,12 @@ def test_a_few_undefined_samples_warn_and_count_as_failures():
 def test_solve_sees_a_function_that_it_can_close_in_on(method, beta):
     query = f'beta(c - x - y, method = "{method}", precision = 0.04)'
     found = results(f"{XY}report c = solve({query} == {beta} for c in 1 .. {2 * beta})")["c"]
-    assert abs(found.value - beta * np.sqrt(2)) < 4 * found.error < 0.2
+    assert_within_error(found, beta * np.sqrt(2), 0.05)
 
 
 def test_minimize_over_a_rare_probability():
     found = results(f"{XY}report c = minimize(c + 1e5 * pf(c - x, precision = 0.03) for c in 3 .. 7).at")["c"]
-    assert abs(found.value - np.sqrt(2 * np.log(1e5 / np.sqrt(2 * np.pi)))) < 4 * found.error < 0.5
+    assert_within_error(found, np.sqrt(2 * np.log(1e5 / np.sqrt(2 * np.pi))), 0.125)
 
 
 def shares(record, kind):

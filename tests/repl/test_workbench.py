@@ -4,6 +4,7 @@ import click
 import pytest
 from prompt_toolkit.completion import CompleteEvent
 from prompt_toolkit.document import Document
+from support import shifted
 
 from bra.cli.driver.case import Case
 from bra.cli.repl.help import BUILT_IN, help_on
@@ -30,7 +31,7 @@ check b >= 2.5
 @pytest.fixture
 def bench(tmp_path):
     (tmp_path / "case.bra").write_text(CASE)
-    made = Workbench(tmp_path / "case.bra", Settings())
+    made = Workbench(tmp_path / "case.bra", Settings(seed=shifted()))
     assert not made.load().failed
     return made
 
@@ -79,7 +80,7 @@ def test_a_saved_case_gives_the_same_numbers(bench, tmp_path, inputs, expected):
         said(bench.enter(each))
     assert value(bench) == pytest.approx(expected, abs=1e-5)
     bench.save(tmp_path / "saved.bra", overwrite=False)
-    saved = Case.from_path(tmp_path / "saved.bra").run(Settings())
+    saved = Case.from_path(tmp_path / "saved.bra").run(Settings(seed=shifted()))
     assert [each.shown for each in saved.results] == [each.shown for each in bench.state.outcome.results]
 
 
@@ -154,9 +155,9 @@ def test_saving_never_overwrites_silently_and_keeps_files_in_reach(bench, tmp_pa
     said(bench.enter('centre = mean(read("loads.csv").load)'))
     (tmp_path / "elsewhere").mkdir()
     bench.save(tmp_path / "elsewhere" / "saved.bra", overwrite=False)
-    assert Case.from_path(tmp_path / "elsewhere" / "saved.bra").run(Settings()).results[0].shown.value == pytest.approx(
-        4
-    )
+    assert Case.from_path(tmp_path / "elsewhere" / "saved.bra").run(Settings(seed=shifted())).results[
+        0
+    ].shown.value == pytest.approx(4)
     with pytest.raises(CaseError, match="reads this file"):
         bench.save(tmp_path / "loads.csv", overwrite=True)
 

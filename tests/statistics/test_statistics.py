@@ -4,7 +4,7 @@ from math import e, exp, log, sqrt
 
 import pytest
 from scipy import stats
-from support import messages, results, run
+from support import assert_within_error, messages, results, run
 
 from bra.cli.driver.outcome import Status
 
@@ -51,7 +51,7 @@ def test_what_is_at_hand_is_exact(query, truth):
 )
 def test_sampled_results_lie_within_their_error(query, truth):
     figure = results(MODEL + query)["x"]
-    assert abs(figure.value - truth) <= 4 * figure.error <= 0.06 * truth
+    assert_within_error(figure, truth, 0.015 * truth)
 
 
 @pytest.mark.parametrize("query", ["mean(T)", "mean(T * Y)", "mean(1 / X)", "sd(Y / (X + 4))", "mean(exp(X^2 / 2))"])

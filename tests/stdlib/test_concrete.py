@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from support import messages, results, run
+from support import ERRORS, messages, results, run
 
 USE = "use concrete\n"
 SYMMETRIC = {"areas": [2000, 2000], "depths": [50, 550], "f_y": 300, "f_c": 20, "width": 400, "height": 600}
@@ -76,7 +76,7 @@ def test_sampling_agrees_with_quadrature(options):
     u = np.linspace(-5.5, 5, 400)
     exact = np.sum(stats.norm.pdf(u) * stats.norm.sf([load_index(each) for each in u])) * (u[1] - u[0])
     found = results(COLUMN + f"report p = pf(g{options})")["p"]
-    assert found.value == pytest.approx(exact, abs=4 * found.error)
+    assert found.value == pytest.approx(exact, abs=ERRORS * found.error)
 
 
 def test_over_a_period_a_renewed_load_is_taken_and_a_corroding_section_refused():
@@ -84,7 +84,7 @@ def test_over_a_period_a_renewed_load_is_taken_and_a_corroding_section_refused()
         limit g(t) = concrete.interaction_margin(M(t), 0 kN, [AREA], [500 mm], 500 MPa, 20 MPa, 1 m, 550 mm)
         report p = pf(fails(g, until = 2 year), precision = 3 %)"""
     found = results(text.replace("AREA", "2400 mm^2"))["p"]
-    assert found.value == pytest.approx(1 - math.exp(-2 * math.exp(-64 / 30)), abs=4 * found.error)
+    assert found.value == pytest.approx(1 - math.exp(-2 * math.exp(-64 / 30)), abs=ERRORS * found.error)
     assert "instant" in messages(run(text.replace("AREA", "2400 mm^2 * (1 - t / 99 year)")), "error")[0]
 
 

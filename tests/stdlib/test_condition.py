@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from support import messages, results, run
+from support import ERRORS, messages, results, run, shifted
 
 from bra.cli.driver.outcome import Status
 from bra.stdlib import chain_fitting
@@ -53,7 +53,9 @@ def test_the_exact_forecast_of_exponential_sojourns_is_that_of_a_markov_process(
     found = shown(SOJOURNS + "report p = condition.forecast([0.7, 0.3, 0], exits, from = 10 year, until = 25 year)")
     first, second = math.exp(-0.75), math.exp(-1.5)
     expected = [0.7 * first, 0.7 * (first - second) + 0.3 * second]
-    assert np.all(np.abs(np.subtract(found.value, [*expected, 1 - sum(expected)])) <= 4 * np.array(found.error) + 1e-9)
+    assert np.all(
+        np.abs(np.subtract(found.value, [*expected, 1 - sum(expected)])) <= ERRORS * np.array(found.error) + 1e-9
+    )
 
 
 def test_a_forecast_shows_no_posterior_since_it_mixes_several():
@@ -105,7 +107,7 @@ def test_a_chain_with_repairs(years):
 def test_a_stay_may_be_random():
     found = shown("""s ~ uniform(lower = 0.5, upper = 1); chain = condition.markov([s])
         report p = mean(chain.forecast([1, 0], until = 3 year)[1])""")
-    assert found.value == pytest.approx((1 - 0.5**4) / 2, abs=4 * found.error + 1e-9)
+    assert found.value == pytest.approx((1 - 0.5**4) / 2, abs=ERRORS * found.error + 1e-9)
 
 
 def test_an_inspection_at_the_end_of_the_scale():
@@ -128,7 +130,7 @@ def test_one_step_gaps_give_the_shares_that_stayed_and_count_what_was_left_out()
 
 
 def simulate(stay, count, gaps):
-    rng = np.random.default_rng(5)
+    rng = np.random.default_rng(shifted(5))
     before, steps = rng.integers(len(stay), size=count), rng.choice(gaps, size=count)
     after = before.copy()
     for done in range(math.ceil(max(gaps))):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from support import messages, results, run
+from support import messages, results, run, shifted
 
 from bra.cli.driver.outcome import Status
 
@@ -18,7 +18,7 @@ def value(expression, definitions=""):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_an_axle_train_against_moving_it_in_small_steps(seed):
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(shifted(seed))
     span, axles, gaps = rng.uniform(3, 20), rng.uniform(20, 150, seed + 1), rng.uniform(0.5, 6, seed)
     places = np.append(0, np.cumsum(gaps))
     moment = shear = 0

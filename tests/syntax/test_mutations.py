@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import pytest
+from support import shifted
 
 from bra.cli.driver.case import Case
 from bra.cli.driver.outcome import Status
@@ -68,18 +69,18 @@ def assert_answered(outcome, text):
 
 @pytest.mark.parametrize("path", SHORT_EXAMPLES, ids=lambda path: path.stem)
 def test_checking_a_mutated_example(path):
-    rng = random.Random(path.stem)
+    rng = random.Random(f"{path.stem} {shifted()}")
     for _ in range(10):
         text = mutated(path.read_text(encoding="utf-8"), rng)
         assert_answered(Case.from_text(text, folder=EXAMPLES).check(), text)
 
 
 def test_running_a_mutated_case():
-    assert Case.from_text(QUICK).run(Settings()).status == Status.DONE
-    rng, statuses = random.Random(1), set()
+    assert Case.from_text(QUICK).run(Settings(seed=shifted())).status == Status.DONE
+    rng, statuses = random.Random(shifted(1)), set()
     for _ in range(150):
         text = mutated(QUICK, rng)
-        outcome = Case.from_text(text).run(Settings())
+        outcome = Case.from_text(text).run(Settings(seed=shifted()))
         assert_answered(outcome, text)
         statuses.add(outcome.status)
     assert {Status.DONE, Status.WRONG_INPUT} <= statuses

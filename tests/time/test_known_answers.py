@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from benchmark_problems import time_problems as known
 from scipy import stats
-from support import messages, results, run
+from support import ERRORS, messages, results, run, shifted
 
 ROUGHLY = "precision = 3 %"
 
 
 def agrees(figure, truth):
-    return abs(figure.value - truth) <= 4 * figure.error + 1e-6 * truth
+    return abs(figure.value - truth) <= ERRORS * figure.error + 1e-6 * truth
 
 
 @pytest.mark.parametrize("make", known.PROBLEMS, ids=lambda make: make.__name__)
@@ -68,12 +68,12 @@ def test_a_second_load_may_be_renewed_within_an_interval_of_the_first():
         limit g(t) = R * (1 - t / 100 year) - Q(t) - W(t)
         report p = pf(fails(g, until = 10 year), {ROUGHLY})
         report bound = pf(fails(g, until = 10 year), method = "outcrossing", {ROUGHLY})"""
-    rng, count = np.random.default_rng(1), 100_000
+    rng, count = np.random.default_rng(shifted(1)), 100_000
     loads = known.Q.rvs((count, 10), rng).repeat(2, axis=1) + rng.normal(2, 0.5, (count, 4)).repeat(5, axis=1)
     fails = known.RESISTANCE.rvs((count, 1), rng) * (1 - known.years(20) / 200) < loads
     simulated = {"p": fails.any(axis=1), "bound": fails.reshape(count, 10, 2).any(axis=2).sum(axis=1)}
     for name, figure in results(text).items():
-        assert abs(figure.value - simulated[name].mean()) < 4 * np.hypot(figure.error, stats.sem(simulated[name]))
+        assert abs(figure.value - simulated[name].mean()) < ERRORS * np.hypot(figure.error, stats.sem(simulated[name]))
 
 
 def test_a_yearly_target_finds_a_peak_before_a_repair():
@@ -93,7 +93,7 @@ def test_solve_finds_the_resistance_for_a_life():
 
 def test_the_error_of_a_sampled_life_is_neither_too_small_nor_too_large():
     text = f"{known.UNLOADED}report life = service_life(g, pf = 10 %, samples = 30_000) in year"
-    figures = [results(text, seed=seed)["life"] for seed in range(100)]
+    figures = [results(text, seed=seed)["life"] for seed in range(170)]  # The limits below are 4.5 errors.
     misses = [(each.value - known.unloaded_life(0.1)) / each.error for each in figures]
     assert abs(np.mean(misses)) < 0.35
     assert 0.75 < np.std(misses) < 1.25

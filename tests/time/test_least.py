@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 from spaces import T, drawn, task_of
+from support import shifted
 
 from bra.lang.graph.build import apply, call, constant
 from bra.lang.graph.evaluate import evaluate
@@ -18,7 +19,7 @@ from bra.runtime.solvers.time.least import GRID, ROUGH, least_margin
 from bra.runtime.solvers.time.series import Series
 
 X, P = drawn("X"), drawn("P", "lognormal", mean=1, sd=0.5)
-RNG = np.random.default_rng(0)
+RNG = np.random.default_rng(shifted())
 SAMPLES = {X: RNG.normal(size=20), P: RNG.lognormal(size=20)}
 TIMES = np.linspace(0.1, 3, 601)[:, None]
 BINARY = ["add", "sub", "mul", "div", "pow", "min", "max"]
@@ -39,7 +40,9 @@ def margin_from(rng, depth=3):
     return apply(pick(UNARY), a) if kind < 0.45 else apply(pick(BINARY), a, b)
 
 
-MARGINS = [each for each in map(margin_from, map(np.random.default_rng, range(300))) if T in each.free]
+MARGINS = [
+    each for each in map(margin_from, map(np.random.default_rng, range(shifted(), shifted(300)))) if T in each.free
+]
 
 
 def on_the_grid(margin):

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 from scipy.special import ndtr
-from support import results
+from support import ERRORS, results
 
 NORMALS = "X ~ normal(mean = 0, sd = 1)\nY ~ normal(mean = 0, sd = 1)\n"
 
 
 def assert_near(figure, truth, relative_error=0.012):
-    assert abs(figure.value - truth) <= 4 * figure.error
+    assert abs(figure.value - truth) <= ERRORS * figure.error
     assert 0 < figure.error <= relative_error * abs(truth)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from spaces import law
-from support import messages, results, run
+from support import messages, results, run, shifted
 
 from bra.cli.driver.outcome import Status
 from bra.lang.graph.build import parameter
@@ -62,7 +62,11 @@ def test_one_posterior_serves_every_query(monkeypatch):
 
 @pytest.mark.parametrize(("family", "oracle"), [("gumbel", stats.gumbel_r), ("normal", stats.norm)])
 def test_the_shortened_likelihood_of_many_readings(family, oracle):
-    readings, centre, at = np.random.default_rng(1).gumbel(5, 2, 2000), parameter("centre"), np.linspace(3, 7, 9)
+    readings, centre, at = (
+        np.random.default_rng(shifted(1)).gumbel(5, 2, 2000),
+        parameter("centre"),
+        np.linspace(3, 7, 9),
+    )
     names = ("location", "scale") if family == "gumbel" else ("mean", "sd")
     found = evaluate(
         joint_log_density(law(family, **dict(zip(names, (centre, 2), strict=True))), readings), {centre: at}
