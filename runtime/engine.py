@@ -1,10 +1,12 @@
 """The runtime's entry point. An engine remembers what it has solved, so asking again costs nothing."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..lang.graph.kinds import Query
+from ..lang.graph.build import listed
+from ..lang.graph.kinds import Ever, Query, Renewed
 from ..lang.graph.node import Node
+from ..lang.graph.walk import random_nodes
 from .core.answer import Answer
 from .core.errors import Caveat
 from .core.estimate import Estimate
@@ -48,6 +50,23 @@ class Engine:
         query = with_ranges_as_natives(query, parameters)
         assert isinstance(query, Query)
         return dispatch(query, task)
+
+    def in_plain_variables(self, roots: Sequence[Node], task: Task) -> Sequence[Node]:
+        whole = listed([listed(roots)])
+        roots = with_ranges_as_natives(whole, whole.free).args[0].args
+        if not any(isinstance(part, Ever | Renewed) for part in random_nodes(roots)):
+            return roots
+        from .solvers.time.rewrite import without_time
+
+        timeless = without_time(roots, task)
+        if timeless.needs_grid:
+            task.warn("a limit state in this result was searched on a grid of times: that error is not stated")
+        return timeless.roots
+
+    def notes_on_time(self, roots: Sequence[Node]) -> list[str]:
+        from .solvers.time.rewrite import notes_on
+
+        return notes_on(roots)
 
     def task(self) -> Task:
         """A task of one row, for asking a solver directly."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...lang.graph.build import ONE, ZERO, apply
 from ...lang.graph.node import Node
-from ...lang.graph.walk import postorder
+from ...lang.graph.walk import postorder, rebuild
 
 
 @dataclass(frozen=True)
@@ -49,3 +49,16 @@ def linear_form(quantity: Node, varies: Callable[[Node], bool] = lambda part: pa
         elif factor is not ZERO or current.op != "variable":  # Any other term may be undefined, and so cannot cancel.
             terms[current] = factor
     return Linear(offset, terms)
+
+
+def is_linear(current: Node) -> bool:
+    """Whether a random node is a sum, a difference or a fixed multiple of its operands."""
+    return current.op != "if" and bool(_parts(current, lambda part: part.random))
+
+
+def with_terms(quantity: Node, change: Callable[[Node], Node], enter: Callable[[Node], bool] = is_linear) -> Node:
+    """The same arithmetic on changed operands. Unlike in `linear_form` nothing cancels, so an infinite term stays."""
+    done: dict[Node, Node] = {}
+    for part in postorder([quantity], enter):
+        done[part] = rebuild(part, tuple(done[arg] for arg in part.args)) if enter(part) else change(part)
+    return done[quantity]

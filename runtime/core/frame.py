@@ -5,7 +5,7 @@ A frame is a set of rows with a value of each parameter in each row. Frames nest
 does not depend on a table's row is solved once for the table, and what has no parameter once for the engine.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import count
 from typing import Any, Protocol
 
@@ -37,6 +37,10 @@ class Solvers(Protocol):
 
     def answer(self, query: Node, task: Task, parameters: frozenset[Node]) -> Answer:
         """`parameters` are those that have a value in the task."""
+
+    def in_plain_variables(self, roots: Sequence[Node], task: Task) -> Sequence[Node]: ...
+
+    def notes_on_time(self, roots: Sequence[Node]) -> list[str]: ...
 
 
 class Frame:

@@ -1,6 +1,6 @@
 """Hands a query to a solver, and turns its answer into estimates."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from hashlib import blake2b
 from typing import Any
@@ -39,6 +39,12 @@ class FrameTask(Task):
 
     def answer(self, query: Node) -> Answer:
         return self._frame.engine.answer(query, self, self._frame.parameters)
+
+    def in_plain_variables(self, roots: Sequence[Node]) -> Sequence[Node]:
+        return self._frame.engine.in_plain_variables(roots, self)
+
+    def notes_on_time(self, roots: Sequence[Node]) -> list[str]:
+        return self._frame.engine.notes_on_time(roots)
 
     def select(self, rows: Ints, parameters: Mapping[Node, Floats] | None = None) -> Task:
         rows = np.asarray(rows, dtype=np.int64)

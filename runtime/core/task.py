@@ -6,7 +6,7 @@ numbers depend on the seed and on that row's own values: never on the other rows
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -61,6 +61,14 @@ class Task(ABC):
     @abstractmethod
     def answer(self, query: Node) -> Answer:
         """Solve another query for these rows, on this task's stream. Its evidence and time are dealt with."""
+
+    @abstractmethod
+    def in_plain_variables(self, roots: Sequence[Node]) -> Sequence[Node]:
+        """Random quantities with their periods, renewed loads and ranges written out, so that they can be sampled."""
+
+    @abstractmethod
+    def notes_on_time(self, roots: Sequence[Node]) -> list[str]:
+        """What `in_plain_variables` holds constant and what it renews."""
 
     @abstractmethod
     def select(self, rows: Ints, parameters: Mapping[Node, Floats] | None = None) -> "Task":

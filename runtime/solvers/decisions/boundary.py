@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from ....lang.arrays import Bools, Floats, Ints
-from .layers import Bowl, Facets, Plane, bowl_about, facets_from
+from .layers import Bowl, Facets, Plane, Trim, bowl_about, facets_from
 
 _LEAST_SAMPLES = 40
 _POINTS_OF_A_LAYER = 6000
@@ -22,6 +22,8 @@ _MOST_STEPS = 60
 _MOST_REFITS = 4
 _MOST_BOWLS = 5
 _NEAR = 3.0  # In the log of the ratio of the savings.
+_BANDS = (0.5, 1.0, 2.0)  # Likewise.
+_SAMPLES_FOR_A_COEFFICIENT = 100
 
 
 class Boundary(NamedTuple):
@@ -49,6 +51,7 @@ def fit_boundary(z: Floats, savings: Floats, rng: np.random.Generator) -> Bounda
     fit = _Fit(z, np.sign(savings), np.abs(savings) / min(gained, lost), rng)
     if len(savings) > 10 * _LEAST_SAMPLES:
         fit.enrich()
+        fit.trim()
     return Boundary(False, tuple(fit.layers), z.min(axis=1)[:, None], z.max(axis=1)[:, None])
 
 
@@ -81,6 +84,21 @@ class _Fit:
             start = np.zeros(len(bowl.features(z[:, :1], np.zeros(1))))
             start[0] = 1.0
             misses += not self._try(bowl, start)
+
+    def trim(self) -> None:
+        """Local regression, in the narrowest band about the boundary that holds enough samples.
+
+        A shape that fits the whole well may miss the boundary a little. Every refit misses it alike, so no comparison
+        of refits shows that. A local fit leaves only the error of chance, which such a comparison does show.
+        """
+        for band in _BANDS:
+            layer = Trim(np.zeros((0, len(self._z))), np.zeros(0), band)
+            start = np.eye(len(layer.features(self._z[:, :1], np.zeros(1))))[0]
+            weights = self._savings * np.exp(-((self._score / band) ** 2) / 2)
+            if weights.sum() ** 2 > _SAMPLES_FOR_A_COEFFICIENT * len(start) * (weights @ weights):
+                near = np.flatnonzero(np.abs(self._score) < 4 * band)
+                self._keep(layer, self._fitted(layer, start, near, weights), self.layers)
+                return
 
     @property
     def _is_doubtful(self) -> bool:

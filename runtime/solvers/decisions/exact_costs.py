@@ -9,6 +9,7 @@ from ....lang.arrays import Floats
 from ....lang.graph.evaluate import evaluate
 from ....lang.graph.node import Node
 from ....lang.graph.walk import postorder
+from ...analysis.affine import is_linear
 from .beliefs import Beliefs, check_size, expectation
 from .joint import Enumerator
 from .learnt import averaged, conditioned, depends, parts_of
@@ -33,18 +34,14 @@ def expected_amounts(amount: Node, beliefs: Beliefs, enumerator: Enumerator, pat
 def _by_state(amount: Node, beliefs: Beliefs, enumerator: Enumerator) -> Floats:
     """Term by term, since a sum of many terms has far more values than its terms together."""
 
-    def is_linear(part: Node) -> bool:
-        if not part.random or part in beliefs.frontier:
-            return False
-        if part.op == "mul":
-            return not all(arg.random for arg in part.args)
-        return part.op in ("add", "sub", "neg") or (part.op == "div" and not part.args[1].random)
+    def enter(part: Node) -> bool:
+        return is_linear(part) and part not in beliefs.frontier
 
     def mean(term: Node) -> Floats:
         joint = enumerator.outcomes(beliefs, [term])
         return np.bincount(joint.origin, joint.weight * joint.values[:, 0], len(beliefs.states)).astype(np.float64)
 
-    return evaluate(amount, {part: mean(part) for part in postorder([amount], is_linear) if not is_linear(part)})
+    return evaluate(amount, {part: mean(part) for part in postorder([amount], enter) if not enter(part)})
 
 
 def _result(result: Node, beliefs: Beliefs, enumerator: Enumerator, path_to: PathTo) -> Floats:

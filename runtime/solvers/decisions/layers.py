@@ -39,6 +39,16 @@ class Bowl(Plane):
 
 
 @dataclass(frozen=True)
+class Trim(Bowl):
+    """A quadratic that was fitted near the boundary alone, and so may change the score by no more than `reach`."""
+
+    reach: float
+
+    def score(self, coefficients: Floats, features: Floats) -> Floats:
+        return np.asarray(features[0] + np.clip(coefficients @ features - features[0], -self.reach, self.reach))
+
+
+@dataclass(frozen=True)
 class Facets(Plane):
     """A soft maximum of planes, or minimum: the shape for "if any of the readings is low"."""
 

@@ -9,7 +9,8 @@ from ....lang.graph.build import apply, constant, listed
 from ....lang.graph.node import Node
 from ....lang.graph.operations import OPERATIONS
 from ....lang.graph.queries import LEARNT, evidence, evidence_of
-from ....lang.graph.walk import postorder, rebuild, rewrite, substitute
+from ....lang.graph.walk import postorder, rewrite, substitute
+from ...analysis.affine import with_terms
 from ...core.errors import ModelError
 
 ELEMENT_WISE = frozenset(OPERATIONS) | {"native", "lookup"}
@@ -78,13 +79,7 @@ def parts_of(amount: Node) -> tuple[list[Node], list[Node]]:
 
 def with_results(amount: Node, change: Callable[[Node], Node]) -> Node:
     """The amount with each result that depends on the findings changed."""
-    done: dict[Node, Node] = {}
-    for current in postorder([amount], _is_arithmetic):
-        if _is_arithmetic(current):
-            done[current] = rebuild(current, tuple(done[arg] for arg in current.args))
-        else:
-            done[current] = change(current) if depends(current) else current
-    return done[amount]
+    return with_terms(amount, lambda part: change(part) if depends(part) else part, _is_arithmetic)
 
 
 def averaged(result: Node) -> Node | None:

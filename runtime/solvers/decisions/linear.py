@@ -7,7 +7,7 @@ failure, and so it is under any policy that reads only what is known. Other uses
 from collections.abc import Callable, Sequence
 
 from ....lang.graph.node import Node
-from ....lang.graph.walk import postorder, rebuild
+from ...analysis.affine import with_terms
 from ...analysis.dependence import are_independent, unsettled_by
 from .clock import Clock
 from .learnt import averaged, depends, with_results
@@ -27,12 +27,10 @@ def plain_amount(amount: Node, known: Sequence[Node], clock: Clock, tabulate: Ca
         by_first = part.op != "div" and passes_through(*part.args)
         return by_first or (part.op != "if" and passes_through(*part.args[::-1]))
 
-    done: dict[Node, Node] = {}
-    for part in postorder([amount], is_linear):
-        if is_linear(part):
-            done[part] = rebuild(part, tuple(done[arg] for arg in part.args))
-        elif depends(part) and part.data != "beta" and (quantity := averaged(part)) is not None:
-            done[part] = clock.alone(quantity, known)
-        else:
-            done[part] = with_results(part, tabulate) if depends(part) else clock.alone(part, known)
-    return done[amount]
+    def plain(term: Node) -> Node:
+        if not depends(term):
+            return clock.alone(term, known)
+        quantity = None if term.data == "beta" else averaged(term)
+        return with_results(term, tabulate) if quantity is None else clock.alone(quantity, known)
+
+    return with_terms(amount, plain, is_linear)

@@ -5,33 +5,41 @@ engine solves these as it would anywhere else, and carries their errors through 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
-from ....lang.graph.build import FALSE, ONE, TRUE, ZERO, apply, listed
+import numpy as np
+
+from ....lang.arrays import Floats
+from ....lang.graph.build import FALSE, ONE, TRUE, ZERO, apply, constant, fold, listed
+from ....lang.graph.kinds import Variable
 from ....lang.graph.node import Node, node
 from ....lang.graph.operations import CONDITIONS
 from ....lang.graph.queries import LEARNT, Options, evidence, evidence_of, field, probability, statistic
 from ....lang.graph.variables import parameters_of
-from ....lang.graph.walk import postorder, substitute
+from ....lang.graph.walk import STRUCTURE, postorder, substitute
+from ...analysis.affine import is_linear, with_terms
 from ...analysis.dependence import are_independent, connected, sources
+from ...core.task import Task
+from ...model.discrete.states import joint_states
 from ...model.observations import SUPPOSED
 from .exact import is_all_discrete
 from .learnt import averaged, conditioned, depends, observations_in, with_results
 from .steps import learns_from, with_costs
 
-_MOST_CASES = 64
+_MOST_CASES = 64  # Each is a query of its own; beyond this, sampling the whole tree is quicker.
 _MOST_SPLITS = 6
 # A value of information is a small difference of its inputs, so they are solved more closely than it is.
 _PRECISION_OF_INPUTS = 0.3
 _DEFAULT_PRECISION = 0.01
+_UNDEFINED = constant(math.nan)
 
 
 class _Irreducible(Exception):
     pass
 
 
-def reduced(query: Node, start: Node) -> Node | None:
+def reduced(query: Node, start: Node, task: Task) -> Node | None:
     """A query with the same answer, over discrete variables alone or none; None where there is no such query."""
     given, findings = evidence_of(query), list(learns_from(start))
     if not findings:
@@ -41,7 +49,7 @@ def reduced(query: Node, start: Node) -> Node | None:
     if not is_all_discrete(known):
         return None
     try:
-        tree = with_costs(query.args[0], _Reducer(known, query.data).cost)
+        tree = with_costs(query.args[0], _Reducer(known, query.data, task).cost)
     except _Irreducible:
         return None
     return node(query.op, (tree, *query.args[1:]), query.data)
@@ -58,23 +66,21 @@ def expected(amount: Node, options: Options, given: Sequence[Node], within: Node
     """
     if within is FALSE or amount is ZERO:
         return ZERO
+    if amount is _UNDEFINED:
+        # As beyond the end of a list. The mean is zero if that cannot happen, and is refused if it can.
+        return field(statistic("mean", [apply("if", within, amount, ZERO)], Options(), given))
     chance = ONE if within is TRUE else field(probability(within, options, given), "pf")
     if not amount.random:
-        return (
-            _weighted(chance, amount)
-            if amount.op == "constant" and math.isinf(amount.data)
-            else apply("mul", chance, amount)
-        )
+        is_endless = amount.op == "constant" and math.isinf(amount.data)
+        return _weighted(chance, amount) if is_endless else apply("mul", chance, amount)
 
-    def part(each: Node, event: Node = within, depth: int = splits) -> Node:
-        return expected(each, options, given, event, depth)
+    def part(term: Node, event: Node = within, depth: int = splits) -> Node:
+        return expected(term, options, given, event, depth)
 
-    if amount.op in ("add", "sub", "neg"):
-        return _linear(amount, part)
-    if amount.op in ("mul", "div") and not amount.args[1].random:
-        return apply(amount.op, part(amount.args[0]), amount.args[1])
-    if amount.op == "mul" and not amount.args[0].random:
-        return apply("mul", amount.args[0], part(amount.args[1]))
+    if _is_sum(amount):
+        return with_terms(amount, part, _is_sum)
+    if is_linear(amount):
+        return apply(amount.op, *(part(arg) if arg.random else arg for arg in amount.args))
     cases = cases_of(amount) if splits < _MOST_SPLITS else None
     if cases is not None:
         condition, then, otherwise = cases
@@ -87,16 +93,8 @@ def expected(amount: Node, options: Options, given: Sequence[Node], within: Node
     return _weighted(chance, field(statistic("mean", [amount], Options(), seen)))
 
 
-def _linear(amount: Node, mean: Callable[[Node], Node]) -> Node:
-    """Without recursion, since a sum may have thousands of terms."""
-
-    def is_sum(each: Node) -> bool:
-        return each.random and each.op in ("add", "sub", "neg")
-
-    done: dict[Node, Node] = {}
-    for part in postorder([amount], is_sum):
-        done[part] = apply(part.op, *(done[arg] for arg in part.args)) if is_sum(part) else mean(part)
-    return done[amount]
+def _is_sum(amount: Node) -> bool:
+    return amount.random and amount.op in ("add", "sub", "neg")
 
 
 def _weighted(chance: Node, amount: Node) -> Node:
@@ -122,17 +120,17 @@ def cases_of(amount: Node) -> tuple[Node, Node, Node] | None:
 
 
 def _scaled(op: str, side: Node, factor: Node) -> Node:
-    return ZERO if side is ZERO else apply(op, side, factor)
+    return side if side is ZERO or side is _UNDEFINED else apply(op, side, factor)
 
 
 class _Reducer:
-    def __init__(self, known: Sequence[Node], options: Options) -> None:
-        self._known = known
+    def __init__(self, known: Sequence[Node], options: Options, task: Task) -> None:
+        self._known, self._task = known, task
         precision = None if options.samples else _PRECISION_OF_INPUTS * (options.precision or _DEFAULT_PRECISION)
         self._options = Options(samples=options.samples, precision=precision)
 
     def cost(self, amount: Node) -> Node:
-        return self._by_cases(with_results(amount, self._result), _MOST_CASES)
+        return self._discrete(with_results(amount, self._result), self._known, _MOST_CASES)
 
     def _result(self, result: Node) -> Node:
         if is_all_discrete([result]):
@@ -142,48 +140,55 @@ class _Reducer:
         quantity = averaged(result)
         if quantity is None:
             raise _Irreducible
-        mean = field(statistic("mean", [self._by_cases(quantity, _MOST_CASES)], Options(), [LEARNT]))
+        mean = field(statistic("mean", [self._discrete(quantity, self._known, _MOST_CASES)], Options(), [LEARNT]))
         return apply("neg", apply("Phi_inv", mean)) if result.data == "beta" else mean
 
-    def _by_cases(self, amount: Node, most: int) -> Node:
+    def _discrete(self, amount: Node, known: Sequence[Node], most: int) -> Node:
         """A discrete quantity with the same mean, whatever is known."""
-        if is_all_discrete([amount]):
-            return amount
-        if amount.op in ("add", "sub", "neg"):
-            return _linear(amount, lambda term: self._by_cases(term, most))
-        if amount.op == "mul" and not all(arg.random for arg in amount.args):
-            return apply("mul", *(self._by_cases(arg, most) for arg in amount.args))
-        if depends(amount):
+        return with_terms(amount, lambda term: self._by_cases(term, known, most))
+
+    def _by_cases(self, term: Node, known: Sequence[Node], most: int) -> Node:
+        if is_all_discrete([term]):
+            return term
+        if depends(term):
             raise _Irreducible
-        if not connected(sources(amount), self._known):
-            return expected(amount, self._options, [])
-        pivot, values = _pivot(amount)
-        if most < len(values):
+        if not connected(sources(term), known):
+            return expected(term, self._options, [])
+        pivots = _pivots(term, known)
+        cases: dict[Node, list[Node]] = {}
+        for state in self._states_of(pivots):
+            values = dict(zip(pivots, map(constant, state), strict=True))
+            holds = fold("and", (apply("eq", pivot, value) for pivot, value in values.items()))
+            cases.setdefault(substitute(term, values), []).append(holds)
+        if len(cases) > most:
             raise _Irreducible
-        fixed = [substitute(amount, {pivot: value}) for value in values]
-        # What is left must not hear of the pivot in another way, or its mean would change with the pivot's value.
-        sides = [self._apart(each, pivot, most // len(values)) for each in fixed]
-        result = sides[-1]
-        for value, side in zip(values[-2::-1], sides[-2::-1], strict=True):
-            result = apply("if", apply("eq", pivot, value), side, result)
+        # What is left must not hear of a pivot in another way, or its mean would change with the pivot's value.
+        *sides, result = (self._discrete(case, [*known, *pivots], most // len(cases)) for case in cases)
+        for conditions, side in zip(cases.values(), sides, strict=False):
+            result = apply("if", fold("or", conditions), side, result)
         return result
 
-    def _apart(self, amount: Node, pivot: Node, most: int) -> Node:
-        known, self._known = self._known, [*self._known, pivot]
-        try:
-            return self._by_cases(amount, most)
-        finally:
-            self._known = known
+    def _states_of(self, pivots: Sequence[Node]) -> Floats:
+        """Only those that can occur in some row: in another, a cost need not even be defined."""
+        found = []
+        for row in range(self._task.rows if any(pivot.free for pivot in pivots) else 1):
+            states = joint_states(pivots, (), self._task, row) if pivots else None
+            if states is None or len(states.probabilities) > _MOST_CASES**2 or np.isnan(states.values).any():
+                raise _Irreducible
+            found.append(np.transpose(states.values))
+        return np.unique(np.concatenate(found), axis=0)
 
 
-def _pivot(amount: Node) -> tuple[Node, list[Node]]:
-    """An outermost discrete condition or variable in the amount, and the values that it can take."""
-    for each in reversed(postorder([amount], lambda part: part.random)):
-        if each.random and not each.free - amount.free and (each.op in CONDITIONS or each.op == "variable"):
-            values = values_of(each)
-            if values and is_all_discrete([each]):
-                return each, values
-    raise _Irreducible
+def _pivots(term: Node, known: Sequence[Node]) -> list[Node]:
+    """The outermost discrete parts of a term that the findings speak of, with the same values in every row."""
+
+    def is_pivot(part: Node) -> bool:
+        is_alike = not part.free or part.op in CONDITIONS or isinstance(part, Variable)
+        is_value = part.random and part.op not in STRUCTURE and part.free <= term.free
+        return is_value and is_alike and is_all_discrete([part])
+
+    parts = postorder([term], lambda part: part.random and not is_pivot(part))
+    return [part for part in parts if is_pivot(part) and connected(sources(part), known)]
 
 
 def values_of(pivot: Node) -> list[Node]:

@@ -19,9 +19,10 @@ from ...core.estimate import BOUND, TOO_CLOSE, Estimate, Method, Note
 from ...core.task import Task
 from .exact import is_all_discrete, solve_exactly
 from .joint import NotEnumerable
-from .learnt import tidy
+from .learnt import observations_in, tidy
 from .nonanticipativity import refuse_foresight
 from .reduce import reduced
+from .repeated_errors import warn_of_repeated_errors
 from .steps import first_step, with_costs
 from .strategy import strategy_from
 from .verdict import Verdict
@@ -32,6 +33,7 @@ def answer_decision(query: Node, task: Task) -> Answer:
     refuse_foresight(query)
     query = node(query.op, (with_costs(query.args[0], lambda amount: tidy(amount, given)), *query.args[1:]), query.data)
     start = first_step(query)
+    warn_of_repeated_errors(start, observations_in(given), task)
     return _exact(query, start, task) or _reduced(query, start, task) or _sampled(query, start, task)
 
 
@@ -80,7 +82,7 @@ def _costs(start: Node, best: list[int], by_option: Floats) -> dict[str, Floats]
 
 
 def _reduced(query: Node, start: Node, task: Task) -> Answer | None:
-    simpler = reduced(query, start)
+    simpler = reduced(query, start, task)
     if simpler is None or simpler is query:
         return None
     names = ["value"] if query.op == "information" else ["cost", "best", *(f"cost/{o}" for o in start.data.options)]
