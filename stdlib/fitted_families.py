@@ -14,7 +14,7 @@ from ..runtime.distributions import estimation
 from ..runtime.distributions.estimation import Estimates
 
 
-class Family(NamedTuple):
+class Fitting(NamedTuple):
     estimate: Callable[[Floats], Estimates]
     # The sign of the logarithm that is fitted, or 0 where the values themselves are.
     logarithm: int = 0
@@ -22,12 +22,12 @@ class Family(NamedTuple):
 
 
 FAMILIES = {
-    "normal": Family(estimation.of_normal),
-    "lognormal": Family(estimation.of_normal, 1, is_positive=True),
-    "gumbel": Family(estimation.of_gumbel),
-    "weibull": Family(estimation.of_gumbel, -1, is_positive=True),
-    "gamma": Family(estimation.of_gamma, is_positive=True),
-    "beta": Family(estimation.of_beta),
+    "normal": Fitting(estimation.of_normal),
+    "lognormal": Fitting(estimation.of_normal, 1, is_positive=True),
+    "gumbel": Fitting(estimation.of_gumbel),
+    "weibull": Fitting(estimation.of_gumbel, -1, is_positive=True),
+    "gamma": Fitting(estimation.of_gamma, is_positive=True),
+    "beta": Fitting(estimation.of_beta),
 }
 
 

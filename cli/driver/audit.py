@@ -17,7 +17,6 @@ from ...runtime.core.task import Settings
 from ...runtime.engine import Engine
 from .wording import CaseWording
 
-_BUILT_FROM_OTHERS = frozenset({"truncated", "maximum", "minimum", "mixture"})
 _SOLVED = QUERIES | {"solve", "minimize", "integral"}
 
 
@@ -29,7 +28,7 @@ def faults_in_variables(program: Program) -> Iterator[Diagnostic]:
     checker = program.checker
     for law in checker.distributions:
         # The checker has seen to the ranges of single parameters.
-        if law.data.family in _BUILT_FROM_OTHERS or "fractile" in law.data.names:
+        if "fractile" in law.data.names or ("of" in law.data.names and law.args[0].op != "copy"):
             yield from _fault_in_law(law, program)
     if checker.correlated:
         yield from _fault_in_correlations(program)
@@ -50,10 +49,11 @@ def faults_in_decisions(program: Program) -> Iterator[Diagnostic]:
 
 def _fault_in_law(law: Node, program: Program) -> Iterator[Diagnostic]:
     from ...runtime.distributions import nodes
+    from ...runtime.distributions.remarks import why_invalid
 
     inputs = nodes.distribution_inputs(law)
     is_fixed = all(each.op == "constant" for each in inputs)
-    if is_fixed and (reason := nodes.why_invalid(law, [each.data for each in inputs])):
+    if is_fixed and (reason := why_invalid(law, [each.data for each in inputs])):
         yield Diagnostic(reason, program.checker.origins[law].place, "check its parameters and their units")
 
 

@@ -1,10 +1,10 @@
 """`:help`."""
 
-from ...lang.check.builtins.families import FORMS
 from ...lang.check.errors import did_you_mean
 from ...lang.check.program import Program
 from ...lang.check.values import Namespace
 from ...lang.diagnostics import CaseError
+from ...lang.graph.families import FAMILIES
 from ...lang.syntax import nodes as n
 from ...lang.units.catalogue import is_unit, parse_unit
 from ...lang.units.naming import describe as describe_dimension
@@ -31,8 +31,10 @@ BUILT_IN = {
     **{name: f"{name}(a, b, ...), or {name}(list)." for name in ("min", "max")},
     **{name: f"{name}(x), of any dimension." for name in ("sqrt", "abs")},
     **{
-        name: "A distribution, for use after `~`:\n" + "\n".join(f"  {name}({' =, '.join(form)} =)" for form in forms)
-        for name, forms in FORMS.items()
+        name: "A distribution, for use after `~`:"
+        + "".join(f"\n  {name}({' =, '.join(form)} =)" for form in family.forms)
+        for name, family in FAMILIES.items()
+        if family.forms
     },
     "Phi": "Phi(x): the standard normal distribution function.",
     "Phi_inv": "Phi_inv(p): the inverse of Phi.",

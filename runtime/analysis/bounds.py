@@ -7,16 +7,13 @@ import numpy as np
 from ...lang.arrays import Floats
 from ...lang.graph.node import Node, node
 from ...lang.graph.operations import CONDITIONS, OPERATIONS
-from ...lang.graph.variables import parameters_of
 from ...lang.graph.walk import STRUCTURE, postorder, random_nodes
 from ..core.task import Task
-from ..distributions import nodes
 from ..distributions.graph import from_normal
-from ..distributions.nodes import fixed_distribution
+from ..distributions.nodes import fixed_distribution, may_have_atoms
 from ..numerics.intervals import ANY_FINITE, UNKNOWN, Interval, combine, point
 
 _ANY_NORMAL = node("variable", (), "any normal number")
-_MAY_HAVE_ATOMS = frozenset({"mixture", "expression"})
 
 
 def bounds(node: Node, task: Task) -> tuple[Floats, Floats]:
@@ -77,7 +74,7 @@ def _are_never_equal(left: Node, right: Node, known: dict[Node, Interval]) -> bo
         term.op == "variable"
         and uses[term] == versions[term.data] == 1
         and not term.args[0].random
-        and _is_continuous(term.args[0])
+        and not may_have_atoms(term.args[0])
         and np.all(known[term].lower < known[term].upper)
         for term in terms
     )
@@ -88,12 +85,5 @@ def _of_variable(distribution: Node, task: Task, known: dict[Node, Interval]) ->
         return _interval(from_normal(distribution, _ANY_NORMAL), task, known)
     ends = [np.asarray(end, dtype=np.float64) for end in fixed_distribution(distribution, task).support()]
     lower, upper = (end.flat[0] if end.size == 1 else end for end in ends)
-    is_open = (lower < upper) & _is_continuous(distribution)
+    is_open = (lower < upper) & (not may_have_atoms(distribution))
     return Interval(lower, upper, is_open | np.isinf(lower), is_open | np.isinf(upper), ~(lower <= upper))
-
-
-def _is_continuous(distribution: Node) -> bool:
-    parameters = parameters_of(distribution)
-    if nodes.is_discrete(distribution) or distribution.data.family in _MAY_HAVE_ATOMS or "mean_count" in parameters:
-        return False
-    return "of" not in parameters or _is_continuous(parameters["of"])

@@ -23,7 +23,7 @@ Size = int | tuple[int, ...]
 Pair = tuple[Floats, Floats]
 Triple = tuple[Floats, Floats, Floats]
 
-INFINITY = floats(np.inf)
+ZERO, ONE, INFINITY = floats(0), floats(1), floats(np.inf)
 REACH = 12.0  # Tables and lists of atoms go this far out in u, to a probability of 2e-33.
 MOST_ATOMS = 20_000
 quietly = np.errstate(all="ignore")

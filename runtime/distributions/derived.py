@@ -37,10 +37,8 @@ class Derived:
 
 def shortcomings(distributions: list[Derived]) -> list[tuple[str, str]]:
     """Each with a way out."""
-    errors, undefined = (
-        np.max([distribution.errors for distribution in distributions], axis=0),
-        max(distribution.undefined for distribution in distributions),
-    )
+    errors = np.max([np.zeros(len(PROBABILITIES)), *(derived.errors for derived in distributions)], axis=0)
+    undefined = max((derived.undefined for derived in distributions), default=0.0)
     found = []
     if errors[-1] > _NEGLIGIBLE_ERROR:
         sizes = [f"{100 * error:.2g} %" if error < 0.3 else "more than 30 %" for error in errors]

@@ -11,8 +11,7 @@ from ...lang.graph.operations import nearly_equal
 from ..numerics import special
 from ..numerics.roots import rising_root
 from ..numerics.special import LAST_NORMAL, floats, log_between, ndtr, normal_of, only
-from .base import INFINITY, MOST_ATOMS, REACH, Distribution, Pair, Size, Triple, just_below, quietly
-from .elementary import ZERO
+from .base import INFINITY, MOST_ATOMS, REACH, ZERO, Distribution, Pair, Size, Triple, just_below, quietly
 from .incomplete import Gamma
 
 # In u. Rounding must not move the 80 % quantile past a value whose weights add up to just 80 %.

@@ -19,11 +19,10 @@ from ..numerics.special import (
     only,
     zeta,
 )
-from .base import INFINITY, Distribution, Pair, Size, Triple, chain, quietly
+from .base import INFINITY, ONE, ZERO, Distribution, Pair, Size, Triple, chain, quietly
 from .scaled import Mirrored
 
 GUMBEL_SD = math.pi / math.sqrt(6)
-ZERO, ONE = floats(0), floats(1)
 
 
 @dataclass(frozen=True, eq=False)

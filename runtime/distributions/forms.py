@@ -1,20 +1,22 @@
-"""From the parameters that a case gives to a distribution."""
+"""The arithmetic of each family in `lang.graph.families`: from the parameters that a case gives to a distribution.
+
+A parameter that breaks one of the family's rules arrives as NaN.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ...lang.arrays import Floats, Ints
 from ..numerics.roots import rising_root
-from ..numerics.special import floats, ndtri, only, positive
-from .base import Distribution
+from ..numerics.special import floats, ndtri, positive
+from .base import ONE, ZERO, Distribution
 from .by_row import ByRow
-from .discrete import Poisson, categorical
+from .discrete import Categorical, Poisson, categorical, listed, shares
 from .elementary import (
     GUMBEL_SD,
-    ONE,
-    ZERO,
     Exponentiated,
     Frechet,
     Gev,
@@ -27,10 +29,12 @@ from .elementary import (
     gumbel_growth,
 )
 from .incomplete import Beta, Gamma, Student
+from .mixture import Mixture
+from .reweighted import Maximum, PoissonMaximum, Truncated
 from .scaled import Mirrored, scaled
 from .uncertain_beta import uncertain_beta
 
-Given = Mapping[str, Floats]
+Given = Mapping[str, Any]  # Arrays, and lists of them.
 
 _SHIFTED: dict[str, Distribution] = {"normal": Normal(), "gumbel": Gumbel(), "gumbel_min": Mirrored(Gumbel())}
 # Where to look for a coefficient of variation. A high fractile can fit several, and the least is taken.
@@ -62,9 +66,12 @@ def _shifted(family: str, given: Given) -> Distribution:
     if "location" in given:
         return scaled(standard, given["location"], given["scale"])
     if "mean" in given:
-        mean, sd = given["mean"], _sd(given)
+        mean, sd = given["mean"], given["sd"]
     else:
-        value, factor = given["value"], (standard.from_normal(_fractile(given)) - standard.mean()) / standard.sd()
+        value, factor = (
+            given["value"],
+            (standard.from_normal(ndtri(given["fractile"])) - standard.mean()) / standard.sd(),
+        )
         if "sd" in given:
             mean, sd = value - factor * given["sd"], given["sd"]
         else:
@@ -74,34 +81,22 @@ def _shifted(family: str, given: Given) -> Distribution:
     return scaled(standard, mean - scale * standard.mean(), scale)
 
 
-def _sd(given: Given) -> Floats:
-    return given["sd"] if "sd" in given else given["cov"] * np.abs(given["mean"])
-
-
-def _fractile(given: Given) -> Floats:
-    u = ndtri(given["fractile"])
-    return only(np.isfinite(u), u)
-
-
 def _stretched(standard: Distribution, scale: Floats, constant: Floats, spread: Floats) -> Distribution:
     """scale * standard, or the constant where there is no spread."""
     return scaled(standard, np.where(spread == 0, constant, 0.0), np.where(spread == 0, 0.0, positive(scale)))
 
 
 def _positive(family: str, given: Given) -> Distribution:
-    standard: Distribution
     if "shape" in given:
-        shape = positive(given["shape"])
-        standard = Gamma(shape) if family == "gamma" else (Weibull if family == "weibull" else Frechet)(1 / shape)
-        return scaled(standard, 0.0, only(shape > 0, positive(given["scale"])))
+        shape, by_power = given["shape"], Weibull if family == "weibull" else Frechet
+        return scaled(Gamma(shape) if family == "gamma" else by_power(1 / shape), 0.0, given["scale"])
     if "sigma_log" in given:
-        median, sigma = positive(given["median"] if "median" in given else np.exp(given["mu_log"])), given["sigma_log"]
-        return _stretched(Lognormal(positive(sigma)), only(sigma > 0, median), median, sigma)
+        median, sigma = given["median"] if "median" in given else np.exp(given["mu_log"]), given["sigma_log"]
+        return _stretched(Lognormal(positive(sigma)), median, median, sigma)
     if "mean" in given:
-        mean, sd = given["mean"], _sd(given)
-        standard = _WITH_COV[family](positive(sd / positive(mean)))
-        return _stretched(standard, mean / standard.mean(), only(mean >= 0, mean), sd)
-    value, u = positive(given["value"]), _fractile(given)
+        standard = _WITH_COV[family](positive(given["sd"] / given["mean"]))
+        return _stretched(standard, given["mean"] / standard.mean(), given["mean"], given["sd"])
+    value, u = given["value"], ndtri(given["fractile"])
     cov = given["cov"] if "cov" in given else _cov_for(family, u, given["sd"] / value)
     standard = _WITH_COV[family](positive(cov))
     return _stretched(standard, value / standard.from_normal(u), value + 0 * u, cov)
@@ -128,46 +123,62 @@ def _cov_for(family: str, u: Floats, ratio: Floats) -> Floats:
 
 
 def _beta(given: Given) -> Distribution:
-    lower, mean, sd = given.get("lower", ZERO), given["mean"], _sd(given)
-    upper = given.get("upper", ONE)
-    width = upper - lower
-    total = positive((mean - lower) / positive(sd) * (upper - mean) / sd - 1)
-    standard = Beta(positive(total * (mean - lower) / width), positive(total * (upper - mean) / width))
-    location = np.where(sd == 0, only((lower <= mean) & (mean <= upper), mean), lower)
-    return scaled(standard, location, np.where(sd == 0, 0.0, only(total > 0, width)))
+    lower, upper, mean, sd = given.get("lower", ZERO), given.get("upper", ONE), given["mean"], given["sd"]
+    width, total = upper - lower, positive((mean - lower) / sd * (upper - mean) / sd - 1)
+    standard = Beta(total * (mean - lower) / width, total * (upper - mean) / width)
+    return scaled(standard, np.where(sd == 0, floats(mean), floats(lower)), np.where(sd == 0, 0.0, positive(width)))
+
+
+def _between_bounds(standard: Distribution, given: Given) -> Distribution:
+    return scaled(standard, given["lower"], given["upper"] - given["lower"])
 
 
 def _triangular(given: Given) -> Distribution:
-    lower, mode, upper = given["lower"], given["mode"], given["upper"]
-    width = only((lower <= mode) & (mode <= upper), upper - lower)
-    return scaled(Triangular(floats((mode - lower) / width)), lower, width)
-
-
-def _student(given: Given) -> Distribution:
-    dof = positive(given["dof"])
-    return scaled(Student(dof), given.get("location", ZERO), only(dof > 0, given.get("scale", ONE)))
-
-
-def _log_student(given: Given) -> Distribution:
-    return scaled(Exponentiated(positive(given["sigma_log"]), Student(positive(given["dof"]))), 0.0, given["median"])
+    standard = Triangular(floats((given["mode"] - given["lower"]) / (given["upper"] - given["lower"])))
+    return _between_bounds(standard, {**given, "lower": given["lower"] + 0 * given["mode"]})
 
 
 def _uncertain_beta(given: Given) -> Distribution:
     numbers = tuple(given[name] for name in ("spread", "spread_sd", "start", "slope", "mean_sd"))
-    return scaled(ByRow(uncertain_beta, numbers), given["lower"], given["upper"] - given["lower"])
+    return _between_bounds(ByRow(uncertain_beta, numbers), given)
 
 
-FAMILIES: dict[str, Callable[[Given], Distribution]] = {
+def _maximum(given: Given, of: Distribution) -> Distribution:
+    if "mean_count" in given:
+        return PoissonMaximum(of, given["mean_count"])
+    is_none = given["count"] == 0  # A random count can be 0, and then there is no event.
+    some = Maximum(of, np.where(is_none, 1.0, given["count"]))
+    return Mixture((categorical([ZERO], [ONE]), some), (floats(is_none), floats(~is_none))) if is_none.any() else some
+
+
+def _from_others(construct: Callable[..., Distribution]) -> Callable[..., Distribution]:
+    """What is built from lists of values is a list of values."""
+
+    def constructor(given: Given, *parts: Distribution) -> Distribution:
+        made, lists = construct(given, *parts), [part.values for part in parts if isinstance(part, Categorical)]
+        values = [value for own in lists for value in own] + [ZERO] * ("mean_count" in given)
+        return listed(made, values) if len(lists) == len(parts) else made
+
+    return constructor
+
+
+# Each takes the numbers by name, and then the distributions that it is built from.
+CONSTRUCTORS: dict[str, Callable[..., Distribution]] = {
     **{family: partial(_shifted, family) for family in _SHIFTED},
     **{family: partial(_positive, family) for family in _WITH_COV},
+    "gev": lambda given: scaled(Gev(given["xi"]), given["location"], given["scale"]),
+    "student": lambda given: scaled(Student(given["dof"]), given.get("location", ZERO), given.get("scale", ONE)),
     "beta": _beta,
+    "uniform": partial(_between_bounds, Uniform()),
     "triangular": _triangular,
-    "student": _student,
-    "uncertain_beta": _uncertain_beta,
-    "log_student": _log_student,
-    "gev": lambda given: scaled(Gev(given["xi"]), given["location"], only(np.isfinite(given["xi"]), given["scale"])),
-    "uniform": lambda given: scaled(Uniform(), given["lower"], given["upper"] - given["lower"]),
     "exponential": lambda given: scaled(Weibull(ONE), 0.0, given["mean"] if "mean" in given else 1 / given["rate"]),
     "bernoulli": lambda given: categorical([ZERO, ONE], [1 - given["p"], given["p"]]),
-    "poisson": lambda given: Poisson(only((given["mean"] >= 0) & (given["mean"] < 1e15), given["mean"])),
+    "poisson": lambda given: Poisson(given["mean"]),
+    "categorical": lambda given: categorical(given["values"], given["weights"]),
+    "mixture": _from_others(lambda given, *parts: Mixture(parts, tuple(shares(given["weights"])))),
+    "truncated": _from_others(lambda given, of: Truncated(of, given["lower"], given["upper"])),
+    "maximum": _from_others(_maximum),
+    "minimum": _from_others(lambda given, of: Mirrored(_maximum(given, Mirrored(of)))),
+    "log_student": lambda given: scaled(Exponentiated(given["sigma_log"], Student(given["dof"])), 0.0, given["median"]),
+    "uncertain_beta": _uncertain_beta,
 }

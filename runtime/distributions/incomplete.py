@@ -11,8 +11,7 @@ from ...lang.arrays import Bools, Floats, Ints
 from ..numerics import special
 from ..numerics.roots import rising_root
 from ..numerics.special import LAST_NORMAL, LOG_ROOT_TWO_PI, floats, log_phi, ndtr, ndtri, only
-from .base import INFINITY, Distribution, Pair, Size, Triple
-from .elementary import ONE, ZERO
+from .base import INFINITY, ONE, ZERO, Distribution, Pair, Size, Triple
 from .shortcut import Cells, Shortcut
 
 _LARGE_SHAPE = 1e5  # Above it, SciPy's series for the lower tail stops short.

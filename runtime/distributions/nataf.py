@@ -11,8 +11,8 @@ import numpy as np
 from ...lang.arrays import Bools, Floats
 from ..numerics.roots import rising_root
 from ..numerics.special import floats, only
-from .base import Distribution, Pair, quietly
-from .elementary import ZERO, Lognormal, Normal
+from .base import ZERO, Distribution, Pair, quietly
+from .elementary import Lognormal, Normal
 from .expectations import adapted_rule
 from .scaled import Scaled
 

@@ -1,6 +1,6 @@
 """A distribution without its numbers, and the distribution that it makes of them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -8,124 +8,85 @@ import numpy as np
 
 from ...lang.arrays import Floats
 from ...lang.graph.build import parameter
+from ...lang.graph.families import FAMILIES
 from ...lang.graph.node import Node
 from ...lang.graph.walk import fixed_inputs, substitute
-from ..numerics.special import floats, only, positive
-from .base import INFINITY, Distribution, quietly
+from ..numerics.special import floats, only
+from .base import Distribution, quietly
 from .by_row import ByRow
-from .discrete import Categorical, categorical, listed, shares
-from .elementary import ZERO
 from .expression import derive
-from .forms import FAMILIES
-from .mixture import Mixture
-from .reweighted import Maximum, PoissonMaximum, Truncated
-from .scaled import Mirrored
+from .forms import CONSTRUCTORS
 
 
 class Recipe(NamedTuple):
     family: str
-    names: tuple[str, ...]
-    slots: tuple["Slot", ...]
+    numbers: tuple[tuple[str, int | tuple[int, ...]], ...]  # By name, the position of a number, or those of a list.
+    inner: tuple["Recipe", ...] = ()  # The distributions that it is built from.
     template: Node | None = None  # The quantity of the family `expression`, with a `placeholder` for each number.
 
-    def inner(self) -> list["Recipe"]:
-        """The distributions that this one is built from."""
-        items = [item for slot in self.slots for item in (slot if type(slot) is tuple else (slot,))]
-        return [item for item in items if isinstance(item, Recipe)]
+    def parts(self) -> Iterator["Recipe"]:
+        """Itself, after all that it is built from."""
+        for inner in self.inner:
+            yield from inner.parts()
+        yield self
 
-
-# None takes one number, and a tuple is a list.
-Slot = Recipe | tuple["Slot", ...] | None
+    def given(self, values: Sequence[Floats]) -> dict[str, Any]:
+        return {name: values[at] if isinstance(at, int) else [values[k] for k in at] for name, at in self.numbers}
 
 
 def placeholder(position: int) -> Node:
     return parameter("a number of a distribution", position)
 
 
+@lru_cache(maxsize=4096)
 def take_apart(distribution: Node) -> tuple[Recipe, list[Node]]:
     """The recipe, and the nodes of the numbers that it takes."""
     inputs: list[Node] = []
 
+    def position(number: Node) -> int:
+        inputs.append(number)
+        return len(inputs) - 1
+
     def recipe(current: Node) -> Recipe:
         if current.data.family == "expression":
             (quantity,) = current.args[0].args
-            numbers = fixed_inputs([quantity])
-            template = substitute(quantity, {number: placeholder(position) for position, number in enumerate(numbers)})
-            return Recipe("expression", ("numbers",), (tuple(map(slot, numbers)),), template)
-        return Recipe(current.data.family, current.data.names, tuple(map(slot, current.args)))
-
-    def slot(current: Node) -> Slot:
-        if current.op == "distribution":
-            return recipe(current)
-        if current.op == "list":
-            return tuple(map(slot, current.args))
-        inputs.append(current)
-        return None
+            fixed = fixed_inputs([quantity])
+            template = substitute(quantity, {number: placeholder(k) for k, number in enumerate(fixed)})
+            return Recipe("expression", (("of", tuple(map(position, fixed))),), (), template)
+        numbers, inner = [], tuple[Recipe, ...]()
+        for name, arg in zip(current.data.names, current.args, strict=True):
+            if name == "of":
+                inner = tuple(map(recipe, arg.args if arg.op == "list" else [arg]))
+            else:
+                numbers.append((name, tuple(map(position, arg.args)) if arg.op == "list" else position(arg)))
+        return Recipe(current.data.family, tuple(numbers), inner)
 
     return recipe(distribution), inputs
 
 
 def make(recipe: Recipe, values: Sequence[Floats | float]) -> Distribution:
     arrays = [floats(value) for value in values]
-    if all(array.ndim == 0 for array in arrays):
-        return _make_one(recipe, tuple(map(float, arrays)))
-    return _make(recipe, iter(arrays))
+    return assemble(recipe, arrays) if any(array.ndim for array in arrays) else _make_one(recipe, *map(float, arrays))
 
 
 @lru_cache(maxsize=512)
-def _make_one(recipe: Recipe, values: tuple[float, ...]) -> Distribution:
-    return _make(recipe, map(floats, values))
+def _make_one(recipe: Recipe, *values: float) -> Distribution:
+    return assemble(recipe, [floats(value) for value in values])
 
 
-def _make(recipe: Recipe, values: Iterator[Floats]) -> Distribution:
-    return made_from(recipe, filled(recipe, values, lambda inner: _make(inner, values)))
-
-
-def filled(recipe: Recipe, values: Iterator[Floats], of_inner: Callable[[Recipe], Any]) -> dict[str, Any]:
-    """The parameters by name. `of_inner` stands in for a distribution, and must use up that distribution's values."""
-
-    def fill(slot: Slot) -> Any:
-        if slot is None:
-            return next(values)
-        return of_inner(slot) if isinstance(slot, Recipe) else [fill(item) for item in slot]
-
-    return dict(zip(recipe.names, map(fill, recipe.slots), strict=True))
+@quietly
+def assemble(recipe: Recipe, values: Sequence[Floats]) -> Distribution:
+    """As `make`, which also remembers distributions of one row."""
+    given = recipe.given(values)
+    if recipe.template is not None:
+        of_row = partial(_of_expression, recipe.template)
+        is_one = not any(number.ndim for number in given["of"])
+        return of_row(tuple(map(float, given["of"]))) if is_one else ByRow(of_row, tuple(given["of"]))
+    for rule in FAMILIES[recipe.family].rules_for(given):
+        if not rule.is_strict and not np.all(holds := rule.holds(given[rule.parameter], given)):
+            given[rule.parameter] = only(holds, given[rule.parameter])
+    return CONSTRUCTORS[recipe.family](given, *(assemble(inner, values) for inner in recipe.inner))
 
 
 def _of_expression(template: Node, numbers: tuple[float, ...]) -> Distribution:
     return derive(template, numbers).distribution
-
-
-@quietly
-def made_from(recipe: Recipe, given: dict[str, Any]) -> Distribution:
-    if recipe.template is not None:
-        if any(each.ndim for each in given["numbers"]):
-            return ByRow(partial(_of_expression, recipe.template), tuple(given["numbers"]))
-        return _of_expression(recipe.template, tuple(map(float, given["numbers"])))
-    if recipe.family in FAMILIES:
-        return FAMILIES[recipe.family](given)
-    if recipe.family == "categorical":
-        return categorical(given["values"], given["weights"])
-    made = _built_from_others(recipe.family, given)
-    parts = given["of"] if recipe.family == "mixture" else [given["of"]]
-    if all(isinstance(part, Categorical) for part in parts):
-        return listed(made, [value for part in parts for value in part.values] + [ZERO] * ("mean_count" in given))
-    return made
-
-
-def _built_from_others(family: str, given: dict[str, Any]) -> Distribution:
-    if family == "mixture":
-        return Mixture(tuple(given["of"]), tuple(shares(given["weights"])))
-    if family == "truncated":
-        return Truncated(given["of"], given.get("lower", -INFINITY), given.get("upper", INFINITY))
-    if family == "minimum":
-        return Mirrored(_built_from_others("maximum", given | {"of": Mirrored(given["of"])}))
-    if "mean_count" in given:
-        rate = given["mean_count"]
-        return PoissonMaximum(given["of"], only((rate >= 0) & (rate < np.inf), rate))
-    count = given["count"]
-    if not np.any(count == 0):
-        return Maximum(given["of"], positive(count))
-    # A random count can be 0, and then there is no event.
-    some = Maximum(given["of"], positive(np.where(count == 0, 1.0, count)))
-    return Mixture((categorical([ZERO], [floats(1)]), some), (floats(count == 0), floats(count != 0)))

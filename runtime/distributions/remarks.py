@@ -2,13 +2,38 @@
 
 from collections.abc import Sequence
 
-from ...lang.arrays import Bools
+import numpy as np
+
+from ...lang.arrays import Bools, Floats
+from ...lang.graph.families import FAMILIES
 from ...lang.graph.node import Node
 from ...lang.graph.walk import postorder
 from ..core.errors import ModelError, RunError
 from ..core.task import Task
+from ..numerics.special import floats
+from .base import ZERO, quietly
 from .by_row import distinct_rows
-from .nodes import accuracy_caveats, distribution_inputs, why_invalid
+from .derived import shortcomings
+from .nodes import derived_parts, distribution_inputs, recipe_of
+from .recipes import assemble
+
+_NO_FIT = "no `{}` distribution has this `value` at this `fractile` with so large an `sd` or `cov`"
+
+
+@quietly
+def why_invalid(distribution: Node, values: Sequence[Floats | float]) -> str | None:
+    """Why these values, in any of their rows, make no distribution. A `distribution(...)` in it is not worked out."""
+    arrays = [floats(value) for value in values]
+    for part in recipe_of(distribution).parts():
+        family, given = FAMILIES[part.family], part.given(arrays)
+        for rule in family.rules_for(given):
+            if not rule.is_strict and not np.all(rule.holds(given[rule.parameter], given)):
+                return f"`{rule.parameter}` of `{part.family}` {rule.complaint}"
+        if not any(inner.template for inner in part.parts()):
+            made = assemble(part, arrays)
+            if np.isnan(made.to_normal(ZERO) if part.inner else made.from_normal(ZERO)).any():
+                return (_NO_FIT if "fractile" in given else family.impossible).format(part.family)
+    return None
 
 
 def examine_distributions(distributions: Sequence[Node], task: Task) -> None:
@@ -31,12 +56,14 @@ def _caveats(distribution: Node, task: Task) -> list[tuple[tuple[str, str], Bool
             reason, "this must hold in every row of a table, and over the whole range of a search", distribution
         )
     try:
-        if not accuracy_caveats(distribution, values):
+        if not shortcomings(derived_parts(distribution, values)):
             return []
     except RunError as error:
         error.node = distribution
         raise
     rows, which = distinct_rows(values, limited=False)
     return [
-        (caveat, which == place) for place, row in enumerate(rows) for caveat in accuracy_caveats(distribution, row)
+        (caveat, which == place)
+        for place, row in enumerate(rows)
+        for caveat in shortcomings(derived_parts(distribution, row))
     ]

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...lang.arrays import Bools, Floats
 from ..numerics.special import floats, log_between, log_complement, log_ndtr, log_phi, ndtr, ndtri_exp, normal_of, only
-from .base import Distribution, Pair, Triple, chain, just_below
-from .elementary import ZERO, Gumbel
+from .base import ZERO, Distribution, Pair, Triple, chain, just_below
+from .elementary import Gumbel
 
 
 @dataclass(frozen=True, eq=False)

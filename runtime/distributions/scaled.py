@@ -68,7 +68,9 @@ def _step(reached: Bools) -> Floats:
 
 
 def scaled(standard: Distribution, location: Floats | float, scale: Floats | float) -> Scaled:
-    valid = np.isfinite(location) & np.isfinite(scale) & (floats(scale) >= 0)
+    valid = np.isfinite(location) & np.isfinite(scale)
+    for shape in standard.parameters():
+        valid = valid & ((shape == shape) | (scale == 0))
     return Scaled(standard, floats(location), only(valid, scale))
 
 

@@ -13,6 +13,7 @@ from bra.lang.graph.build import apply, constant
 from bra.lang.graph.variables import Identity, distribution_of, ever, renewed, variable
 from bra.runtime.core.errors import ModelError, SolverError
 from bra.runtime.distributions import nodes
+from bra.runtime.distributions.derived import shortcomings
 from bra.runtime.distributions.nodes import fixed_distribution
 from bra.runtime.distributions.remarks import examine_distributions
 from bra.runtime.solvers.derived import reduction
@@ -53,6 +54,10 @@ CLOSED_FORMS = {
 }
 
 
+def caveats(node):
+    return shortcomings(nodes.derived_parts(node, values_of(node)))
+
+
 def assert_tails(made, cdf, sf, u=FAR):
     x = made.from_normal(u)
     assert np.where(u < 0, cdf(x), sf(x)) / special.ndtr(-np.abs(u)) == pytest.approx(1, abs=1e-4)
@@ -69,7 +74,7 @@ def test_closed_forms(quantity, oracle):
     assert slope == pytest.approx(stats.norm.pdf(u) / oracle.pdf(x), rel=2e-3)
     assert made.log_density(x) == pytest.approx(oracle.logpdf(x), abs=2e-3)
     assert made.support()[0] <= oracle.support()[0] < oracle.support()[1] <= made.support()[1]
-    assert not nodes.accuracy_caveats(node, values_of(node))
+    assert not caveats(node)
 
 
 def test_a_pole_gives_tails_with_no_mean():
@@ -187,14 +192,14 @@ def test_refusals(quantity, words):
 
 def test_a_little_that_is_undefined_draws_a_warning():
     node = distribution_of(apply("sqrt", add(X, 6)))
-    ((message, _),) = nodes.accuracy_caveats(node, values_of(node))
+    ((message, _),) = caveats(node)
     assert "1e-09" in message
 
 
 def test_a_tail_that_lines_cannot_resolve_draws_a_warning(monkeypatch):
     monkeypatch.setattr("bra.runtime.solvers.derived.whole._STAGES", ((127, 0.0), (509, 0.0)))
     node = distribution_of(add(power(add(X, Y), 2), power(sub(X, Y), 2)))
-    ((message, _),) = nodes.accuracy_caveats(node, values_of(node))
+    ((message, _),) = caveats(node)
     assert "more than 30 % at 1e-10" in message
     # The other tail is within the error below which nothing is said.
     upper = stats.chi2(2, scale=2).sf(built(node).from_normal(FAR[FAR > 0]))

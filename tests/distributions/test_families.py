@@ -9,9 +9,12 @@ from laws_by_hand import built, law, values_of
 from scipy import integrate, special, stats
 from support import UNLIKELY, shifted
 
-from bra.lang.graph.build import parameter
+from bra.lang.graph.build import constant, parameter
 from bra.lang.graph.evaluate import evaluate
+from bra.lang.graph.families import FAMILIES
 from bra.runtime.distributions import graph, nataf, nodes
+from bra.runtime.distributions.forms import CONSTRUCTORS
+from bra.runtime.distributions.remarks import why_invalid
 
 NORMAL, GUMBEL = law("normal", mean=3, sd=2), law("gumbel", location=8.9, scale=1.56)
 WITH_ORACLES = {
@@ -256,14 +259,14 @@ def test_moments_that_do_not_exist(node, moments):
     ("node", "words"),
     [
         (law("normal", mean=1, sd=-1), "`sd` of `normal` cannot be negative"),
-        (law("normal", mean=math.inf, sd=1), "`mean` of `normal` must be a finite"),
+        (law("normal", mean=math.inf, sd=1), "`mean` of `normal` must be finite"),
         (law("lognormal", mean=-1, sd=1), "`mean` of `lognormal` must be above zero"),
         (law("weibull", shape=0, scale=1), "`shape`"),
-        (law("normal", fractile=5, value=1, sd=1), "`5 %`"),
+        (law("normal", fractile=5, value=1, sd=1), "between 0 and 1"),
         (law("normal", fractile=0.05, value=1, cov=0.9), "so large"),
         (law("beta", mean=0.5, sd=0.5, lower=0, upper=1), "too large"),
         (law("beta", mean=3, sd=0.1, lower=0, upper=1), "between `lower` and `upper`"),
-        (law("uniform", lower=2, upper=1), "above `upper`"),
+        (law("uniform", lower=2, upper=1), "below `lower`"),
         (law("triangular", lower=0, mode=2, upper=1), "`mode`"),
         (law("bernoulli", p=5), "`p`"),
         (law("poisson", mean=-1), "`mean`"),
@@ -275,12 +278,49 @@ def test_moments_that_do_not_exist(node, moments):
     ],
 )
 def test_invalid_parameters_are_named(node, words):
-    assert words in nodes.why_invalid(node, values_of(node))
+    assert words in why_invalid(node, values_of(node))
+
+
+def test_every_family_has_its_arithmetic():
+    assert CONSTRUCTORS.keys() | {"expression"} == FAMILIES.keys()
+
+
+SOUND = {
+    "mean": 0.4,
+    "sd": 0.1,
+    "cov": 0.2,
+    "fractile": 0.05,
+    "value": 0.3,
+    "mu_log": 0.1,
+    "sigma_log": 0.2,
+    "median": 0.4,
+    "location": 1,
+}
+SOUND |= {"scale": 2, "shape": 3, "xi": 0.1, "dof": 4, "lower": 0.1, "upper": 0.9, "mode": 0.3, "rate": 2, "p": 0.3}
+# The checker turns `cov` into `sd` wherever `mean` is given.
+FORMS = [(name, form) for name, family in FAMILIES.items() for form in family.forms if {"mean", "cov"} - set(form)]
+
+
+@pytest.mark.parametrize(("family", "form"), FORMS, ids=str)
+def test_a_random_parameter_gives_nan_just_where_it_breaks_a_rule(family, form):
+    sound, x, tried = {name: SOUND[name] for name in form}, parameter("x"), np.array([-1, 0, 0.35, 2, np.nan])
+    for name in form:
+        node = law(family, **sound | {name: x})
+        fixed = [law(family, **sound | {name: value}) for value in tried]
+        refused = [why_invalid(one, values_of(one)) is not None for one in fixed]
+        made = nodes.build(node, [evaluate(number, {x: tried}) for number in nodes.distribution_inputs(node)])
+        for found in (
+            made.from_normal(np.array(0.3)),
+            made.to_normal(np.array(0.5)),
+            made.sample(np.random.default_rng(), len(tried)),
+            evaluate(graph.from_normal(node, constant(0.3)), {x: tried}),
+        ):
+            assert list(np.isnan(found)) == refused, name
 
 
 @each_family
 def test_valid_parameters_pass(node, oracle):
-    assert nodes.why_invalid(node, values_of(node)) is None
+    assert why_invalid(node, values_of(node)) is None
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from functools import partial
 from math import inf
 
 from ...graph.build import TRUE, ZERO, apply, constant, fold, listed
+from ...graph.families import FAMILIES, LEVELS, SPREADS, is_finite
 from ...graph.node import Node
 from ...graph.variables import distribution, distribution_of
 from ...units.dimension import PURE
@@ -16,7 +17,6 @@ from ..literals import units_in
 from ..state import Native
 from ..types import as_number, as_scalar, common_sort, of_dimension, refuse_reading
 from ..values import Distribution, Scalar, Value
-from .families import FORMS, LEVELS, POSITIVE_FAMILIES, SPREADS, rules_for
 
 _WEIGHTS_SUM_WITHIN = 1e-6
 _SUSPECT_COV = 3.0
@@ -32,7 +32,7 @@ def _made(call: Arguments, family: str, parameters: Mapping[str, Node], like: Sc
 
 
 def _bind_form(family: str, call: Arguments) -> None:
-    forms = FORMS[family]
+    forms = FAMILIES[family].forms
     spelt = "; or ".join(", ".join(f"`{name}`" for name in form) for form in forms[:6])
     if unnamed := [argument.value.span.excerpt(20) for argument in call.syntax.arguments if argument.name is None]:
         example = ", ".join(
@@ -56,13 +56,19 @@ def _family(family: str, call: Arguments) -> Value:
         given = {name: as_number(value, call.span_of(name)) for name, value in zip(names, values, strict=True)}
         like = _sort_of(family, given, call)
         nodes = {name: value.node for name, value in given.items()}
-        for holds, name, message, help in rules_for(family, nodes):
-            call.require(holds, message, help, at=name)
+        _require_valid(family, nodes, call)
         if "cov" in nodes:
             _use_cov(nodes, call)
         return _made(call, family, nodes, like)
 
     return each(call.env, rule, [call.value(name) for name in names], call.span)
+
+
+def _require_valid(family: str, given: Mapping[str, Node], call: Arguments) -> None:
+    for rule in FAMILIES[family].rules_for(given):
+        name = rule.parameter
+        if not (rule.holds is is_finite and given[name].solved):
+            call.require(rule.condition(given), f"`{name}` {rule.complaint}", rule.help.format(family), at=name)
 
 
 def _use_cov(nodes: dict[str, Node], call: Arguments) -> None:
@@ -75,7 +81,8 @@ def _use_cov(nodes: dict[str, Node], call: Arguments) -> None:
 
 
 def _sort_of(family: str, given: Mapping[str, Scalar], call: Arguments) -> Scalar:
-    measured = [] if family == "poisson" else [name for name in (*LEVELS, *SPREADS) if name in given]
+    traits = FAMILIES[family]
+    measured = [] if traits.values == "counts" else [name for name in (*LEVELS, *SPREADS) if name in given]
     for name, value in given.items():
         if name not in LEVELS:
             refuse_reading(value, call.span_of(name), f"be `{name}`")
@@ -83,7 +90,7 @@ def _sort_of(family: str, given: Mapping[str, Scalar], call: Arguments) -> Scala
             of_dimension(value, PURE, f"`{name}`", call.span_of(name))
     if not measured:
         dimension = PURE / given["rate"].dimension if "rate" in given else PURE
-        return Scalar(ZERO, dimension, "condition" if family == "bernoulli" else "number")
+        return Scalar(ZERO, dimension, "condition" if traits.values == "truth" else "number")
     first = next((name for name in measured if not given[name].loose), measured[0])
     for name in measured:
         if given[name].dimension != given[first].dimension:
@@ -91,12 +98,12 @@ def _sort_of(family: str, given: Mapping[str, Scalar], call: Arguments) -> Scala
             of_dimension(given[name], given[first].dimension, f"`{name}`, like `{first}`,", call.span_of(name), unit)
     levels = [name for name in measured if name in LEVELS]
     reading = bool(levels) and common_sort([given[n] for n in levels], [call.span_of(n) for n in levels], "").reading
-    if reading and ("cov" in given or family in POSITIVE_FAMILIES):
+    if reading and ("cov" in given or traits.is_positive):
         cause = "`cov`" if "cov" in given else f"a {family} distribution"
         help = "use `normal` with `sd` in K, or give the mean in K too"
         raise DimensionError(f"a temperature reading cannot go with {cause}, which counts from zero", call.span, help)
-    if family == "beta" and given[first].dimension != PURE and not {"lower", "upper"} <= given.keys():
-        raise call.error("a beta distribution with units needs `lower` and `upper`", "give both bounds")
+    if given[first].dimension != PURE and {"lower", "upper"}.intersection(traits.forms[0]).difference(given):
+        raise call.error(f"a {family} distribution with units needs `lower` and `upper`", "give both bounds")
     return Scalar(ZERO, given[first].dimension, reading=reading, loose=given[first].loose)
 
 
@@ -149,7 +156,7 @@ def _categorical(call: Arguments) -> Value:
     return _made(call, "categorical", {"values": listed([one.node for one in values]), "weights": weights}, like)
 
 
-def _law(value: Value, call: Arguments) -> Distribution:
+def _as_distribution(value: Value, call: Arguments) -> Distribution:
     span = call.span_of("of")
     if isinstance(value, Scalar) and value.node.random:
         help = f"write `distribution({span.excerpt(30)})` for the distribution of fresh copies of it"
@@ -162,7 +169,7 @@ def _law(value: Value, call: Arguments) -> Distribution:
 def _mixture(call: Arguments) -> Value:
     call.ignore_evidence()
     call.bind("of", "weights")
-    parts = [_law(item, call) for item in call.items("of")]
+    parts = [_as_distribution(item, call) for item in call.items("of")]
     weights = _weights(call, len(parts), "distributions")
     like = common_sort([part.like for part in parts], [call.span_of("of")] * len(parts), "cannot mix {} with {}")
     return _made(call, "mixture", {"of": listed([part.node for part in parts]), "weights": weights}, like)
@@ -172,9 +179,9 @@ def _built_on_one(
     call: Arguments, names: Sequence[str], build: Callable[[Distribution, dict[str, Scalar]], Value]
 ) -> Value:
     def rule(of: Value, *values: Value) -> Value:
-        law = _law(of, call)
-        as_number(law.like, call.span_of("of"))
-        return build(law, {name: as_number(one, call.span_of(name)) for name, one in zip(names, values, strict=True)})
+        inner = _as_distribution(of, call)
+        as_number(inner.like, call.span_of("of"))
+        return build(inner, {name: as_number(one, call.span_of(name)) for name, one in zip(names, values, strict=True)})
 
     return each(call.env, rule, [call.value(name) for name in ("of", *names)], call.span)
 
@@ -186,12 +193,12 @@ def _truncated(call: Arguments) -> Value:
     if not names:
         raise call.error("`truncated` needs `lower`, `upper` or both", "write `truncated(d, lower = 0)`")
 
-    def build(law: Distribution, given: dict[str, Scalar]) -> Value:
+    def build(inner: Distribution, given: dict[str, Scalar]) -> Value:
         spans = [call.span_of(name) for name in ("of", *names)]
-        like = common_sort([law.like, *given.values()], spans, "the distribution is of {}, but this bound is {}")
+        like = common_sort([inner.like, *given.values()], spans, "the distribution is of {}, but this bound is {}")
         bounds = {"lower": constant(-inf), "upper": constant(inf)} | {name: one.node for name, one in given.items()}
-        call.require(apply("lt", bounds["lower"], bounds["upper"]), "`upper` must be above `lower`", "swap them")
-        return _made(call, "truncated", {"of": law.node, **bounds}, like)
+        _require_valid("truncated", bounds, call)
+        return _made(call, "truncated", {"of": inner.node, **bounds}, like)
 
     return _built_on_one(call, names, build)
 
@@ -206,11 +213,10 @@ def _extreme(family: str, call: Arguments) -> Value:
     call.bind("of", named=("count", "mean_count"))
     name = "count" if "count" in call else "mean_count"
 
-    def build(law: Distribution, given: dict[str, Scalar]) -> Value:
+    def build(inner: Distribution, given: dict[str, Scalar]) -> Value:
         count = of_dimension(given[name], PURE, f"`{name}`", call.span_of(name)).node
-        valid = apply("and", apply("le", 0, count), apply("lt", count, inf))
-        call.require(valid, f"`{name}` must be finite and cannot be negative", "give the number of events", at=name)
-        return _made(call, family, {"of": law.node, name: count}, law.like)
+        _require_valid(family, {name: count}, call)
+        return _made(call, family, {"of": inner.node, name: count}, inner.like)
 
     return _built_on_one(call, [name], build)
 
@@ -228,14 +234,14 @@ def _of_expression(call: Arguments) -> Value:
             return _made(
                 call, "categorical", {"values": listed([quantity.node]), "weights": listed([constant(1)])}, quantity
             )
-        law = distribution_of(quantity.node)
-        return _made(call, law.data.family, {"of": law.args[0]}, quantity)
+        inner = distribution_of(quantity.node)
+        return _made(call, inner.data.family, {"of": inner.args[0]}, quantity)
 
     return each(call.env, rule, (call.value("quantity"),), call.span)
 
 
 FUNCTIONS: dict[str, Native] = {
-    **{family: partial(_family, family) for family in FORMS},
+    **{family: partial(_family, family) for family, traits in FAMILIES.items() if traits.forms},
     "categorical": _categorical,
     "mixture": _mixture,
     "truncated": _truncated,

@@ -16,8 +16,9 @@ from ...core.task import Task
 from ...distributions.derived import Derived, UndefinedError, unresolved_error
 from ...distributions.elementary import Normal
 from ...distributions.graph import from_normal
-from ...distributions.nodes import build, derived_parts, distribution_inputs, why_invalid
+from ...distributions.nodes import build, derived_parts, distribution_inputs
 from ...distributions.recipes import placeholder
+from ...distributions.remarks import why_invalid
 from ...distributions.scaled import scaled
 from ...model.correlation import Mixing
 from ...model.layout import layout_of

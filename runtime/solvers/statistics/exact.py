@@ -9,7 +9,7 @@ from ...analysis.affine import Linear, linear_form
 from ...core.errors import ModelError
 from ...core.task import Task
 from ...distributions.base import Distribution
-from ...distributions.nodes import build, distribution_inputs, table_error
+from ...distributions.nodes import build, derived_parts, distribution_inputs
 from ...distributions.quantiles import quantile
 from ...distributions.scaled import Mirrored
 from ...model.space import Space
@@ -116,11 +116,12 @@ def _quantile(form: Linear, level: Floats, task: Task) -> Floats | None:
 
 
 def _scaled_quantile(variable: Node, scale: Floats, level: Floats, task: Task) -> Floats:
-    distribution, error = distribution_of(variable, task), table_error(variable.args[0], task)
+    values = [task.value(number) for number in distribution_inputs(variable.args[0])]
+    distribution, tables = build(variable.args[0], values), derived_parts(variable.args[0], values)
     found = np.zeros(task.rows)
     for signed, rows in ((distribution, ~(scale <= 0)), (Mirrored(distribution), scale < 0)):
         if rows.any():
-            x, in_doubt = quantile(signed, np.broadcast_to(level, task.rows), error)
+            x, in_doubt = quantile(signed, np.broadcast_to(level, task.rows), tables)
             found = np.where(rows, np.abs(scale) * x, found)
             if (in_doubt & rows).any():
                 task.warn(

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ....lang.graph.build import ONE, ZERO, apply, constant, fold
+from ....lang.graph.families import FAMILIES
 from ....lang.graph.kinds import Variable
 from ....lang.graph.node import Node
 from ....lang.graph.walk import postorder, random_nodes, substitute
@@ -108,7 +109,7 @@ def _plain_sign(factor: Node) -> int:
             a, b = signs[part.args[0]], signs[part.args[-1]]
             signs[part] = -a if part.op == "neg" else a * (a == b) if part.op == "add" else a * b
         elif isinstance(part, Variable):
-            signs[part] = part.distribution.data.family in ("lognormal", "gamma", "weibull", "frechet")
+            signs[part] = FAMILIES[part.distribution.data.family].is_positive
         else:
             signs[part] = (part.data > 0) - (part.data < 0) if part.op == "constant" else part.op in _NEVER_NEGATIVE
     return signs[factor]
