@@ -3,6 +3,9 @@
 `# ---` starts the next case. `#= 4.1 +- 0.01` (or `+- 5%`) is the value reported on that statement. `#! word, word`
 is an error on that line that holds those words, and `#? word` a warning anywhere. An error that no mark expects
 fails the case, and so does any warning in a case that has the line `# no warnings`.
+
+A sampled value's standard error must be at most a third of the tolerance. The value may then miss by the tolerance,
+or by `ERRORS` standard errors if that is more, so that no stream fails by chance.
 """
 
 import json
@@ -10,7 +13,7 @@ import re
 from pathlib import Path
 
 import pytest
-from support import shifted
+from support import ERRORS, shifted
 
 from bra.cli.driver.case import Case
 from bra.cli.json_output import outcome_as_json
@@ -28,18 +31,24 @@ def all_cases():
             start += text.count("\n") + 1
 
 
-def expected_value(mark):
+def expected_value(mark, errors):
     text, _, tolerance = (part.strip() for part in mark.partition("+-"))
     within = (
         {"rel": float(tolerance[:-1]) / 100, "abs": 0} if tolerance.endswith("%") else {"abs": float(tolerance or 0)}
     )
 
-    def approximate(value):
+    def approximate(value, error):
         if isinstance(value, list):
-            return [approximate(each) for each in value]
-        return value if isinstance(value, str | bool) else pytest.approx(value, **{"rel": 1e-12, **within})
+            return [approximate(*pair) for pair in zip(value, error or [None] * len(value), strict=True)]
+        if isinstance(value, str | bool):
+            return value
+        marked = pytest.approx(value, **{"rel": 1e-12, **within})
+        if not error:
+            return marked
+        assert error <= marked.tolerance / 3
+        return pytest.approx(value, abs=max(marked.tolerance, ERRORS * error))
 
-    return approximate(json.loads(text))
+    return approximate(json.loads(text), errors)
 
 
 def mentions(diagnostic, words):
@@ -65,7 +74,8 @@ def test_case(text):
         name = found[1] if (found := re.match(r"report (\w+)", line)) else name
         for kind, mark in MARK.findall(line):
             if kind == "=":
-                assert output["results"][name]["value"] == expected_value(mark), f"line {number}"
+                figure = output["results"][name]
+                assert figure["value"] == expected_value(mark, figure.get("error")), f"line {number}"
             elif kind == "!":
                 assert any(each["line"] == number and mentions(each, mark) for each in errors), (number, errors)
             else:
