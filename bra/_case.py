@@ -22,16 +22,32 @@ from .runtime.engine import Engine
 __all__ = ["Case", "load", "loads"]
 
 
-def load(path: str | os.PathLike[str], *, functions: Mapping[str, Function] | None = None) -> "Case":
-    """Read and check a case file."""
-    return Case(driver.Case.from_path(Path(path), functions=_natives(functions)))
+def load(
+    path: str | os.PathLike[str],
+    *,
+    functions: Mapping[str, Function] | None = None,
+    confine: str | os.PathLike[str] | None = None,
+) -> "Case":
+    """Read and check a case file. With `confine`, the case can read no file outside that folder."""
+    return Case(driver.Case.from_path(Path(path), functions=_natives(functions), confine=_folder(confine)))
 
 
 def loads(
-    text: str, *, folder: str | os.PathLike[str] = ".", functions: Mapping[str, Function] | None = None
+    text: str,
+    *,
+    folder: str | os.PathLike[str] = ".",
+    functions: Mapping[str, Function] | None = None,
+    confine: str | os.PathLike[str] | None = None,
 ) -> "Case":
     """Check the text of a case. The files that it names are relative to `folder`."""
-    return Case(driver.Case.from_text(text, "<string>", Path(folder), functions=_natives(functions)))
+    natives = _natives(functions)
+    return Case(driver.Case.from_text(text, "<string>", Path(folder), functions=natives, confine=_folder(confine)))
+
+
+def _folder(confine: str | os.PathLike[str] | None) -> Path | None:
+    if confine is not None and not os.path.isdir(confine):
+        raise ValueError(f"cannot confine the case to {os.fspath(confine)!r}: there is no such folder")
+    return None if confine is None else Path(confine)
 
 
 def _natives(functions: Mapping[str, Function] | None) -> dict[str, Native]:

@@ -10,7 +10,7 @@ from ..lang.collector import collector_paused
 from ..lang.diagnostics import CaseError
 from .driver.outcome import Outcome, Status
 from .json_output import outcome_as_json
-from .options import ANY_PATH, chosen_settings, seed_option, set_option, threads_option
+from .options import ANY_PATH, chosen_settings, confine_option, seed_option, set_option, threads_option
 from .terminal.console import printable, write
 from .terminal.diagnostics import render_diagnostics, tally
 from .terminal.progress import progress_bar
@@ -28,6 +28,7 @@ _json_option = click.option("--json", "as_json", is_flag=True, help="Print one J
 @set_option
 @seed_option
 @threads_option
+@confine_option
 @_json_option
 @click.option("--report", type=ANY_PATH, metavar="FILE.html", help="Also write a report to hand in.")
 @click.option("--csv", "folder", type=ANY_PATH, metavar="DIR", help="Also write each table to DIR/name.csv.")
@@ -36,6 +37,7 @@ def run(
     replacements: tuple[str, ...],
     seed: int | None,
     threads: int | None,
+    confine: Path | None,
     as_json: bool,
     report: Path | None,
     folder: Path | None,
@@ -45,7 +47,7 @@ def run(
         from .report import outputs
 
         outputs.refuse_bad_targets(path, report, folder)
-    case = _load(path, replacements)
+    case = _load(path, replacements, confine)
     with progress_bar() as progress:
         outcome = case.run(replace(chosen_settings(seed, threads), progress=progress))
     if report or folder:
@@ -56,10 +58,11 @@ def run(
 @click.command()
 @_case_argument
 @set_option
+@confine_option
 @_json_option
-def check(path: Path, replacements: tuple[str, ...], as_json: bool) -> int:
+def check(path: Path, replacements: tuple[str, ...], confine: Path | None, as_json: bool) -> int:
     """Find the errors in the file CASE, without solving anything."""
-    outcome = _load(path, replacements).check()
+    outcome = _load(path, replacements, confine).check()
     found = ", ".join(filter(None, ["no errors", tally(outcome.diagnostics)]))
     return _show(outcome, as_json, f"{printable(str(path))}: {found}" if outcome.status == Status.DONE else "")
 
@@ -74,11 +77,11 @@ def doc(topic: str | None) -> int:
     return Status.DONE
 
 
-def _load(path: Path, replacements: tuple[str, ...]) -> "Case":
+def _load(path: Path, replacements: tuple[str, ...], confine: Path | None) -> "Case":
     with collector_paused():
         from .driver.case import Case
 
-    case = Case.from_path(path, replacements=replacements)
+    case = Case.from_path(path, replacements=replacements, confine=confine)
     # Status 0 would tell a script that every check passed.
     if not case.request.file.statements and not case.request.problems:
         raise CaseError(f"{path} is empty", help="check that the file was saved; a case holds at least one statement")

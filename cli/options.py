@@ -26,6 +26,12 @@ set_option = click.option(
     metavar="DEFINITION",
     help="Replace a definition, as in --set 'As = 4310 mm^2'. May be repeated.",
 )
+confine_option = click.option(
+    "--confine",
+    type=click.Path(path_type=Path, exists=True, file_okay=False),
+    metavar="DIR",
+    help="Refuse to read any file outside this folder, also through a link. For a case from someone else.",
+)
 seed_option = click.option(
     "--seed", type=WholeNumber(0, 2**32 - 1), metavar="N", help="Seed of the random numbers. The default is fixed."
 )

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from ...lang.check.files import Files
+from ...lang.check.files import Disk, Files
 from ...lang.check.program import Program, Request, check_case
 from ...lang.check.state import Native
 from ...lang.diagnostics import CaseError, Diagnostic, Source, Span
@@ -41,10 +41,13 @@ class Case:
         replacements: Sequence[str] = (),
         functions: Mapping[str, Native] | None = None,
         files: Files | None = None,
+        confine: Path | None = None,
     ) -> "Case":
-        path, files = Path(path), files or Files()
+        """No file outside `confine` is read."""
+        path = Path(path)
+        files = files or Files(disk=Disk(path.parent, confine))
         try:
-            source = decode(files.load(path, str(path), None, MAX_FILE_BYTES), str(path), path.parent)
+            source = decode(files.read_case(path, MAX_FILE_BYTES), str(path), path.parent)
         except CaseError as error:
             return cls._of(Source(str(path), "", path.parent), files, functions, [error.diagnostic])
         return cls._of(source, files, functions).replacing(*replacements)
@@ -57,12 +60,14 @@ class Case:
         folder: Path | None = None,
         replacements: Sequence[str] = (),
         functions: Mapping[str, Native] | None = None,
+        confine: Path | None = None,
     ) -> "Case":
+        files = Files(disk=Disk(folder, confine))
         try:
             source = from_string(text, name, folder)
         except CaseError as error:
-            return cls._of(Source(name, "", folder), Files(), functions, [error.diagnostic])
-        return cls._of(source, Files(), functions).replacing(*replacements)
+            return cls._of(Source(name, "", folder), files, functions, [error.diagnostic])
+        return cls._of(source, files, functions).replacing(*replacements)
 
     @classmethod
     def _of(

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ..options import ANY_PATH, seed_option, set_option, threads_option
+from ..options import ANY_PATH, confine_option, seed_option, set_option, threads_option
 
 
 @click.command()
@@ -12,8 +12,11 @@ from ..options import ANY_PATH, seed_option, set_option, threads_option
 @set_option
 @seed_option
 @threads_option
-def repl(path: Path | None, replacements: tuple[str, ...], seed: int | None, threads: int | None) -> int:
+@confine_option
+def repl(
+    path: Path | None, replacements: tuple[str, ...], seed: int | None, threads: int | None, confine: Path | None
+) -> int:
     """Ask what-if questions, about the case in the file CASE if one is named. Input may be piped in."""
     from .loop import converse
 
-    return converse(path, replacements, seed, threads)
+    return converse(path, replacements, seed, threads, confine)

@@ -27,10 +27,10 @@ _QUIT = (":quit", ":q", ":exit")
 
 
 class _Conversation:
-    def __init__(self, path: Path | None, seed: int | None, threads: int | None) -> None:
+    def __init__(self, path: Path | None, seed: int | None, threads: int | None, confine: Path | None) -> None:
         self._progress: Callable[[str, float, float], None] = lambda what, done, expected: None
         settings = replace(chosen_settings(seed, threads), progress=lambda *work: self._progress(*work))
-        self.workbench = Workbench(path, settings)
+        self.workbench = Workbench(path, settings, confine)
         self.is_interactive = sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
 
     def answer(self, work: Callable[[], Reply]) -> bool:
@@ -101,8 +101,10 @@ def _piped_lines() -> Iterator[str]:
         yield from re.findall(r".*\n|.+", decode(data, "the input").text)
 
 
-def converse(path: Path | None, replacements: Sequence[str], seed: int | None, threads: int | None) -> int:
-    talk = _Conversation(path, seed, threads)
+def converse(
+    path: Path | None, replacements: Sequence[str], seed: int | None, threads: int | None, confine: Path | None
+) -> int:
+    talk = _Conversation(path, seed, threads, confine)
     workbench = talk.workbench
     if talk.is_interactive:
         write(f"bra {VERSION}. Type :help for help, and :quit to leave.")

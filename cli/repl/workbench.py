@@ -48,9 +48,9 @@ class State:
 
 
 class Workbench:
-    def __init__(self, path: Path | None, settings: Settings) -> None:
-        self.path, self._engine = path, Engine(settings)
-        empty = _draft(Case.from_text("", "case", Path()))
+    def __init__(self, path: Path | None, settings: Settings, confine: Path | None = None) -> None:
+        self.path, self._engine, self._confine = path, Engine(settings), confine
+        empty = _draft(Case.from_text("", "case", Path(), confine=confine))
         self.state, self._earlier = State(empty, Outcome()), list[State]()
 
     def _solved(self, case: Case) -> State:
@@ -70,7 +70,7 @@ class Workbench:
         """A case whose solver fails is loaded all the same, so that it can be mended here."""
         if self.path is None:
             raise CaseError("there is no file to load", help="start with `bra repl case.bra`")
-        state = self._solved(_draft(Case.from_path(self.path)))
+        state = self._solved(_draft(Case.from_path(self.path, confine=self._confine)))
         if state.case.program.has_errors:
             return Reply("", tuple(state.outcome.diagnostics))
         is_first, old = not self._earlier and not self.state.text, self.state.outcome
@@ -134,7 +134,8 @@ class Workbench:
         own = self.path.resolve() if self.path else None
         refuse_unwritable(path, [Path(name) for name in request.files.contents if Path(name).resolve() != own])
         text = moved(self.state.text, request.file.source.folder or Path(), path.parent)
-        if _contents(Source(path.name, text, path.parent)) != _contents(request.file.source):
+        saved = Source(path.name, text, path.parent)
+        if _contents(saved, self._confine) != _contents(request.file.source, self._confine):
             help = "save it in the folder of the case, or name each file in quotes where it is read"
             raise CaseError(f"from {path.parent}, the case would not find the same files", help=help)
         write_whole({path: text.encode()})
@@ -146,6 +147,6 @@ def _draft(case: Case) -> Case:
     return Case(replace(case.request, is_draft=True))
 
 
-def _contents(source: Source) -> list[bytes]:
-    case = Case.from_text(source.text, source.name, source.folder)
+def _contents(source: Source, confine: Path | None) -> list[bytes]:
+    case = Case.from_text(source.text, source.name, source.folder, confine=confine)
     return sorted(case.program.checker.files.contents.values())

@@ -124,4 +124,4 @@ class Arguments:
 
     def read_file(self, name: str, limit: int) -> bytes:
         """The file that the argument names, relative to the case file. `limit` is in bytes."""
-        return self.env.checker.files.read(self.text(name), self.span_of(name), limit)[1]
+        return self.env.checker.read_file(self.text(name), self.span_of(name), limit)[1]

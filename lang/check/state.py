@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 from zlib import crc32
 
@@ -86,6 +87,8 @@ class Checker:
         self.computed: dict[Node, tuple[str, Callable[[], Value]] | None] = {}  # See `guards.note_computed`.
         self.afterwards: dict[Hashable, Callable[[], None]] = {}  # Checks that must not run in the middle of others.
         self.holds_a_sum: dict[Node, bool] = {}
+        self.compared_texts: set[tuple[Node, Node]] = set()
+        self.row_counts: dict[Node, int] = {}  # By the index of each loop whose rows are being checked at once.
         self.has_copies = False
         self.steps = self._worlds = 0
         self._makers: dict[Identity, dict[Hashable, int]] = {}
@@ -96,6 +99,14 @@ class Checker:
             # One that also arises without the `with` that a label points to is not that one's doing.
             if len(diagnostic.labels) < len(self.diagnostics.setdefault(key, diagnostic).labels):
                 self.diagnostics[key] = diagnostic
+
+    def read_file(self, name: str, span: Span, limit: int) -> tuple[Path, bytes]:
+        """`name` is relative to the file in which `span` lies."""
+        path, data = self.files.read(name, span, limit)
+        if real := self.files.elsewhere(path):
+            message = f"`{name}` was read from outside the folder of the case: {real}"
+            self.note(Diagnostic(message, span, "`--confine DIR` refuses files outside DIR", severity="warning"))
+        return path, data
 
     def record(self, node: Node, span: Span, env: "Env", like: Scalar | None = None) -> None:
         if node.op != "constant":
