@@ -12,20 +12,23 @@ from ...lang.diagnostics import CaseError, Source, Span
 from ...lang.syntax import nodes as n
 from ...lang.syntax.nesting import children
 from ...lang.syntax.parser import parse
-
-Edit = tuple[int, int, str]  # Where a piece of text starts and ends, and what takes its place.
+from .edits import Edit, applied
+from .parameters import with_parameter
 
 
 def edited(text: str, statement: n.Statement) -> tuple[str, list[str]]:
     """The new text, and what the user should know of the change."""
     file = parse(Source("", text))[0]
     old = next((each for each in file.statements if _key(each) == _key(statement)), None)
-    if isinstance(statement, n.Declaration) and statement.owner is not None:
-        return _with_member(file, statement, statement.owner)
+    if isinstance(statement, n.Declaration) and (owner := statement.owner) is not None:
+        whole = next((each for each in file.statements if _key(each) == owner.span.text), None)
+        if isinstance(whole, n.Draw):
+            return with_parameter(file, whole, statement), []
+        return _with_member(file, statement, owner)
     if old is None:
         return f"{text.rstrip()}\n{statement.span.text}\n".lstrip("\n"), []
     if not isinstance(statement, n.Declaration) or not isinstance(old, n.Declaration):
-        return _applied(text, [(old.span.start, old.span.end, statement.span.text)]), []
+        return applied(text, [(old.span.start, old.span.end, statement.span.text)]), []
     return _redefined(file, old, statement)
 
 
@@ -38,12 +41,6 @@ def _key(statement: n.Statement) -> object:
     if isinstance(statement, n.Report):
         return ("report", statement.value.span.excerpt(1000))
     return n.Title if isinstance(statement, n.Title) else (statement.span.text,)
-
-
-def _applied(text: str, edits: list[Edit], offset: int = 0) -> str:
-    for start, end, new in sorted(edits, reverse=True):
-        text = text[: start - offset] + new + text[end - offset :]
-    return text
 
 
 def _within(syntax: n.Syntax) -> Iterator[n.Syntax]:
@@ -96,9 +93,9 @@ def _redefined(file: n.File, old: n.Declaration, new: n.Declaration) -> tuple[st
         remarks.append(
             f"`{name}` was correlated, and `=` says nothing about its partners; that correlation is dropped."
         )
-    written = _applied(new.span.text, [(span.start, span.end, meaning) for span in mentions], new.span.start)
+    written = applied(new.span.text, [(span.start, span.end, meaning) for span in mentions], new.span.start)
     edits.append((old.span.start, old.span.end, kept + _in_the_role_of(old, new, written)))
-    return _applied(file.source.text, edits), remarks
+    return applied(file.source.text, edits), remarks
 
 
 def _correlated(statement: n.Correlate, name: str) -> list[Span]:
@@ -130,7 +127,7 @@ def _set_aside(file: n.File, old: n.Declaration) -> tuple[str, str]:
         return name, f"use {old.target.span.text} as {name}\n"
     if isinstance(old, n.Definition) and old.keyword == "report":
         return name, f"{name} = {old.value.span.text}\n"
-    return name, _applied(old.span.text, [(old.name.span.start, old.name.span.end, name)], old.span.start) + "\n"
+    return name, applied(old.span.text, [(old.name.span.start, old.name.span.end, name)], old.span.start) + "\n"
 
 
 def _with_member(file: n.File, new: n.Declaration, owner: n.Expression) -> tuple[str, list[str]]:
@@ -143,14 +140,14 @@ def _with_member(file: n.File, new: n.Declaration, owner: n.Expression) -> tuple
 
     def step(target: str) -> str:
         mentions = [(span.start, span.end, target) for span in _mentions(new, name)]
-        return f" with {{ {_applied(new.span.text, mentions, new.span.start)} }}"
+        return f" with {{ {applied(new.span.text, mentions, new.span.start)} }}"
 
     if isinstance(old, n.Definition) and isinstance(old.value, n.Story) and isinstance(old.value.subject, n.Name):
         end = old.value.span.end  # Only at the end of its chain does a replacement come last.
-        return _applied(file.source.text, [(end, end, step(old.value.subject.text))]), []
+        return applied(file.source.text, [(end, end, step(old.value.subject.text))]), []
     before, kept = _set_aside(file, old)
     written = f"{kept}{name} = {before}{step(before)}"
-    return _applied(file.source.text, [(old.span.start, old.span.end, written)]), [
+    return applied(file.source.text, [(old.span.start, old.span.end, written)]), [
         f"The earlier `{name}` is kept as `{before}`."
     ]
 
@@ -169,4 +166,4 @@ def moved(text: str, old_folder: Path, new_folder: Path) -> str:
             is_same_drive = target.drive == new_folder.resolve().drive
             path = Path(os.path.relpath(target, new_folder.resolve())) if is_same_drive else target
             edits.append((name.span.start, name.span.end, f'"{path.as_posix()}"'))
-    return _applied(text, edits)
+    return applied(text, edits)

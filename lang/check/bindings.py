@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from ..diagnostics import CaseError, Span
+from ..graph.variables import Identity
 from ..limits import MAX_CHAIN
 from ..syntax import nodes as n
 from ..units.catalogue import UnitError, parse_unit
@@ -60,13 +61,18 @@ def name(syntax: n.Name, env: Env) -> Value:
 
 def read(env: Env, binding: Binding, home: Scope, world: World) -> Value:
     """What a name of the scope `home` means to an expression in `env`."""
+    return force(env.checker, binding, world_for(env, binding, home, world) if env.scope.replacing else world)
+
+
+def world_for(env: Env, binding: Binding, home: Scope, world: World) -> World:
+    """Inside a replacement, some names are read in an earlier world."""
     around = env.scope.replacing
     for replacing in around if binding.identity else around[: len(around) - len(home.replacing)]:
         if binding.identity is None:
             world = world.moved(replacing.now, replacing.start)
         elif binding.identity == replacing.identity:
             world = world.moved(replacing.now, replacing.before)
-    return force(env.checker, binding, world)
+    return world
 
 
 def force(checker: Checker, binding: Binding, world: World) -> Value:
@@ -105,10 +111,14 @@ def _replaced(checker: Checker, binding: Binding, replacement: Replacement, worl
     from .replacements import replace  # It declares things, and declarations read names.
 
     assert binding.identity
+    return replace(binding, replacement, replacing_env(checker, binding.identity, replacement, world))
+
+
+def replacing_env(checker: Checker, identity: Identity, replacement: Replacement, world: World) -> Env:
     changes = replacement.changes
     scope = Scope(changes.scope)
-    scope.replacing = (Replacing(binding.identity, world, replacement.before, changes.start), *scope.replacing)
-    return replace(binding, replacement, Env(checker, scope, world, world.path, binding.identity))
+    scope.replacing = (Replacing(identity, world, replacement.before, changes.start), *scope.replacing)
+    return Env(checker, scope, world, world.path, identity)
 
 
 def _cycle(checker: Checker, binding: Binding, world: World | None) -> CaseError:

@@ -24,7 +24,7 @@ def declare(checker: Checker, statements: Iterable[n.Statement], scope: Scope, i
         ):
             identity = Identity(prefix.label + statement.name.text, prefix.tag)
             scope.bindings[statement.name.text] = Binding(
-                partial(_compute, checker, statement, inside, identity), statement, identity
+                partial(_compute, checker, statement, inside, identity), statement, identity, inside
             )
 
 

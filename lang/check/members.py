@@ -16,6 +16,9 @@ from .values import Decision, Distribution, List, Namespace, Record, Row, Scalar
 
 
 def member(syntax: n.Member, env: Env) -> Value:
+    # In the replacement of a parameter, `cover.mean` is a name as a whole.
+    if env.scope.replacing and (parameter := next(env.scope.find(syntax.span.text), None)):
+        return read(env, *parameter, env.world)
     return _part(env.evaluate(syntax.owner), syntax.owner.span, syntax.name.text, syntax.name.span, env)
 
 

@@ -12,10 +12,11 @@ from .errors import Consequence, lies_in, pointing_to, wrong_kind
 from .evidence import conditioned, pieces_of
 from .members import binding_in
 from .operations import evaluate_parts
+from .parameters import refuse_clash, variable_named
 from .rows import holds_query
 from .scopes import Env
 from .types import is_random, nodes_of
-from .values import Evidence, Namespace, Scalar, Scenario, Value
+from .values import Distribution, Evidence, List, Namespace, Scalar, Scenario, Value
 from .worlds import Changes, Knowledge, World
 
 
@@ -91,10 +92,17 @@ def _with(step: n.With, whole: n.Story, env: Env, start: World) -> World:
 
 def targets(block: n.Block, env: Env) -> dict[Identity, n.Definition | n.Draw]:
     found: dict[Identity, n.Definition | n.Draw] = {}
+    parameters = []
     for statement in block.statements:
         if not isinstance(statement, n.Definition | n.Draw) or statement in env.checker.refused:
             raise Consequence
-        found[_target(statement, env)] = statement
+        if statement.owner and (variable := variable_named(statement.owner, env)):
+            parameters.append(variable.identity_of(statement.name))
+            found[parameters[-1]] = statement
+        else:
+            found[_target(statement, env)] = statement
+    for parameter in parameters:
+        refuse_clash(parameter, found)
     return found
 
 
@@ -106,6 +114,11 @@ def _target(statement: n.Declaration, env: Env) -> Identity:
             raise not_found(name, env)
     else:
         owner = env.evaluate(statement.owner)
+        if isinstance(owner, Scalar | List | Distribution):
+            text = statement.owner.span.excerpt(40)
+            message = f"`{text}` has no `{name.text}` to replace: here it is neither a variable made by `~` nor a model"
+            help = f"name the variable itself, before any replacement of it by `=`; or replace `{text}` as a whole"
+            raise CaseError(message, statement.owner.span, help)
         if not isinstance(owner, Namespace):
             raise wrong_kind(owner, statement.owner.span, "a module or the result of calling a model")
         meanings = [binding_in(owner, name.text, name.span)[0]]

@@ -21,6 +21,7 @@ from .literals import Supplied, unit_of
 from .modifiers import targets
 from .modules import open_file
 from .names import check_names
+from .parameters import evaluate_target
 from .rules import RULES
 from .scopes import Env
 from .showing import require_unit, showable
@@ -167,7 +168,7 @@ def _apply_settings(program: Program, request: Request) -> bool:
     before = len(checker.diagnostics)
     for set_name in set_names:
         with _noting(checker):
-            env.evaluate(n.Member(set_name.span, set_name.owner, set_name.name) if set_name.owner else set_name.name)
+            evaluate_target(set_name, env)
     _run_deferred(checker)
     return not any(diagnostic.severity == "error" for diagnostic in list(checker.diagnostics.values())[before:])
 
@@ -211,11 +212,7 @@ def _try_scenario(scenario: n.Scenario, env: Env) -> None:
     inside = env.in_world(World(env.world, Changes(replacements, env.scope, env.world, step), FALSE))
     for replacement in replacements.values():
         try:
-            inside.evaluate(
-                n.Member(replacement.span, replacement.owner, replacement.name)
-                if replacement.owner
-                else replacement.name
-            )
+            evaluate_target(replacement, inside)
         except CaseError as error:
             place = error.diagnostic.span
             if place and lies_in(place, replacement.span):

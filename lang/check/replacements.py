@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ..diagnostics import CaseError
+from ..diagnostics import CaseError, Span
 from ..graph.variables import Identity
 from ..graph.walk import variables_in
 from ..syntax import nodes as n
@@ -76,24 +76,29 @@ def _compare_with_old(checker: Checker, binding: Binding, replacement: Replaceme
     declaration, step = replacement.declaration, replacement.changes.step
     for fault in checker.faults.get(step, []) if step else []:
         checker.diagnostics.pop((fault.span, fault.message), None)
+    refuse_other_kind(declaration.name.text, old, new, declaration.span)
+
+
+def refuse_other_kind(name: str, old: Value, new: Value, span: Span) -> None:
+    if _can_stand_for(new, old):
+        return
     help = "a replacement keeps the kind and the dimension of what it replaces"
     if isinstance(old, Load):
         help = "end the replacement with its interval too, as in `every 1 year`"
-    elif isinstance(_sample(new), Scalar) and _sample(new).description == "a pure number":
+    elif isinstance(first_item(new), Scalar) and first_item(new).description == "a pure number":
         help = "add its unit"
-    name = declaration.name.text
-    message = f"`{name}` is {_sample(old).description}, but its replacement is {_sample(new).description}"
-    raise DimensionError(message, declaration.span, help)
+    message = f"`{name}` is {first_item(old).description}, but its replacement is {first_item(new).description}"
+    raise DimensionError(message, span, help)
 
 
-def _sample(value: Value) -> Value:
+def first_item(value: Value) -> Value:
     if isinstance(value, Vector):
         return value.like
-    return _sample(value.item(0)) if isinstance(value, List) and len(value) else value
+    return first_item(value.item(0)) if isinstance(value, List) and len(value) else value
 
 
 def _can_stand_for(new: Value, old: Value) -> bool:
-    new, old = _sample(new), _sample(old)
+    new, old = first_item(new), first_item(old)
     if isinstance(new, Scalar) and isinstance(old, Scalar):
         return fits(new, old) and not (old.reading and new.loose)
     return isinstance(new, Function | Load) == isinstance(old, Function | Load)

@@ -23,15 +23,17 @@ Part = TypeVar("Part")
 class Binding:
     """A name's meaning, which is worked out once in each world. One with an identity can be replaced by `with`."""
 
-    __slots__ = ("compute", "declaration", "identity", "memo")
+    __slots__ = ("compute", "declaration", "identity", "memo", "scope")
 
     def __init__(
         self,
         compute: Callable[[World], Value],
         declaration: n.Declaration | None = None,
         identity: Identity | None = None,
+        scope: "Scope | None" = None,
     ) -> None:
         self.compute, self.declaration, self.identity = compute, declaration, identity
+        self.scope = scope  # In which the declaration is read.
         self.memo: dict[World, Value | CaseError | None] = {}  # None while it is being worked out.
 
 

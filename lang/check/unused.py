@@ -19,12 +19,15 @@ def unused(checker: Checker, file: n.File, settings: Sequence[n.Declaration]) ->
     waiting = waiting or [statement for statement in file.statements if not isinstance(statement, n.Draw | n.Correlate)]
     reached: set[n.Statement] = set(waiting)
     by_name = {setting.name.text: setting for setting in settings if setting.owner is None}
+    of_parts = [(setting, setting.owner.span.text.partition(".")[0]) for setting in settings if setting.owner]
     while waiting:
         current = waiting.pop()
         setting = by_name.get(current.name.text) if isinstance(current, n.Declaration) else None
         found = {*checker.mentions.get(current, ()), *checker.mentions.get(setting or current, ())} - reached
         reached |= found
         waiting += found
+        if isinstance(current, n.Declaration) and current.owner is None:
+            waiting += [setting for setting, whole in of_parts if whole == current.name.text]
     coefficients = {
         one
         for statement in file.statements

@@ -12,6 +12,7 @@ from .correlations import links_of
 from .errors import wrong_kind
 from .literals import units_in
 from .loops import Rows
+from .parameters import distribution_drawn
 from .scopes import Env
 from .state import Origin
 from .types import as_number, first_fitting, of_dimension
@@ -32,7 +33,7 @@ def _draw(declaration: n.Draw, env: Env) -> Value:
     if declaration.time is not None:
         help = "add the interval in which it is drawn anew, as in `every 1 year`"
         raise CaseError("only a renewed load can depend on time", declaration.span, help)
-    return _variables(env.evaluate(declaration.distribution), env.owner, declaration, env)
+    return _variables(distribution_drawn(declaration, env), env.owner, declaration, env)
 
 
 def _variables(distribution: Value, identity: Identity, declaration: n.Draw, env: Env) -> Value:
@@ -78,7 +79,7 @@ def _load(declaration: n.Draw, every: n.Expression, env: Env) -> Load:
     @cache
     def law_until(end: Node) -> Distribution:
         place = env.naming(declaration.time.text, Scalar(end, TIME)) if declaration.time else env
-        return _as_distribution(place.evaluate(declaration.distribution), declaration)
+        return _as_distribution(distribution_drawn(declaration, place), declaration)
 
     def at(time: Node) -> Scalar:
         passed = apply("max", apply("ceil", apply("div", time, interval)), 1)

@@ -192,3 +192,23 @@ def test_help(bench):
     assert help_on("centre", program) == "centre = 10 kN   # as drawn"
     assert "Source" in help_on("chloride.fick", program)
     assert set(program.checker.builtins[False].bindings) == set(BUILT_IN)
+
+
+def test_a_parameter_is_written_into_its_variable(bench):
+    said(bench.enter("R.mean = R.mean + 2 kN"))
+    assert value(bench) == pytest.approx(4)
+    said(bench.enter("R.cov = 0"))
+    assert value(bench) == pytest.approx(8 / 1.2)
+    assert "R ~ normal(mean = (centre) + 2 kN, cov = 0)" in bench.state.text
+    said(bench.enter("other.x.mean = 4"))
+    assert value(bench, "apart") == pytest.approx(0.5, abs=0.03)
+    with pytest.raises(CaseError, match="does not state `median`"):
+        bench.enter("R.median = 1 kN")
+
+
+def test_a_parameter_of_a_named_distribution_changes_one_variable(bench):
+    said(bench.enter("d = uniform(lower = 0, upper = 10); A ~ truncated(d, 4); B ~ d; report m = mean([A, B])"))
+    said(bench.enter("A.lower = 6"))
+    assert value(bench, "m") == pytest.approx([8, 5])
+    said(bench.enter("B.upper = 20"))
+    assert value(bench, "m") == pytest.approx([8, 10])
