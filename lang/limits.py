@@ -7,6 +7,7 @@ MAX_ELSE_IF = 1_000  # Branches in one chain of `else if`, which does not count 
 MAX_SYNTAX_ERRORS = 100
 MAX_UNIT_LENGTH = 200
 MAX_LIST_LENGTH = 1_000_000
+MAX_PAIRS = 1_000_000_000  # Rows of a loop, times the items of a list that each row goes through.
 MAX_STEPS = 1_500_000  # Operations in a case, with its functions, models and loops written out.
 MAX_CALLS = 20_000  # That one call unfolds into, without loops.
 MAX_WORLDS = 10_000  # Variants of a case that `with` and `given` make.

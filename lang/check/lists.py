@@ -11,7 +11,7 @@ from ..graph.build import apply, constant, lookup
 from ..graph.node import Node
 from ..limits import MAX_LIST_LENGTH
 from .errors import NeedsConstant, TooLarge
-from .rows import LONG, at_once, is_row_index
+from .rows import LONG, at_once, is_row_index, refuse_many_pairs
 from .scopes import Env
 from .types import common_sort, fits
 from .values import Items, List, Scalar, Value, Vector
@@ -22,7 +22,13 @@ _STEPS_AN_ITEM = 4  # As if the rule were written out for each.
 def refuse_long(length: float, span: Span) -> None:
     if length > MAX_LIST_LENGTH:
         message = f"this list is too long: the limit is {MAX_LIST_LENGTH:,} items"
-        raise TooLarge(message, span, "take a longer step, or use `integral` in place of a sum")
+        help = "take a longer step, or use `integral` in place of a sum; a list of lists counts all their items"
+        raise TooLarge(message, span, help)
+
+
+def size_of(value: Value) -> int:
+    """What it counts for in a list."""
+    return max(value.size, 1) if isinstance(value, List) else 1
 
 
 def make_list(items: Sequence[Value], span: Span) -> List:
@@ -113,6 +119,7 @@ def each(env: Env, rule: Callable[..., Value], operands: Sequence[Value], span: 
     plain = all(isinstance(one, Vector) or (isinstance(one, Scalar) and one.is_constant) for one in operands)
     if plain and count > LONG and (found := at_once(env, count, at, span)) is not None:
         return found
+    refuse_many_pairs(env, [one for one in operands if isinstance(one, Scalar)], count, span)
     env.checker.spend(_STEPS_AN_ITEM * max(one.size for one in lists), span)
     made = Items([at(constant(position)) for position in range(count)])
     refuse_long(made.size, span)

@@ -11,15 +11,15 @@ from ..diagnostics import CaseError, Span
 from ..graph.build import constant
 from ..graph.node import Node
 from ..graph.variables import Identity
-from ..limits import MAX_STEPS
+from ..limits import MAX_LIST_LENGTH, MAX_STEPS
 from ..syntax import nodes as n
 from ..units.dimension import Unit
 from .bindings import force
 from .declarations import declared
 from .errors import wrong_kind
-from .lists import item_at, make_list, packed
+from .lists import item_at, make_list, packed, refuse_long, size_of
 from .literals import unit_of, units_in
-from .rows import LONG, at_once
+from .rows import LONG, at_once, refuse_many_pairs
 from .scopes import Binding, Env, Scope
 from .state import too_much
 from .types import as_condition, as_list, first_fitting, nodes_of
@@ -95,10 +95,13 @@ class Rows:
         checker, count = self.env.checker, len(self.items)
         together = together and count > 1 and isinstance(self.items, Vector | Table)
         results: list[Value] = []
-        last_cost = 0
+        last_cost = size = 0
         for position in range(count):
             before = checker.steps
             results.append(body(constant(position)))
+            refuse_long(size := size + size_of(results[-1]), span)
+            if position == 0:
+                refuse_many_pairs(self.env, results, count, span)
             # One row may be dear because it is the first to need a definition, but not two running.
             cost, last_cost = min(checker.steps - before, last_cost), checker.steps - before
             ahead = cost * (count - position - 1) * max(1, self.env.scope.repeats // _MARGIN)
@@ -106,7 +109,9 @@ class Rows:
                 raise too_much(span)
             if together and _worth_doing_at_once(results[-1], count):
                 together = False
-                if (found := at_once(self.env, count, body, span)) is not None:
+                # At once, all rows would be as long as this one. One by one, they may be shorter.
+                fits = size_of(results[-1]) * count <= MAX_LIST_LENGTH
+                if fits and (found := at_once(self.env, count, body, span)) is not None:
                     return found
         return make_list(results, span)
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..diagnostics import CaseError, Diagnostic
+from ..graph.blockwise import evaluate_rows
 from ..graph.build import apply, constant, sweep
 from ..graph.evaluate import evaluate
 from ..graph.node import Node
@@ -65,12 +66,17 @@ class Requirements:
             if each.holds.solved or each.holds.free != {index}:
                 self.pending.append(each._replace(holds=sweep(each.holds, index, count)[0].args[0]))
                 continue
-            broken = evaluate(each.holds, {index: np.arange(count, dtype=np.float64)}, settled=True) == 0
+            broken = evaluate_rows(each.holds, index, count) == 0
             if broken.any() and each.problem.severity == "error":
                 return int(broken.argmax())
             if broken.any():
                 self._note(each.problem)
         return None
+
+    def reopen_rows(self, mark: int, index: Node) -> None:
+        """The rows will be checked one by one after all, and so state their requirements again."""
+        recent = self.pending[mark:]
+        self.pending[mark:] = [each for each in recent if each.holds.op != "sweep" or each.holds.args[1] is not index]
 
     def _at_centre(self, root: Node) -> Node:
         central = self._central

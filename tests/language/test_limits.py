@@ -1,10 +1,13 @@
 """Large cases work, and those past a limit are refused. The work done is counted in steps, never timed."""
 
+import tracemalloc
+
 import pytest
 from support import messages, results, run
 
 from bra.cli.driver.case import Case
 from bra.cli.driver.outcome import Status
+from bra.lang.graph import blockwise
 
 
 def chain(length, order=list):
@@ -90,3 +93,46 @@ def test_functions_passed_as_arguments_cannot_unfold_without_end():
     [message] = messages(run(text), "error")
     assert "calls written out" in message
     assert steps(text) < 250_000
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("xs = 1 .. 40_000\nreport x = max([count(xs < v) for v in xs])", "1,000,000,000 pairs"),
+        ("xs = 1 .. 40_000\nreport x = max([count(w < v for w in xs) for v in xs])", "1,000,000,000 pairs"),
+        ("xs = 1 .. 30_000\nreport x = [xs for v in xs]", "1,000,000 items"),
+        ("xs = 1 .. 3000\nreport x = [xs - v for v in xs]", "1,000,000 items"),
+        ("xs = 1 .. 30_000\nreport x = [[a - b for a in xs] for b in xs]", "too large"),
+        ("xs = 1 .. 30_000\ntable t for v in xs { gaps = xs - v }", "too large"),
+    ],
+    ids=["pairs", "pairs in a loop", "repeated", "matrix", "nested", "table"],
+)
+def test_all_pairs_of_a_long_list_are_refused_before_they_are_written_out(text, words):
+    [message] = messages(run(text), "error")
+    assert words in message and steps(text) < 20_000
+
+
+@pytest.mark.parametrize(
+    ("body", "largest"),
+    [
+        ("count(xs < v)", 1499),
+        ("max(xs * v) - min(xs * v)", 1499 * 1500),
+        ("max(v / (w + v) for w in xs)", 1500 / 1501),
+    ],
+    ids=["count", "used twice", "with a requirement"],
+)
+def test_all_pairs_within_the_limit_are_never_held_at_once(body, largest, monkeypatch):
+    monkeypatch.setattr(blockwise, "_NUMBERS_HELD", 500_000)
+    results("report x = 1")  # So that what is imported does not count.
+    tracemalloc.start()
+    try:
+        found = results(f"xs = 1 .. 1500\nreport x = max([{body} for v in xs])")["x"].value
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert found == pytest.approx(largest) and peak < 8 * 1500**2
+
+
+def test_rows_of_unequal_length_count_as_long_as_they_are():
+    text = "report x = sum(count(row) for row in [1 .. (if i == 1 then 900_000 else 1) for i in 1 .. 100])"
+    assert results(text)["x"].value == 900_099
