@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ..options import ANY_PATH, MAX_THREADS, WholeNumber, chosen_settings, seed_option, set_option
+from ..options import ANY_PATH, MAX_THREADS, WholeNumber, chosen_settings, confine_option, seed_option, set_option
 
 
 @click.command()
@@ -13,8 +13,16 @@ from ..options import ANY_PATH, MAX_THREADS, WholeNumber, chosen_settings, seed_
 @click.option("--out", type=ANY_PATH, required=True, metavar="FILE", help="Where to write the results: CSV or TSV.")
 @click.option("--sort", metavar="RESULT", help="Rank the rows by this result, the lowest first.")
 @click.option("--descending", is_flag=True, help="With --sort, put the highest first.")
+@click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="NAME=HEADER",
+    help="Let a column replace a definition of another name, as in --column 'span [m]=DECK LENGTH'. May be repeated.",
+)
 @set_option
 @seed_option
+@confine_option
 @click.option(
     "--workers",
     type=WholeNumber(1, MAX_THREADS),
@@ -34,8 +42,10 @@ def batch(
     out: Path,
     sort: str | None,
     descending: bool,
+    columns: tuple[str, ...],
     replacements: tuple[str, ...],
     seed: int | None,
+    confine: Path | None,
     workers: int | None,
     scheduler: str | None,
     sheet: str | None,
@@ -47,7 +57,8 @@ def batch(
 ) -> int:
     """Run CASE once for each row of the table ROWS.
 
-    A column whose header names a definition, as `mean_cover [mm]` does, replaces it. The others pass through.
+    A column whose header names a definition, as `span [m]` does, replaces it, and `cover.mean [mm]` replaces a
+    parameter of a variable. The others pass through.
     A run that was stopped goes on where it was when the same command is given again.
     """
     if descending and sort is None:
@@ -62,4 +73,8 @@ def batch(
     options = ReadOptions(sheet, separator, decimal, encoding, header_row, last_row, as_flags=True)
     settings = chosen_settings(seed, workers)
     order = None if sort is None else Order(sort, descending)
-    return run_batch(Request(case, rows, out, options, replacements, settings.seed, order, settings.threads, scheduler))
+    return run_batch(
+        Request(
+            case, rows, out, options, columns, replacements, settings.seed, order, settings.threads, scheduler, confine
+        )
+    )

@@ -1,5 +1,6 @@
 """All that a worker needs: the case with the files that it reads, and a chunk of rows."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from threading import Lock
 from typing import NamedTuple
@@ -12,10 +13,17 @@ from .definitions import Bundle
 from .inputs import Input
 from .results import Results
 from .solving import RowCase, Values
+from .surveys import Delivery, FileRequest
+
+PROTOCOL = 2  # Rises when what passes between the command and a worker changes.
 
 
 class WorkersLost(Exception):
     """The run cannot go on, through no fault of the case. What is finished is kept."""
+
+    def __init__(self, message: str, remedy: str = "") -> None:
+        super().__init__(message)
+        self.remedy = remedy
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,13 @@ class Job:
 class Chunk(NamedTuple):
     number: int
     rows: list[list[Cell] | Diagnostic]  # A cell for each input, or why the row cannot be read.
+    files: Mapping[FileRequest, Delivery] = {}
+
+
+class Solved(NamedTuple):
+    number: int
+    results: Results
+    wanted: dict[int, list[FileRequest]]  # By the row, which stays blank until it is sent with these.
 
 
 _compiled: dict[str, RowCase] = {}  # The last job that this process worked on.
@@ -44,7 +59,7 @@ def compiled(job: Job) -> RowCase:
     return _compiled[job.key]
 
 
-def run_chunk(job: Job, chunk: Chunk) -> tuple[int, Results]:
+def run_chunk(job: Job, chunk: Chunk) -> Solved:
     if job.version != VERSION:
         raise RuntimeError(f"a worker has bra {VERSION}")
     results = Results.blank(len(chunk.rows))
@@ -55,10 +70,13 @@ def run_chunk(job: Job, chunk: Chunk) -> tuple[int, Results]:
             results.note([at], fault)
         if not faults:
             alike.setdefault(values, []).append(at)
-    if alike:
-        with _one_at_a_time:
-            results.fill(list(alike.values()), compiled(job).run(list(alike)))
-    return chunk.number, results
+    if not alike:
+        return Solved(chunk.number, results, {})
+    groups = list(alike.values())
+    with _one_at_a_time:
+        found, wanted = compiled(job).run(list(alike), chunk.files)
+    results.fill(groups, found)
+    return Solved(chunk.number, results, {row: requests for at, requests in wanted.items() for row in groups[at]})
 
 
 def _values(job: Job, cells: list[Cell]) -> tuple[Values, list[Diagnostic]]:

@@ -2,16 +2,18 @@
 
 A chunk is one transaction, so it is there whole or not at all, however the run ends. Chunks are filed under the
 fingerprint of their job, so those of another case or input are never read, yet are still there if a change is undone.
+The table `files` holds the digests of the files that a chunk's rows asked for. A progress file may lack it.
 """
 
 import json
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ...lang.diagnostics import CaseError
 from .results import Results
+from .surveys import FileRequest
 
 FORMAT = 1
 _APPLICATION = int.from_bytes(b"bra ", "big")
@@ -23,6 +25,11 @@ CREATE TABLE jobs (id INTEGER PRIMARY KEY, fingerprint TEXT UNIQUE NOT NULL);
 CREATE TABLE chunks (job INTEGER, number INTEGER, rows INTEGER, results TEXT, PRIMARY KEY (job, number));
 COMMIT;
 """
+_FILES = """
+CREATE TABLE IF NOT EXISTS files (job INTEGER, number INTEGER, request TEXT, digest TEXT);
+CREATE INDEX IF NOT EXISTS files_of_chunk ON files (job, number);
+"""
+_UNSENT = "%did not travel with the job%"  # Rows that were refused before a row could ask for a file.
 
 
 def journal_path(out: Path) -> Path:
@@ -37,8 +44,10 @@ class Journal:
         self.changed: list[str] = []  # What differs from the run that was interrupted.
         if earlier and key not in earlier:
             last = json.loads(list(earlier)[-1])
-            self.changed = [part for part, value in fingerprint.items() if last.get(part) != value]
+            self.changed = [part for part in {**fingerprint, **last} if last.get(part) != fingerprint.get(part)]
         self._job = earlier.get(key) or database.execute("INSERT INTO jobs (fingerprint) VALUES (?)", (key,)).lastrowid
+        database.executescript(_FILES)
+        database.execute("DELETE FROM chunks WHERE job = ? AND results LIKE ?", (self._job, _UNSENT))
 
     def rows_done(self) -> int:
         return int(self._database.execute("SELECT TOTAL(rows) FROM chunks WHERE job = ?", (self._job,)).fetchone()[0])
@@ -47,12 +56,30 @@ class Journal:
         query = "SELECT 1 FROM chunks WHERE job = ? AND number = ?"
         return self._database.execute(query, (self._job, number)).fetchone() is not None
 
-    def add(self, number: int, results: Results) -> None:
-        row = (self._job, number, len(results.errors), results.encode())
-        self._database.execute("INSERT INTO chunks VALUES (?, ?, ?, ?)", row)
+    def sizes(self) -> dict[int, int]:
+        """The number of rows in each finished chunk."""
+        return dict(self._database.execute("SELECT number, rows FROM chunks WHERE job = ?", (self._job,)))
 
-    def forget(self) -> None:
-        self._database.execute("DELETE FROM chunks WHERE job = ?", (self._job,))
+    def files(self) -> Iterator[tuple[FileRequest, str, list[int]]]:
+        """Each with its digest, and the chunks that read it."""
+        query = "SELECT request, digest, GROUP_CONCAT(number) FROM files WHERE job = ? GROUP BY request, digest"
+        for request, digest, numbers in self._database.execute(query, (self._job,)):
+            yield FileRequest(*json.loads(request)), digest, list(map(int, numbers.split(",")))
+
+    def add(self, number: int, results: Results, files: Iterable[tuple[FileRequest, str]]) -> None:
+        row = (self._job, number, len(results.errors), results.encode())
+        read = [(self._job, number, json.dumps(request), digest) for request, digest in files]
+        with self._database:
+            self._database.execute("BEGIN")
+            self._database.execute("INSERT INTO chunks VALUES (?, ?, ?, ?)", row)
+            self._database.executemany("INSERT INTO files VALUES (?, ?, ?, ?)", read)
+
+    def forget(self, numbers: Iterable[int]) -> None:
+        keys = [(self._job, number) for number in numbers]
+        with self._database:
+            self._database.execute("BEGIN")
+            self._database.executemany("DELETE FROM chunks WHERE job = ? AND number = ?", keys)
+            self._database.executemany("DELETE FROM files WHERE job = ? AND number = ?", keys)
 
     def __iter__(self) -> Iterator[Results]:
         for (text,) in self._database.execute("SELECT results FROM chunks WHERE job = ? ORDER BY number", (self._job,)):

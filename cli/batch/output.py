@@ -53,12 +53,17 @@ class Tally:
 
 
 class Output:
-    """A table kept with semicolons is answered with semicolons, so that the same spreadsheet opens it."""
+    """A table kept with semicolons is answered with semicolons, so that the same spreadsheet opens it.
 
-    def __init__(self, rows: Rows, journal: Journal, tabs: bool) -> None:
+    That spreadsheet has decimal commas, unless the table or `--decimal` shows otherwise.
+    """
+
+    def __init__(self, rows: Rows, journal: Journal, decimal_marks: set[str], tabs: bool) -> None:
         self._rows, self._journal = rows, journal
         self._separator = "\t" if tabs else ";" if rows.has_semicolons else ","
-        self._decimal = "," if self._separator != "," and rows.has_decimal_commas else "."
+        proven = {rows.options.decimal} if rows.options.decimal else decimal_marks
+        has_commas = proven == {","} or (rows.has_semicolons and proven != {"."})
+        self._decimal = "," if self._separator != "," and has_commas else "."
         self.labels: list[Label] = []
         for results in journal:
             merge_labels(self.labels, list(results.columns))

@@ -12,6 +12,7 @@ from ..figures import headed
 
 Entry = float | str | None
 
+COLUMNS = "the columns"  # The name of the source in which they stand as replacements.
 _BETWEEN = " | "
 _WORST_FIRST = (Status.WRONG_INPUT, Status.SOLVER_FAILED, Status.CHECK_FAILED)
 
@@ -96,4 +97,6 @@ def worst(statuses: Collection[Status]) -> Status:
 def in_one_line(problem: Diagnostic) -> str:
     span = problem.span
     place = f"{PurePath(span.source.name).name}, line {span.line}: " if span else ""
+    if span and span.source.name == COLUMNS:
+        place = f"column `{span.source.line(span.line).partition(' ')[0]}`: "
     return place + problem.message + (f" ({problem.help})" if problem.help else "")

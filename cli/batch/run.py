@@ -1,39 +1,38 @@
-"""A batch run from start to end: survey the rows, solve what the progress file lacks, and write the results."""
+"""A batch run from start to end: look through the rows, solve what the progress file lacks, and write the results."""
 
 import hashlib
 import math
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from io import BufferedReader
 from pathlib import Path
 
 from ...lang.check.errors import did_you_mean, in_words
+from ...lang.check.files import Disk
 from ...lang.diagnostics import CaseError, Diagnostic
 from ...runtime.data.limits import MAX_COLUMNS
 from ...runtime.data.options import Cell, DataError, Line, ReadOptions
 from ...runtime.data.rows import Rows
 from ..driver.case import Case
 from ..driver.outcome import Status
-from ..figures import counted
 from ..files import refuse_unwritable, write_whole
-from ..terminal.console import printable, write
-from ..terminal.diagnostics import render_diagnostic
 from ..terminal.progress import progress_bar
-from ..version import VERSION
+from .cluster import run_on_cluster
 from .definitions import Bundle, Definitions
-from .inputs import Survey, blocks_of, survey
+from .feed import Feed
+from .inputs import blocks_of, look_through
 from .job import Chunk, Job, WorkersLost, compiled
 from .journal import Journal, journal_path, open_journal
-from .output import Order, Output, Tally
-from .results import in_one_line, worst
+from .matching import Matching
+from .messages import conclude, introduce, say, show
+from .output import Order, Output
+from .resuming import chunk_size, fingerprint, forget_changed_files, resume
+from .scheduler import Scheduler, connect
 from .solving import RowCase
+from .surveys import Surveys
 from .workers import run_locally
-
-_CHUNKS_WANTED = 32
-_SMALLEST_CHUNK = 4
-_LARGEST_CHUNK = 500
 
 
 @dataclass(frozen=True)
@@ -42,72 +41,63 @@ class Request:
     rows: Path
     out: Path
     options: ReadOptions
+    columns: tuple[str, ...]  # What `--column` maps.
     replacements: tuple[str, ...]
     seed: int
     order: Order | None
     workers: int
     scheduler: str | None
+    confine: Path | None
 
 
 def run_batch(request: Request) -> Status:
-    case = Case.from_path(request.case, replacements=request.replacements)
+    case = Case.from_path(request.case, replacements=request.replacements, confine=request.confine)
     checked = case.check()
-    _show(checked.diagnostics)
+    show(checked.diagnostics)
     if checked.status == Status.WRONG_INPUT:
         return checked.status
     bundle = Bundle(str(request.case), request.replacements, dict(case.request.files.contents))
     _check_out(request, [request.case, request.rows, *map(Path, bundle.files)])
+    disk = Disk(request.case.parent, request.confine)
+    disk.admit(request.rows)
     rows_digest = _digest(request.rows)
     rows = Rows(str(request.rows), lambda: _open(request.rows), request.options)
-    found = survey(rows, Definitions(case))
-    fingerprint = {
-        "the case": bundle.digest(),
-        "the input": rows_digest + repr(request.options),
-        "the seed": str(request.seed),
-        "the version of bra": VERSION,
-    }
+    found = look_through(rows, Matching(rows, Definitions(case), request.columns))
     job = Job(os.urandom(16).hex(), bundle, found.inputs, request.seed)
     _check_results(compiled(job), request.order, is_complete=not case.program.checker.needs_solving)
-    _introduce(rows, found, compiled(job), checked.diagnostics)
+    introduce(rows, found, compiled(job), checked.diagnostics)
+    surveys = Surveys(disk, request.rows, request.out)
     try:
         with ExitStack() as stack:
-            client = None
-            if request.scheduler is not None:
-                from .cluster import connect
-
-                client = stack.enter_context(connect(request.scheduler))
-            journal = stack.enter_context(open_journal(journal_path(request.out), fingerprint))
-            _solve(request, job, rows, found.rows, journal, client)
-            output = Output(rows, journal, tabs=request.out.suffix.lower() in (".tsv", ".tab"))
-            write_whole({request.out: _if_unchanged(output.blocks(request.order), request.rows, rows_digest, journal)})
+            scheduler = None if request.scheduler is None else stack.enter_context(connect(request.scheduler))
+            stack.callback(lambda: show(surveys.warnings()))
+            journal = stack.enter_context(open_journal(journal_path(request.out), fingerprint(job, rows, rows_digest)))
+            resume(journal, surveys, found.rows)
+            feed = Feed(_chunks(job, rows, chunk_size(found.rows), journal), surveys)
+            _solve(request, job, feed, found.rows, journal, scheduler)
+            output = Output(rows, journal, found.decimal_marks, tabs=request.out.suffix.lower() in (".tsv", ".tab"))
+            blocks = _if_unchanged(output.blocks(request.order), request.rows, rows_digest, journal, surveys)
+            write_whole({request.out: blocks})
     except WorkersLost as loss:
-        _show([Diagnostic(str(loss), help="the finished rows are kept: the same command goes on from there")])
+        kept = "the finished rows are kept: the same command goes on from there"
+        show([Diagnostic(str(loss), help="; ".join(filter(None, [loss.remedy, kept])))])
         return Status.SOLVER_FAILED
-    return _conclude(output.tally, request.out)
+    return conclude(output.tally, request.out)
 
 
-def _solve(request: Request, job: Job, rows: Rows, count: int, journal: Journal, client: object) -> None:
+def _solve(request: Request, job: Job, feed: Feed, count: int, journal: Journal, scheduler: Scheduler | None) -> None:
     done = journal.rows_done()
-    if journal.changed:
-        changed = " and ".join(journal.changed)
-        _show([Diagnostic(f"{changed} changed since the interrupted run: starting anew", severity="warning")])
-    elif done:
-        _say(f"resuming: {done:,} of {counted(count, 'row')} already done")
-    # The size follows from the number of rows alone, so that a run can resume on other workers.
-    size = max(_SMALLEST_CHUNK, min(_LARGEST_CHUNK, math.ceil(count / _CHUNKS_WANTED)))
-    chunks = _chunks(job, rows, size, journal)
-    if client is None:
-        workers = max(1, min(request.workers, math.ceil((count - done) / size)))
-        finished = run_locally(job, chunks, workers)
+    if scheduler is None:
+        workers = max(1, min(request.workers, math.ceil((count - done) / chunk_size(count))))
+        solving = run_locally(job, feed, workers)
     else:
-        from .cluster import run_on_cluster
-
-        finished = run_on_cluster(client, job, chunks, _say)
-    with progress_bar() as progress, closing(finished):
-        for number, results in finished:
-            journal.add(number, results)
-            done += len(results.errors)
-            progress(f"{done:,} of {count:,} rows", done, count)
+        solving = run_on_cluster(scheduler, job, feed, say, lambda warning: show([warning]))
+    with progress_bar() as progress, closing(solving):
+        for solved in solving:
+            if finished := feed.receive(solved):
+                journal.add(solved.number, finished.results, finished.files)
+                done += len(finished.chunk.rows)
+                progress(f"{done:,} of {count:,} rows", done, count)
 
 
 def _chunks(job: Job, rows: Rows, size: int, journal: Journal) -> Iterator[Chunk]:
@@ -134,11 +124,17 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _if_unchanged(blocks: Iterator[bytes], path: Path, digest: str, journal: Journal) -> Iterator[bytes]:
+def _if_unchanged(
+    blocks: Iterator[bytes], path: Path, digest: str, journal: Journal, surveys: Surveys
+) -> Iterator[bytes]:
     yield from blocks
+    changed = forget_changed_files(journal, surveys)
     if _digest(path) != digest:
-        journal.forget()
-        raise CaseError(f"{path} was changed during the run, so no results are written", help="run the command again")
+        journal.forget(journal.sizes())
+        changed = [str(path)]
+    if changed:
+        message = f"{changed[0]} was changed during the run, so no results are written"
+        raise CaseError(message, help="run the command again")
 
 
 def _check_out(request: Request, inputs: list[Path]) -> None:
@@ -159,52 +155,3 @@ def _check_results(case: RowCase, order: Order | None, is_complete: bool) -> Non
     if is_complete and order and not any(order.means(leaf.name, leaf.unit.text) for leaf in leaves):
         help = did_you_mean(order.name, names, f"the results are {in_words(names)}")
         raise CaseError(f"cannot sort by `{order.name}`: the case reports no such result", help=help)
-
-
-def _introduce(rows: Rows, found: Survey, case: RowCase, shown: list[Diagnostic]) -> None:
-    _say(f"{rows.name}: {counted(found.rows, 'row')}")
-    for each in found.inputs:
-        _say(f"  column `{rows.headings[each.column].with_unit}` replaces `{each.name}`")
-    if others := sum(bool(heading.text) for heading in rows.headings) - len(found.inputs):
-        _say(f"  {counted(others, 'other column')} passed through")
-    _show(found.warnings)
-    for name in case.idle_columns():
-        _show([Diagnostic(f"no result depends on column `{name}`", severity="warning")])
-    known = {each.message for each in shown}
-    further = [each for each in case.program.diagnostics if each.message not in known]
-    if case.is_joint:
-        _show(further)
-    else:
-        cause = next(
-            (in_one_line(replace(each, help="")) for each in further if each.severity == "error"),
-            "a solver decides its shape",
-        )
-        _say(f"  the case is checked anew for each row, which is slower: {cause}")
-
-
-def _conclude(tally: Tally, out: Path) -> Status:
-    if tally.unsorted:
-        _show([Diagnostic("the rows are not sorted: none has the result that `--sort` names", severity="warning")])
-    counts = tally.statuses
-    refused = counts[Status.WRONG_INPUT] + counts[Status.SOLVER_FAILED]
-    parts = [f"{counts.total() - refused:,} solved"]
-    for count, words in (
-        (counts[Status.CHECK_FAILED], "of them with a failed check"),
-        (tally.warned, "with a warning"),
-        (refused, "with an error"),
-    ):
-        parts += [f"{count:,} {words}"] if count else []
-    write(printable(f"wrote {counted(counts.total(), 'row')} to {out}: {', '.join(parts)}"))
-    for kind, first in (("warning", tally.first_warning), ("error", tally.first_error)):
-        if first:
-            write(printable(f"  first in the `{kind}` column, {first}"))
-    return worst(counts)
-
-
-def _say(text: str) -> None:
-    write(printable(text))
-
-
-def _show(diagnostics: list[Diagnostic]) -> None:
-    for each in diagnostics:
-        write(render_diagnostic(each), error=True)

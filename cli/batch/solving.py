@@ -6,10 +6,11 @@ pinned to single rows. Since no row's numbers depend on its neighbours, the othe
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ...lang.arrays import Floats, Ints
+from ...lang.arrays import Ints
 from ...lang.check.program import Program
 from ...lang.check.requirements import Requirement
 from ...lang.check.values import Scalar
@@ -30,6 +31,8 @@ from ..main import bug_report
 from .definitions import with_cells
 from .questions import FAILED, Question, questions_of
 from .results import Results
+from .surveys import Delivery, FileRequest, RowFiles
+from .texts import texts_tested, warn_of_slip
 
 Values = tuple[float | str, ...]  # A row's value for each column: in SI units, or a text.
 
@@ -60,26 +63,51 @@ class RowCase:
             name for name, each in zip(self._sorts, self._parameters, strict=True) if self.is_joint and each not in used
         ]
 
-    def run(self, rows: Sequence[Values]) -> Results:
-        table = np.array([[code_of(each) if isinstance(each, str) else each for each in row] for row in rows])
-        if not self.is_joint:
-            results = Results.blank(len(rows))
-            for at, row in enumerate(table):
-                results.fill([[at]], self._run_alone(row))
-            return results
+    def run(
+        self, rows: Sequence[Values], delivered: Mapping[FileRequest, Delivery]
+    ) -> tuple[Results, dict[int, list[FileRequest]]]:
+        """Also the files that some rows lack."""
+        if self.is_joint:
+            return self._run_together(rows), {}
+        results, wanted = Results.blank(len(rows)), {}
+        for at, row in enumerate(rows):
+            files = RowFiles(self._case.request.files, delivered, row)
+            found = self._run_alone(row, files)
+            if files.wanted:
+                wanted[at] = files.wanted
+            else:
+                results.fill([[at]], found)
+        return results, wanted
+
+    def _run_together(self, rows: Sequence[Values]) -> Results:
+        table = np.array([_numbers(row) for row in rows])
 
         def frame_of(chosen: Ints) -> Frame:
             columns = {each: Estimate(table[chosen, at]) for at, each in enumerate(self._parameters)}
             return self._engine.root.child(np.zeros(len(chosen), dtype=np.int64), columns)
 
         try:
-            return _Solving(self.program, self.questions, self._wording, frame_of, len(rows)).finish()
+            results = _Solving(self.program, self.questions, self._wording, frame_of, len(rows)).finish()
         finally:
             self._engine.cache.clear()  # It holds work on these rows, and must not grow with their number.
+        self._note_slips(results, rows, self.program, self._parameters)
+        return results
 
-    def _run_alone(self, row: Floats) -> Results:
-        case, engine = self._with([constant(value) for value in row]), Engine(self._settings)
+    def _note_slips(self, results: Results, rows: Sequence[Values], program: Program, nodes: Sequence[Node]) -> None:
+        for column, (name, sort) in enumerate(self._sorts.items()):
+            if sort.kind == "text":
+                tested = texts_tested(program.checker.compared_texts, nodes[column])
+                for cell in {row[column] for row in rows}:
+                    if slip := warn_of_slip(name, str(cell), tested):
+                        results.note([at for at, row in enumerate(rows) if row[column] == cell], slip)
+
+    def _run_alone(self, row: Values, files: RowFiles) -> Results:
+        nodes = [constant(value) for value in _numbers(row)]
+        case, engine = Case(replace(self._with(nodes).request, files=files)), Engine(self._settings)
         try:
+            case.check()
+            if files.wanted:
+                return Results.blank(1)
             outcome = case.run(self._settings, engine)
         except Exception as fault:
             results = Results.blank(1)
@@ -97,7 +125,12 @@ class RowCase:
                 results.note(
                     [0], problem, Status.SOLVER_FAILED if outcome.status == Status.SOLVER_FAILED else Status.WRONG_INPUT
                 )
+        self._note_slips(results, [row], case.program, nodes)
         return results
+
+
+def _numbers(row: Values) -> list[float]:
+    return [code_of(value) if isinstance(value, str) else value for value in row]
 
 
 def _bug(fault: Exception) -> Diagnostic:

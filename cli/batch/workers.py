@@ -9,15 +9,17 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessP
 from itertools import islice
 from threading import Thread
 
-from .job import Chunk, Job, WorkersLost, run_chunk
-from .results import Results
+from .job import Chunk, Job, Solved, WorkersLost, run_chunk
 
 _CHUNKS_AHEAD = 2  # For each worker.
+_MOST_ON_WINDOWS = 61  # It cannot wait on more processes at once.
 _held: list[Job] = []  # In a worker, its job, which is sent once.
 
 
-def run_locally(job: Job, chunks: Iterator[Chunk], workers: int) -> Generator[tuple[int, Results], None, None]:
-    """Each chunk's number and results, as they finish."""
+def run_locally(job: Job, chunks: Iterator[Chunk], workers: int) -> Generator[Solved, None, None]:
+    """The chunks, as they finish."""
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_ON_WINDOWS)
     if workers <= 1:
         yield from (run_chunk(job, chunk) for chunk in chunks)
         return
@@ -25,7 +27,7 @@ def run_locally(job: Job, chunks: Iterator[Chunk], workers: int) -> Generator[tu
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, context, initializer=_start_worker, initargs=(job,))
-    running: set[Future[tuple[int, Results]]] = set()
+    running: set[Future[Solved]] = set()
     try:
         while True:
             running |= {pool.submit(_work, chunk) for chunk in islice(chunks, _CHUNKS_AHEAD * workers - len(running))}
@@ -55,5 +57,5 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _work(chunk: Chunk) -> tuple[int, Results]:
+def _work(chunk: Chunk) -> Solved:
     return run_chunk(_held[0], chunk)

@@ -32,6 +32,7 @@ def compare(env: Env, sign: str, left: Value, left_span: Span, right: Value, rig
             operands = (a.node, b.node) if "<" in sign else (b.node, a.node)
             return condition(computed(env, "le" if "=" in sign else "lt", operands, span), role)
         if like.kind == "text":
+            env.checker.compared_texts.add((a.node, b.node))
             warn_of_unknown_text(env, a, b, span)
         equal = computed(env, "eq", (a.node, b.node), span)
         return condition(equal if sign == "==" else apply("not", equal), role)

@@ -22,8 +22,8 @@ def find_column(rows: Rows, name: str) -> int:
     """By the whole header, or by the name before the unit."""
     name = tidy_name(name)
     found = [at for at, heading in enumerate(rows.headings) if name and name in heading.spellings]
-    if not found and len(name) >= _SHORTEST_WORD:
-        found = [at for at, each in enumerate(rows.headings) if _key(name) in map(_key, each.spellings)]
+    if not found:
+        found = [at for at, each in enumerate(rows.headings) if any(spelt_alike(name, one) for one in each.spellings)]
     if len(found) == 1:
         return found[0]
     if found:
@@ -51,6 +51,11 @@ def gives_plain_numbers(heading: Heading, name: str) -> bool:
     if heading.name == heading.with_unit or _key(tidy_name(name)) != _key(heading.with_unit):
         return False
     return not heading.is_set_off or not all(heading_unit(text) and respelt(text) == text for text in heading.units)
+
+
+def spelt_alike(name: str, header: str) -> bool:
+    """`year_built` and `YEAR BUILT`."""
+    return len(name) >= _SHORTEST_WORD and _key(name) == _key(header)
 
 
 def _key(name: str) -> str:

@@ -61,10 +61,6 @@ class Rows:
         return self.separator == ";" and len(self.headings) > 1
 
     @property
-    def has_decimal_commas(self) -> bool:
-        return self.options.decimal == "," or (self.options.decimal is None and self._marks.decimal == {","})
-
-    @property
     def is_plain_utf8(self) -> bool:
         return isinstance(self._file, TextFile) and self._file.encoding.is_plain_utf8
 

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import pytest
 from support import shifted
 
+from bra.cli.batch.journal import Journal
 from bra.cli.main import main
 
 
@@ -22,5 +23,25 @@ def batch(tmp_path, monkeypatch, capsys):
         text = (tmp_path / out).read_bytes().decode() if (tmp_path / out).exists() else None
         table = text and list(csv.DictReader(text.splitlines(keepends=True)))
         return SimpleNamespace(status=status, said="".join(capsys.readouterr()), text=text, rows=table)
+
+    return run
+
+
+@pytest.fixture
+def interrupt(batch, monkeypatch):
+    """Stops a run after its first three chunks."""
+
+    def run(*arguments):
+        add = Journal.add
+
+        def add_and_stop(self, *chunk):
+            add(self, *chunk)
+            if len(self.sizes()) == 3:
+                raise KeyboardInterrupt
+
+        with monkeypatch.context() as patch:
+            patch.setattr(Journal, "add", add_and_stop)
+            stopped = batch(*arguments)
+        assert (stopped.status, stopped.text) == (130, None)
 
     return run

@@ -2,6 +2,8 @@
 
 import math
 import random
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 from support import ERRORS, results, shifted
@@ -154,7 +156,7 @@ def test_an_ambiguous_number_names_the_flag(batch):
 @pytest.mark.parametrize(
     ("rows", "words"),
     [
-        ("mean_R [kN],sd_r [kN]\n900,1\n", "close to `sd_R`"),
+        ("mean_R [kN],sdR [kN]\n900,1\n", "close to `sd_R`"),
         ("mean_R [kN],sd_R kilo\n900,1\n", "close to `sd_R`"),
         ("R [kN]\n900\n", "in place of a random quantity"),
         ("mean_R [kN],f\n900,1\n", "`f` is a function"),
@@ -196,3 +198,13 @@ def test_rows_are_solved_together(batch, monkeypatch):
     run = batch(FORM, "mean_R [kN]\n" + "".join(f"{700 + each}\n" for each in range(200)))
     assert column(run, "index") == pytest.approx([2 + each / 100 for each in range(200)])
     assert sum(sizes) == 200 and len(sizes) <= 32
+
+
+def test_windows_gets_no_more_processes_than_it_allows(monkeypatch):
+    from bra.cli.batch import workers
+
+    pool = Mock()
+    monkeypatch.setattr(workers, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(workers, "ProcessPoolExecutor", pool)
+    list(workers.run_locally(None, iter([]), 128))
+    assert pool.call_args.args[0] == 61

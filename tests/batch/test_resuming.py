@@ -1,16 +1,19 @@
 """A run that is stopped, and what the next one makes of its progress file."""
 
+import json
 import signal
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from hashlib import sha256
 from pathlib import Path
 
 import pytest
 
 from bra.cli.batch import workers
 from bra.cli.batch.journal import Journal, open_journal
+from bra.cli.version import VERSION
 
 CASE = 'use "site.bra" as site\na = 1\nreport b = a * site.k'
 ROWS = "a\n" + "".join(f"{each}\n" for each in range(40))
@@ -20,8 +23,8 @@ from bra.cli.batch.journal import Journal
 from bra.cli.main import main
 
 add = Journal.add
-def add_and_die(self, number, results):
-    add(self, number, results)
+def add_and_die(self, *chunk):
+    add(self, *chunk)
     if self.rows_done() == 12:
         os.kill(os.getpid(), signal.SIGKILL)
 Journal.add = add_and_die
@@ -30,20 +33,10 @@ main(["batch", "case.bra", "rows.csv", "--out", "out.csv", "--workers", "2"])
 
 
 @pytest.fixture
-def interrupted(batch, monkeypatch):
+def interrupted(interrupt):
     """Twelve of the forty rows are done."""
     Path("site.bra").write_text("k = 2")
-    add = Journal.add
-
-    def add_and_stop(self, number, results):
-        add(self, number, results)
-        if number == 2:
-            raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Journal, "add", add_and_stop)
-        run = batch(CASE, ROWS)
-    assert (run.status, run.text) == (130, None)
+    interrupt(CASE, ROWS)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="there is no SIGKILL")
@@ -55,7 +48,7 @@ def test_after_sigkill_only_the_missing_rows_are_solved(batch, monkeypatch):
     assert killed.returncode == -signal.SIGKILL and not Path("out.csv").exists()
     solved, run_chunk = [], workers.run_chunk
     monkeypatch.setattr(workers, "run_chunk", lambda job, chunk: solved.extend(chunk.rows) or run_chunk(job, chunk))
-    resumed = batch(None, None)
+    resumed = batch(None, None, "--seed", "0")
     assert "12 of 40 rows already done" in resumed.said and len(solved) == 28
     assert resumed.text == whole.text and not Path("out.csv.progress").exists()
 
@@ -100,3 +93,49 @@ def test_a_file_that_is_no_progress_file_is_left_alone(batch):
 def test_two_runs_cannot_share_an_output(batch):
     with open_journal(Path("out.csv.progress"), {}):
         assert "another run" in batch("a = 1\nreport a", ROWS).said
+
+
+def progress_of_the_first_release(case, rows, chunks):
+    """Format 1 as version 0.1.0 wrote it. Each chunk is a list of values of `b`."""
+    Path("case.bra").write_bytes(case.encode())
+    Path("rows.csv").write_bytes(rows.encode())
+    options = "sheet=None, separator=None, decimal=None, encoding=None, header_row=None, last_row=None, as_flags=True"
+    fingerprint = {
+        "the case": sha256(ascii([[sha256(case.encode()).hexdigest()], ()]).encode()).hexdigest(),
+        "the input": f"{sha256(rows.encode()).hexdigest()}ReadOptions({options})",
+        "the seed": "0",
+        "the version of bra": VERSION,
+    }
+    with closing(sqlite3.connect("out.csv.progress")) as database, database:
+        database.executescript("""
+            PRAGMA application_id = 1651663136; PRAGMA user_version = 1;
+            CREATE TABLE jobs (id INTEGER PRIMARY KEY, fingerprint TEXT UNIQUE NOT NULL);
+            CREATE TABLE chunks (job INTEGER, number INTEGER, rows INTEGER, results TEXT, PRIMARY KEY (job, number));
+        """)
+        database.execute("INSERT INTO jobs VALUES (1, ?)", [json.dumps(fingerprint, sort_keys=True)])
+        for number, values in enumerate(chunks):
+            count = len(values)
+            results = [[[["b", "", "value"], values]], [""] * count, [""] * count, [0] * count]
+            database.execute("INSERT INTO chunks VALUES (1, ?, ?, ?)", [number, count, json.dumps(results)])
+
+
+@pytest.mark.parametrize(
+    ("header", "saved", "words", "first"),
+    [
+        ("a,id", [-1, -1, -1, -1], "4 of 8 rows already done", -1),
+        ("a,X.mean", [-1, -1, -1, -1], "the use of the columns changed", 8),
+        ("a,id", [-1, -1, -1], "the number of rows that are read changed", 1),
+    ],
+    ids=["resumed", "a column was passed over", "other rows"],
+)
+def test_a_progress_file_of_the_first_release(batch, header, saved, words, first):
+    rows = f"{header}\n" + "".join(f"{each},7\n" for each in (1, 9, 4, 16, 2, 11, 5, 3))
+    progress_of_the_first_release("a = 1\nX ~ normal(mean = 0, sd = 1)\nreport b = a + mean(X)", rows, [saved])
+    run = batch(None, None, "--seed", "0")
+    assert words in run.said and float(run.rows[0]["b"]) == first and len(run.rows) == 8
+
+
+def test_another_use_of_the_columns_is_noticed(batch, interrupt):
+    interrupt("a = 1\nreport b = a", "a,c\n" + "1,2\n" * 40, "--column", "a=c")
+    run = batch(None, None)
+    assert "the use of the columns changed" in run.said and run.rows[0]["b"] == "1"
