@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from ...lang.units.catalogue import UnitError, parse_unit
-from ...lang.units.dimension import PURE, Unit
+from ...lang.units.dimension import Unit
 from .cells import refuse_fault
 from .header import Heading, tidy_name
 from .header_units import heading_unit, respelt
@@ -89,7 +89,7 @@ class NumberReader:
     style: NumberStyle
     unit: Unit
     unit_is_stated: bool  # If not, it is the first cell's, and every cell must carry one as well.
-    as_shown: bool = False  # `0.4 %` gives 0.4.
+    as_shown: bool = False  # `0.4 %` gives 0.4, in a column that is all in %.
 
     def value(self, cell: Cell) -> float:
         number = written_number(cell)
@@ -97,7 +97,9 @@ class NumberReader:
             refuse_fault(cell)
             raise DataError("the cell is empty" if cell == "" else f"{quoted(cell)} is not a number")
         value = self.style.value(cell, number)
-        if self.as_shown and (number.unit is None or number.unit.dimension == PURE):
+        if self.as_shown and number.unit is not None:
+            if number.unit.factor != self.unit.factor or number.unit.dimension != self.unit.dimension:
+                raise DataError(f"{quoted(cell)} is not in {self.unit.text}, like other cells", "give all in one unit")
             return value
         if number.unit is None and (self.unit_is_stated or not self.unit.text):
             return self.unit.to_si(value)

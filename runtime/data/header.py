@@ -16,6 +16,7 @@ from .cells import Fault
 from .header_units import heading_unit, split_unit, unbracketed
 from .numbers import is_number
 from .options import Cell, Line, cell_text
+from .pattern import cell_at, find_label
 from .sheet import Place
 
 SAMPLE_ROWS = 200
@@ -162,6 +163,10 @@ def _header_position(filled: list[Line], numeric: set[int]) -> int:
     widths = sorted(sum(cell != "" for cell in cells) for _, cells in filled)
     usual = widths[len(widths) * 2 // 3]
 
+    def heads_summary(at: int) -> bool:
+        label = find_label(filled[at + 1][1][:1]) if at + 1 < len(filled) else None
+        return label is not None and label[1].is_alone and any(map(is_number, filled[at - 1][1]))
+
     def merit(at: int) -> tuple[int, ...]:
         number, cells = filled[at]
         first = next(str(cell) for cell in cells if cell != "")
@@ -172,7 +177,7 @@ def _header_position(filled: list[Line], numeric: set[int]) -> int:
             return wide, -at
         words = sum(_is_word(cells[column]) for column in numeric if column < len(cells))
         units = any(isinstance(cell, str) and split_unit(cell)[2] for cell in cells)
-        after_gap = at > 0 and filled[at - 1][0] < number - 1
+        after_gap = at > 0 and filled[at - 1][0] < number - 1 and not heads_summary(at)
         after_title = usual == 1 and at > 0 and " " in str(filled[at - 1][1][0]) and not is_number(filled[at - 1][1][0])
         named = wide and words > 0
         return wide, words, min(width, usual), named and units and usual > 1, named and (after_gap or after_title), -at
@@ -183,7 +188,13 @@ def _header_position(filled: list[Line], numeric: set[int]) -> int:
         return best - 1
     # A second table under the first must not hide it.
     names = {cell for cell in cells if _is_word(cell)}
-    return next(at for at in range(best + 1) if at == best or (names and names <= set(filled[at][1])))
+    for at, (_, earlier) in enumerate(filled[:best]):
+        repeats = any(
+            cell_at(earlier, column) in names and is_number(cell_at(filled[at + 1][1], column)) for column in numeric
+        )
+        if names and (repeats or names <= set(earlier)):
+            return at
+    return best
 
 
 def _is_units_row(cells: list[Cell], body: list[list[Cell]]) -> bool:

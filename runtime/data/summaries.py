@@ -12,21 +12,16 @@ from enum import Enum, auto
 from itertools import islice
 from typing import NamedTuple
 
-import numpy as np
+from .aggregates import Aggregates
+from .labels import Label
+from .options import Cell, Line, ReadOptions, quoted
+from .pattern import Pattern, cell_at, find_label, lone_text
 
-from ...lang.arrays import Floats
-from .labels import Label, summary_label
-from .numbers import is_number, written_number
-from .options import Cell, Line, ReadOptions, cell_text, quoted
-
-_JUDGED_CELLS = 200_000  # A longer table is streamed, and its rows are not compared with those above.
+_JUDGED_CELLS = 100_000  # A longer table is streamed, and its rows are not compared with those above.
 _LONGEST_FOOTER = 50
-_USUAL_ROWS = 200
 _LARGEST_GROUP = 2000  # Of rows above a subtotal: each label in a group costs a pass over it.
 _LISTED = 8
-_CHANCE = 0.02  # Of the scatter: a match as close as this is rarely luck.
 _NOTE = re.compile(r"[*(`]|(?:notes?|source|remarks?)\b|\S+ \S+ \S+ ", re.IGNORECASE)
-_DIGIT = re.compile("[0-9]")
 
 
 class Row(NamedTuple):
@@ -49,9 +44,9 @@ class Summaries:
         self.warnings: dict[str, tuple[str, str]] = {}
 
     def data(self, rows: Iterator[Row]) -> Iterator[Line]:
-        size = max(_JUDGED_CELLS // len(self._named), _USUAL_ROWS)
+        size = max(_JUDGED_CELLS // len(self._named), 4 * _LONGEST_FOOTER)
         judged = list(islice(rows, size))
-        pattern, is_whole = _Pattern(judged, self._named), len(judged) < size
+        pattern, is_whole = Pattern([row.cells for row in judged], self._named), len(judged) < size
         doubtful: list[Row] = []
         if not is_whole:
             last = deque(judged[-_LONGEST_FOOTER:])
@@ -76,7 +71,7 @@ class Summaries:
             number, cells, _ = row = delay.popleft()
             first = cells[lead] if lead < len(cells) else ""
             is_word = isinstance(first, str) and not first[-1:].isdigit()
-            label = _label(cells[: lead + 3] if first == "" else [first]) if is_word else None
+            label = find_label(cells[: lead + 3] if first == "" else [first]) if is_word else None
             if ((label and label[1].is_alone) or number in self._totals) and len(doubtful) < _LONGEST_FOOTER:
                 doubtful.append(row)
             yield number, cells
@@ -92,56 +87,31 @@ class Summaries:
             as_data = f"{spelt('last_row', footer[0].number)} reads it all as data"
             self.warnings["footer"] = (
                 f"{self._name}: {span} left out, as a summary or note under the table"
-                + (f"; with it {_listed(others, 'goes', 'go')}" if others else ""),
+                + (f"; after the first: {_some([_title(row) for row in others])}" if others else ""),
                 as_data if left_out else f"{spelt('last_row', first.number - 1)} confirms this; {as_data}",
             )
         if left_out:
             self.warnings["summary"] = (
-                f"{self._name}: {_listed(left_out, 'is', 'are')} left out, as a summary of the rows above",
+                f"{self._name}: {_listed(left_out)} left out, as a summary of the rows above",
                 f"{spelt('last_row', rows[-1].number)} reads it all as data",
             )
         if doubtful:
             self.warnings["doubt"] = (
-                f"{self._name}: {_listed(doubtful, 'is', 'are')} read as data, but may be a summary of the rows above",
+                f"{self._name}: {_listed(doubtful)} read as data, but may be a summary of the rows above",
                 f"if the table ends before that, write {spelt('last_row', doubtful[0].number - 1)}; "
                 f"{spelt('last_row', rows[-1].number)} confirms that it goes on to the end",
             )
 
 
-class _Pattern:
-    """What the first rows have in common, for a row that is not one of them to stand out."""
-
-    def __init__(self, rows: list[Row], named: Sequence[int]) -> None:
-        labelled = ((row.cells, _label(row.cells)) for row in rows[: 2 * _USUAL_ROWS])
-        plain = [cells for cells, label in labelled if not label or not (label[0] <= named[0] or label[1].is_alone)]
-        usual = plain[: max(2, (len(plain) + 1) // 2)]
-        columns = {at: [_cell(cells, at) for cells in usual] for at in named} if len(usual) > 1 else {}
-        self.lead, self.several = named[0], len(named) > 1
-        self.filled = {at for at, cells in columns.items() if "" not in cells}
-        self.numbered = {at for at in self.filled if all(_DIGIT.search(cell_text(cell)) for cell in columns[at])}
-        self.texts = {at for at in self.filled if not is_number(columns[at][0])}
-        self.codes = self.numbered & self.texts  # Like `K3`.
-
-    def is_unnamed(self, cells: list[Cell]) -> bool:
-        """The others have a name, or one like `K3`, and this row has not."""
-        first = _cell(cells, self.lead)
-        if first == "":
-            return self.lead in self.filled
-        return self.several and self.lead in self.numbered and _is_text(first) and not _DIGIT.search(str(first))
-
-    def is_sparse(self, cells: list[Cell]) -> bool:
-        return any(_cell(cells, at) == "" for at in self.texts if at != self.lead)
-
-
 class _Judge:
     def __init__(
-        self, rows: list[Row], pattern: _Pattern, totals: Mapping[int, bool], is_whole: bool, ends_freely: bool
+        self, rows: list[Row], pattern: Pattern, totals: Mapping[int, bool], is_whole: bool, ends_freely: bool
     ) -> None:
         self._rows, self._pattern, self._totals = rows, pattern, totals
         self._is_whole, self._ends_freely = is_whole, ends_freely
-        self._labels = [_label(row.cells) for row in rows]
+        self._labels = [pattern.label(row.cells) for row in rows]
         self._gaps = [at for at, row in enumerate(rows) if at and row.after_gap]
-        self._columns: dict[tuple[int, str], Floats] = {}
+        self._aggregates = Aggregates([row.cells for row in rows])
         self._kept: list[int] = []
         self._seen: set[Cell] = set()  # Labels of rows that were kept: these are names or ratings.
         self._group: list[int] = []  # The rows since the last summary.
@@ -196,7 +166,7 @@ class _Judge:
 
     def _stands_out(self, at: int) -> bool:
         number, cells, _ = self._rows[at]
-        return bool(self._labels[at] or number in self._totals or self._pattern.is_unnamed(cells) or _lone_text(cells))
+        return bool(self._labels[at] or number in self._totals or self._pattern.is_unnamed(cells) or lone_text(cells))
 
     def _own_label(self, at: int) -> Label | None:
         """A label that stands where a name or a number should. Elsewhere, `average` may be a rating."""
@@ -237,7 +207,7 @@ class _Judge:
 
     def _at_end(self, at: int, follows: bool) -> Verdict:
         _, cells, after_gap = self._rows[at]
-        by_formula, note = self._by_formula(at), self._pattern.several and _lone_text(cells)
+        by_formula, note = self._by_formula(at), self._pattern.several and lone_text(cells)
         if by_formula is Verdict.SUMMARY:
             return by_formula
         if note and at > 1 and (follows or (after_gap and " " in note) or _NOTE.match(note)):
@@ -265,98 +235,35 @@ class _Judge:
         if len(rows) > 1:
             if (unlike or label) and self._agrees(at, rows, ["sum"]) and (unnamed or label or len(rows) > 2):
                 return Verdict.SUMMARY
-            if unnamed and (follows or self._agrees(at, rows, ["sum", "mean"])) and not self._is_complete(at):
+            likely = ["sum", "mean", "min", "max", "sd", "median"] if self._gaps == [at] else ["sum", "mean"]
+            if unnamed and (follows or self._agrees(at, rows, likely)) and not self._is_complete(at):
                 return Verdict.SUMMARY
             if self._agrees(at, rows, ["sum", "mean"], closely=not (unlike or label)):
                 return Verdict.DOUBTFUL
+            if (unlike or len(rows) > 2) and self._agrees(at, rows, ["sum"], most=True, closely=True):
+                return Verdict.DOUBTFUL
         is_new = label and label.is_alone and self._label_text(at) not in self._seen
-        is_blank = unnamed and _cell(self._rows[at].cells, pattern.lead) == ""
+        is_blank = unnamed and cell_at(self._rows[at].cells, pattern.lead) == ""
         return Verdict.DOUBTFUL if is_new or is_blank or unlike > 1 else Verdict.DATA
 
     def _agrees(
         self, at: int, above: list[int], statistics: list[str], most: bool = False, closely: bool = False
     ) -> bool:
-        """Whether all of the row's numbers, or most, are such statistics of their columns, to the digits shown."""
-        for mark in ".," if self._is_whole else "":
-            votes = []
-            for column, cell in enumerate(self._rows[at].cells):
-                if not np.isnan(value := _value(cell, mark)):
-                    values = self._column(column, mark)[above]
-                    values = values[~np.isnan(values)]
-                    if len(values) and (vote := _vote(value, values, statistics, closely)) is not None:
-                        votes.append(vote)
-                        if not vote and not most:
-                            break
-            if votes and (2 * sum(votes) >= len(votes) if most else all(votes)):
-                return True
-        return False
-
-    def _column(self, column: int, mark: str) -> Floats:
-        if (column, mark) not in self._columns:
-            cells = [_cell(row.cells, column) for row in self._rows]
-            values = {cell: _value(cell, mark) for cell in set(cells)}
-            self._columns[column, mark] = np.array([values[cell] for cell in cells])
-        return self._columns[column, mark]
+        return self._is_whole and self._aggregates.agree(at, above, statistics, most, closely)
 
 
-def _vote(value: float, above: Floats, statistics: list[str], closely: bool) -> bool | None:
-    """None where the column can show nothing: it numbers the rows, or is the same in all."""
-    count = len(above)
-    if np.array_equal(np.append(above, value), above[0] + np.arange(count + 1)) or np.all(above == value):
-        return None
-    with np.errstate(all="ignore"):
-        mean, sds = above.mean(), [above.std(), above.std(ddof=min(1, count - 1))]
-        known = {
-            "sum": [above.sum()] if np.count_nonzero(above) > 1 else [],
-            "mean": [mean],
-            "sd": sds,
-            "cov": [scale * sd / mean for sd in sds for scale in (1, 100)],
-            "variance": [sd**2 for sd in sds],
-            "min": [above.min()],
-            "max": [above.max()],
-            "median": [np.median(above)],
-            "count": [count],
-        }
-        rounding = 0.5 * 10.0 ** -len(np.format_float_positional(value).partition(".")[2])
-        tolerance = min(rounding, _CHANCE * sds[0] if closely else 0.05 * abs(value)) + 1e-9 * abs(value)
-        return any(abs(value - each) <= tolerance for name in statistics for each in known.get(name, ()))
-
-
-def _value(cell: Cell, mark: str) -> float:
-    number = written_number(cell)
-    return np.nan if number is None else number.readings.get(mark, next(iter(number.readings.values())))
-
-
-def _cell(cells: list[Cell], at: int) -> Cell:
-    return cells[at] if at < len(cells) else ""
-
-
-def _is_text(cell: Cell) -> bool:
-    return type(cell) is str and cell != "" and cell[0] != "#" and not is_number(cell)
-
-
-def _label(cells: list[Cell]) -> tuple[int, Label] | None:
-    for at, cell in enumerate(cells):
-        if type(cell) is str and cell and not (cell[0] + cell[-1]).isdigit() and (label := summary_label(cell)):
-            return at, label
-    return None
-
-
-def _lone_text(cells: list[Cell]) -> str:
-    filled = [cell for cell in cells if cell != ""]
-    return str(filled[0]) if len(filled) == 1 and _is_text(filled[0]) else ""
+def _title(row: Row) -> str:
+    label = find_label(row.cells)
+    return quoted(row.cells[label[0]] if label else next(cell for cell in row.cells if cell != ""))
 
 
 def _named(row: Row) -> str:
-    label = _label(row.cells)
-    first = next(cell for cell in row.cells if cell != "")
-    return f"{row.number} ({quoted(row.cells[label[0]] if label else first)})"
+    return f"{row.number} ({_title(row)})"
 
 
-def _listed(rows: list[Row], one: str, many: str) -> str:
-    more = " and more" if len(rows) > _LISTED else ""
-    return (
-        f"row {_named(rows[0])} {one}"
-        if len(rows) == 1
-        else f"rows {', '.join(map(_named, rows[:_LISTED]))}{more} {many}"
-    )
+def _some(texts: list[str]) -> str:
+    return ", ".join(texts[:_LISTED]) + (" and more" if len(texts) > _LISTED else "")
+
+
+def _listed(rows: list[Row]) -> str:
+    return f"row {_named(rows[0])} is" if len(rows) == 1 else f"rows {_some(list(map(_named, rows)))} are"

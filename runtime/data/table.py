@@ -10,7 +10,7 @@ import numpy as np
 
 from ...lang.arrays import Floats
 from ...lang.units.dimension import NO_UNIT, PURE, Unit
-from .cells import Fault, refuse_fault
+from .cells import Fault, Percentage, refuse_fault
 from .columns import NumberReader, find_column, gives_plain_numbers, stated_unit, truth_value
 from .header import tidy_name
 from .header_units import heading_unit
@@ -154,11 +154,15 @@ class Column:
             found.append(
                 (message, f'unmerge and fill the cells to confirm this; `skip_empty = "{name}"` counts it once')
             )
+        if {float, Percentage} <= set(kinds := list(map(type, self._cells))):
+            place = self._table.place(kinds.index(float), self._at)
+            message = f"{place}: a plain number among percentages is read as it is shown, and not as a fraction"
+            found.append((message, "give all cells of the column one format"))
         return [each for each in found if each]
 
     @property
     def unit(self) -> Unit:
-        return self._reader.unit if self.kind == "number" else NO_UNIT
+        return self._reader.unit if self.kind == "number" and not self._reader.as_shown else NO_UNIT
 
     @cached_property
     def _reader(self) -> NumberReader:
@@ -172,9 +176,9 @@ class Column:
             raise DataError(problem.diagnostic.message, f"{problem.diagnostic.help} (or {whole})") from None
         first = next(filter(None, map(written_number, self._filled)), None)
         in_cells = (first and first.unit) or NO_UNIT
-        as_shown = self._unitless and in_cells.dimension == PURE
+        as_shown = self._unitless and self._heading.is_set_off and bool(in_cells.text) and in_cells.dimension == PURE
         style = rows.number_style(self._marks())
-        return NumberReader(style, NO_UNIT if as_shown else unit or in_cells, unit is not None, as_shown)
+        return NumberReader(style, unit or in_cells, unit is not None, as_shown)
 
     def _marks(self) -> Marks:
         if self._plain is None:

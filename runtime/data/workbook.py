@@ -98,7 +98,7 @@ def _guarded(name: str) -> Iterator[None]:
             raise
         except BaseException as problem:
             cause = " ".join(str(problem).split())[:200] or type(problem).__name__
-            help = "open it and save it again as xlsx, with no password"
+            help = "open it, correct any date that shows as ####, and save it as xlsx with no password"
             raise DataError(f"{name} is a damaged workbook, or has a password ({cause})", help) from None
 
 

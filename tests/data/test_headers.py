@@ -40,6 +40,12 @@ def test_the_whole_header_gives_percentages_as_shown():
     assert numbers("n,x\n,[% by mass]\nA,0.4\n", "x [% by mass]") == [0.4]
 
 
+def test_percentages_as_shown_are_not_mixed_with_other_numbers():
+    for cell in ("0.005", "400 ppm"):
+        assert "row 3" in refusal(f"n,x (% by mass)\nA,0.4 %\nB,{cell}\n", "x (% by mass)")
+    assert numbers("n,x %\nA,0.4 %\n", "x %") == pytest.approx([0.004])
+
+
 def test_the_last_word_of_a_name_is_no_unit():
     content = "Pier A,Inspection year,cover mm,Route KM,fy MPa,fy ksi\n1,2006,30,east,500,72\n"
     assert table(content).names == ["Pier A", "Inspection year", "cover", "Route", "fy MPa", "fy ksi"]
@@ -54,6 +60,10 @@ def test_a_header_of_two_rows_saved_as_text(first):
     assert table(content).names == ["id", "cover top", "cover side", "depth top", "depth side"]
     assert numbers(content, "cover_side") == pytest.approx([0.041, 0.047])
     assert numbers(content, "depth top") == pytest.approx([0.02, 0.04])
+
+
+def test_a_second_table_does_not_hide_the_first():
+    assert "row 5, column `x`: `x` is not a number" in refusal("core,x\nK1,30\nK2,35\n\ncube,x\nW1,50\nW2,52\n")
 
 
 def test_a_first_row_with_gaps_is_no_second_header():

@@ -84,6 +84,11 @@ def test_percentages_with_any_decimal_mark(write, decimal):
     assert table(data).column("cl (% by mass)").unit.text == ""
 
 
+def test_a_cell_that_lost_its_percentage_format_draws_a_warning():
+    data = workbook({"A2": "0.0%"}, one={"A1": "x [%]", "A2": 0.004, "A3": 0.005})
+    assert "row 3, column `x`: a plain number" in table(data).column("x").warnings[0][0]
+
+
 @in_each_format
 def test_dates_are_text_and_truths_are_conditions(write):
     loaded = table(write([[], ["", "on", "wet", "x [mm]"], ["", datetime.date(2006, 5, 4), True, 1.234]]))
@@ -196,13 +201,8 @@ def test_a_merged_header_of_two_rows(write, header, names, title):
     assert [numbers(data, name) for name in names] == [pytest.approx([0.030, 0.035]), pytest.approx([0.041, 0.047])]
 
 
-def test_a_panic_of_the_library_is_a_refusal(monkeypatch, capfd):
-    def panic(*_):
-        os.write(2, b"thread panicked")
-        raise type("PanicException", (BaseException,), {})("index out of bounds")
-
-    monkeypatch.setattr("bra.runtime.data.xlsx.load_sheet", panic)
-    assert "damaged workbook" in refusal(workbook(one={"A1": "x", "A2": 1}))
+def test_a_panic_of_the_library_is_a_refusal(capfd):
+    assert "damaged workbook" in refusal(workbook({"A2": "yyyy-mm-dd"}, one={"A1": "x", "A2": -1e300}))
     os.write(2, b"later")
     assert capfd.readouterr().err == "later"
 
