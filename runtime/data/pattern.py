@@ -16,6 +16,9 @@ class Pattern:
     def __init__(self, rows: list[list[Cell]], named: Sequence[int]) -> None:
         labelled = ((cells, find_label(cells)) for cells in rows[: 2 * _USUAL_ROWS])
         plain = [cells for cells, label in labelled if not label or not (label[0] <= named[0] or label[1].is_alone)]
+        with_name = [cells for cells in plain if cell_at(cells, named[0]) != ""]
+        if with_name[:2] == plain[:2] and 3 * len(with_name) >= 2 * len(plain):  # The others may be subtotals.
+            plain = with_name
         usual = plain[: max(2, (len(plain) + 1) // 2)]
         columns = {at: [cell_at(cells, at) for cells in usual] for at in named} if len(usual) > 1 else {}
         self.lead, self.several = named[0], len(named) > 1

@@ -122,7 +122,8 @@ class _Judge:
         tail = len(rows)
         while tail > max(1, len(rows) - _LONGEST_FOOTER) and self._stands_out(tail - 1):
             tail -= 1
-        tail = min(tail, len(rows) - 1)
+        if tail == len(rows) or (tail > 1 and lone_text(rows[tail].cells)):  # The last row with numbers.
+            tail -= 1
         for at in range(len(rows)):
             follows = at > 0 and verdicts[-1] is Verdict.SUMMARY
             if at < tail:
@@ -186,9 +187,17 @@ class _Judge:
 
     def _within(self, at: int) -> Verdict:
         verdict, label = self._by_formula(at), self._own_label(at)
-        if label is None or verdict is Verdict.SUMMARY:
+        has_group = 1 < len(self._group) <= _LARGEST_GROUP
+        if verdict is Verdict.SUMMARY:
             return verdict
-        if 1 < len(self._group) <= _LARGEST_GROUP and self._is_borne_out(at, label, self._group):
+        if label is None:
+            if has_group and self._pattern.is_unnamed(self._rows[at].cells) and not self._is_complete(at):
+                if self._agrees(at, self._group, ["sum"], closely=True):
+                    return Verdict.SUMMARY
+                if self._agrees(at, self._group, ["mean"], closely=True):
+                    return Verdict.DOUBTFUL
+            return verdict
+        if has_group and self._is_borne_out(at, label, self._group):
             return Verdict.SUMMARY
         return Verdict.DOUBTFUL if label.is_sure or (label.is_alone and self._differences(at)) else verdict
 
@@ -244,7 +253,8 @@ class _Judge:
                 return Verdict.DOUBTFUL
         is_new = label and label.is_alone and self._label_text(at) not in self._seen
         is_blank = unnamed and cell_at(self._rows[at].cells, pattern.lead) == ""
-        return Verdict.DOUBTFUL if is_new or is_blank or unlike > 1 else Verdict.DATA
+        verdict = self._within(at)  # It may sum up the last group only.
+        return Verdict.DOUBTFUL if verdict is Verdict.DATA and (is_new or is_blank or unlike > 1) else verdict
 
     def _agrees(
         self, at: int, above: list[int], statistics: list[str], most: bool = False, closely: bool = False

@@ -81,6 +81,11 @@ def test_a_mean_of_each_group():
     assert len(numbers(content, last_row=8)) == 7 and "row 4 (`Mean`) is read as data" in warned(content, last_row=8)
 
 
+def test_a_sum_without_a_label_is_found_above_other_rows():
+    assert numbers(NUMBERED + ",108\nK4,31\nK5,33\n,64\n") == [*DATA, 31, 33]
+    assert "row 5 (`Samlet`) is read as data" in warned(NAMED + "Samlet,108\nSource: the owner\n")
+
+
 def test_a_table_too_long_to_hold_keeps_its_rows_and_loses_its_total(monkeypatch):
     monkeypatch.setattr("bra.runtime.data.summaries._JUDGED_CELLS", 10)
     rows = [f"{each},A,{each % 7}\n" for each in range(500)]
