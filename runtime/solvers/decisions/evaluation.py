@@ -5,6 +5,7 @@ of any query that had to be tabulated.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from math import ceil
 from typing import NamedTuple
 
@@ -42,6 +43,7 @@ _MOST_EFFORT = 400_000_000
 _NUMBERS_HELD = 40_000_000
 _MOST_REFOCUSED = 3
 _MOST_STAGES = 20
+_MOST_REFINEMENTS = 12  # Rounds. What error the tables then have is stated.
 _SOUGHT_AT_ONCE = 6
 
 
@@ -66,32 +68,41 @@ class Trial:
         self._task, self._is_gap, self._samples = task, is_gap, options.samples
         self._precision = (options.precision or PRECISION) * task.coarseness
         clock = Clock(task)
-        observations, tabulator = observations_in(given), Tabulator(learns_from(start), given, task)
-        self.situations = unroll(start, observations, clock, tabulator.central)
+        observations, self._tabulator = observations_in(given), Tabulator(learns_from(start), given, clock, task)
+        self.situations = unroll(start, observations, clock, self._tabulator.tabulated)
         self.openings = openings_of(self.situations[0])
         self._option_of = np.array([opening[0] for opening in self.openings])
-        self.is_bound = tabulator.is_bound
-        moved = unroll(start, observations, clock, tabulator.doubtful) if tabulator.is_uncertain else []
-        quantities = quantities_in([*self.situations, *moved])
-        self.sampler = Sampler(quantities, given, clock, task)
+        # The same tree with its queries an error higher, and an error lower.
+        self._moved = [
+            unroll(start, observations, clock, partial(self._tabulator.tabulated, errors=errors))
+            for errors in (1.0, -1.0)
+            if self._tabulator.is_used
+        ]
+        quantities = quantities_in(self.situations)
+        further = [*(quantity for tree in self._moved for quantity in quantities_in(tree)), *self._tabulator.subjects]
+        self.sampler = Sampler(quantities, further, given, clock, task)
         self.notes = clock.notes
         self.most_held = _NUMBERS_HELD // (len(quantities) + 2 * len(self.situations) + len(self.sampler.axes))
         least = self._samples or _LEAST_SCORING / task.coarseness**2
         self._block = max(min(self.sampler.block, self.most_held // 4, int(least)), 500)
+        self._refinements, self._table_errors = 0, np.zeros(len(self.openings))
         self._lost, self._lost_in = 0.0, -1  # The weight of the undefined samples, and the last block with one.
         with np.errstate(all="ignore"):
+            self._tabulator.fill(self.sampler)
             self.plan = self._follow(plan) if plan and plan.axes == self.sampler.axes else self._make_plan()
             # The error of each opening that does not come from scoring.
-            self.doubts = np.hypot(self._training.losses, self._training.effect_of(moved) if moved else 0.0)
+            self.doubts = np.hypot(self._training.losses, self._table_errors)
+            self.is_bound = self._tabulator.is_bound
             self.policy = self._training.policy
             # How many times the error that was aimed at remains.
             self.missed_by = np.hypot(self._shortfall(self.scores), self._shortfall_of(self.doubts, self.scores))
             self._judge_undefined()
-        del self._training  # Its samples are large, and a trial is cached.
+            self._tabulator.warn_of_misses(self._training.own)
+        del self._training, self._tabulator  # Their samples are large, and a trial is cached.
 
     def _follow(self, plan: Plan) -> Plan:
         self.sampler.density = plan.density
-        self._training = Training(self.situations, self.sampler, plan.training)
+        self._train(plan.training)
         self._score(range(plan.blocks))
         return plan
 
@@ -111,11 +122,26 @@ class Trial:
                 wanted = ceil(min(done * min(1.1 * shortfall**2, 10), most / self._block))
         return Plan(self.sampler.axes, self.sampler.density, training, done)
 
+    def _train(self, n: int) -> Training:
+        """Fits a policy, and again for as long as the tables of its queries are refined."""
+        while True:
+            self._training = training = Training(self.situations, self.sampler, n)
+            if not self._moved:
+                return training
+            changes = np.array([training.changes_under(tree) for tree in self._moved])
+            self._table_errors = np.abs(changes.sum(axis=2)).max(axis=0)
+            stakes = np.abs(changes[:, self.best_openings(training.scores)]).sum(axis=(0, 1))
+            stakes *= min(self._shortfall_of(self._table_errors, training.scores), 1e6) / (stakes.sum() or 1.0)
+            training.own = self.sampler.completed(training.own, self._tabulator.subjects)
+            if self._refinements == _MOST_REFINEMENTS or not self._tabulator.refine(training.own, stakes):
+                return training
+            self._refinements += 1
+
     def _adapt(self, n: int) -> int:
         """Fit the policy and the samples to each other, until the samples show all the risk that it leaves."""
         refocused = 0
         for stage in range(_MOST_STAGES):
-            self._training = training = Training(self.situations, self.sampler, n)
+            training = self._train(n)
             if self._seek_unseen_risks(stage):
                 continue
             can_grow = 4 * n <= min(self.most_held, _MOST_TRAINING)

@@ -9,7 +9,7 @@ from ....lang.arrays import Floats, Ints
 from ....lang.graph.node import Node
 
 _MOST_ATOMS = 12  # A number with more repeated values than this is read on a scale.
-_FARTHEST = 10.0
+_LINEAR = 10.0  # Beyond so many spreads the scale is logarithmic, so that a heavy tail does not rule a fit.
 
 
 class Reading(NamedTuple):
@@ -28,7 +28,8 @@ class Reading(NamedTuple):
 
     def scaled(self, values: Floats) -> Floats:
         values = np.log(np.maximum(values, 1e-300)) if self.is_logarithmic else values
-        return np.clip((values - self.centre) / self.spread, -_FARTHEST, _FARTHEST)
+        z = np.clip((values - self.centre) / self.spread, -1e300, 1e300)
+        return np.where(np.abs(z) > _LINEAR, np.sign(z) * (_LINEAR + np.log1p(np.maximum(np.abs(z) - _LINEAR, 0))), z)
 
 
 def reading_of(values: Floats, is_number: bool) -> Reading:

@@ -71,7 +71,7 @@ def _outermost(part: Node) -> tuple[Node, Node, Node] | None:
     return cases_of(part) if part.random else None
 
 
-def _outcomes(variable: Node) -> list[Node]:
+def outcomes_of(variable: Node) -> list[Node]:
     if variable.args[0].data.family == "bernoulli":
         return [variable, apply("not", variable)]
     return [apply("eq", variable, value) for value in values_of(variable)]
@@ -83,10 +83,12 @@ def _may_hold(event: Node, task: Task) -> bool:
 
 
 class Sampler:
-    """For a task of one row. `quantities` hold no query that depends on the findings."""
+    """For a task of one row. Samples hold the `drawn` quantities, and the `further` ones on demand."""
 
-    def __init__(self, quantities: Sequence[Node], given: Sequence[Node], clock: Clock, task: Task) -> None:
-        self.task = task
+    def __init__(
+        self, drawn: Sequence[Node], further: Sequence[Node], given: Sequence[Node], clock: Clock, task: Task
+    ) -> None:
+        self.task, self._drawn, quantities = task, drawn, list(dict.fromkeys([*drawn, *further]))
         roots = clock.jointly([*quantities, *given])
         # Events to seek are written in terms of these, which are plain arithmetic on variables.
         self.plain = dict(zip(quantities, roots, strict=False))
@@ -99,7 +101,7 @@ class Sampler:
         self._posterior = Posterior(self._seen, self._space, 0)
         self._log_mass = self._posterior.found.log_mass
         self._evidence = self._space.function([self._seen.event, self._seen.log_likelihood])
-        self._function = self._space.function(list(self.plain.values()))
+        self._function = self._space.function([self.plain[quantity] for quantity in drawn])
         self._aims: list[Density] = []
         self._refits: list[tuple[Density, float]] = []
         self._blend()
@@ -117,7 +119,12 @@ class Sampler:
 
     def draw(self, n: int, *name: int | str) -> Sample:
         points = self._points(n, *name)
-        return points._replace(values=dict(zip(self.plain, self._function.values(points.u, 0), strict=True)))
+        return points._replace(values=dict(zip(self._drawn, self._function.values(points.u, 0), strict=True)))
+
+    def completed(self, sample: Sample, quantities: Sequence[Node]) -> Sample:
+        function = self._space.function([self.plain[quantity] for quantity in quantities])
+        values = function.values(sample.u, 0) if quantities else []
+        return sample._replace(values=sample.values | dict(zip(quantities, values, strict=True)))
 
     def _points(self, n: int, *name: int | str) -> Sample:
         drawn = self.density.sample(generator(self.task.stream, "decision", *name), n)
@@ -140,7 +147,7 @@ class Sampler:
         """Add a part to the density for each rare event, or value of a discrete variable, that it does not cover."""
         sought: Counter[object] = Counter()
         variables = variables_in(self.plain.values())
-        events = list(dict.fromkeys([*events, *(event for variable in variables for event in _outcomes(variable))]))
+        events = list(dict.fromkeys([*events, *(event for variable in variables for event in outcomes_of(variable))]))
 
         def costs() -> list[float]:
             """How many samples are worth one within each event."""
@@ -203,4 +210,6 @@ class Sampler:
 
     def report_undefined(self, sample: Sample, undefined: Bools, serious: bool) -> None:
         share = float(sample.weights[undefined].sum() / sample.weights.sum())
-        report_undefined(self._space, list(self.plain.values()), sample.u[:, undefined], 0, share, serious)
+        report_undefined(
+            self._space, [self.plain[quantity] for quantity in self._drawn], sample.u[:, undefined], 0, share, serious
+        )

@@ -1,171 +1,309 @@
 """A query inside a cost as a function of the findings, where the cost needs its very value.
 
-The engine solves the query given each combination of discrete findings, and at points spread over the continuous
-ones. A cubic spline joins the points. Its error is judged from a second spline through half of them.
+The engine solves the query for each combination of discrete findings (a cell), and at some values of the continuous
+ones, between which it is interpolated. The values are chosen in three ways:
+
+1. They cover the findings within each stratum: overall, given each state of a discrete variable, on either side of
+   each condition behind a finding, and given the query's own event. One more lies far out in each tail.
+2. More are added where the error of interpolation changes the expected cost most.
+3. A probability is held against how often its event occurs among the samples near each value. That owes nothing to
+   the interpolation, so it shows what the first two have missed.
 """
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
-from ....lang.arrays import Floats
+from ....lang.arrays import Bools, Floats, Ints
 from ....lang.graph.build import apply, call, constant, parameter
+from ....lang.graph.kinds import ProbabilityQuery, Range, StatisticQuery, Variable
 from ....lang.graph.native import Native
 from ....lang.graph.node import Node
-from ....lang.graph.queries import reading
+from ....lang.graph.queries import LEARNT, reading
 from ....lang.graph.variables import distribution
-from ....lang.graph.walk import postorder
+from ....lang.graph.walk import postorder, random_nodes, variables_in
 from ...analysis.dependence import sources
+from ...core.answer import APPROXIMATIONS
 from ...core.errors import SolverError
 from ...core.estimate import BOUND, Estimate
 from ...core.task import Task
+from ...numerics.streams import generator
 from .clock import Clock
 from .findings import Reading, cells_of, reading_of
+from .interpolation import Interpolant, whitener
 from .learnt import conditioned, depends, observations_in, observed
-from .sampler import Sample, Sampler
+from .sampler import Sample, Sampler, events_in, outcomes_of
 from .scores import undefined_in
 from .steps import too_large
 
-MOST_QUERIES = 600
-POINTS = (1, 13, 36, 60, 90)  # By the number of continuous findings.
+MOST_QUERIES = 1000
+POINTS = (1, 9, 25, 45, 70)  # Over the bulk of the findings, by the number of continuous ones.
 _PILOT = 40_000
-_REACH = 3.6  # In standard deviations of the findings; beyond it the spline runs straight on.
+_REACH = 3.6  # Of the points, in standard deviations of a stratum.
+_COVERED = 1.2  # A stratum needs no point this near another, in its standard deviations for each finding.
+_TAIL, _FAR_TAIL = 1e-3, 1e-6  # Samples are aimed beyond the first quantile, to find a point at the second.
+_RAREST = 1e-12  # Of the branches that are sought.
+_MOST_BRANCHES = 16
+_FEWEST = 20  # Samples that say anything about a region.
 _BLUR = 0.01  # Of a finding's spread: the error of the reading that stands for knowing its value.
-_Curve = Callable[[Floats], Floats]
-
-
-class _Cell(NamedTuple):
-    continuous: list[int]  # Positions among the findings.
-    central: _Curve
-    doubtful: _Curve
-
-
-class Table(Native):
-    """The first argument is 0 for the estimate, and 1 for the estimate moved by its error."""
-
-    name = "a query given the findings"
-
-    def __init__(self, readings: dict[Node, Reading], cells: dict[int, _Cell], is_probability: bool) -> None:
-        self._readings, self._cells, self._is_probability = readings, cells, is_probability
-
-    def __call__(self, *args: Floats) -> Floats:
-        shape = np.broadcast_shapes(*map(np.shape, args))
-        moved, *found = (np.broadcast_to(arg, shape).ravel() for arg in args)
-        findings, result = list(self._readings), np.full(len(moved), np.nan)
-        cells = cells_of(findings, self._readings, dict(zip(findings, found, strict=True)), len(moved))
-        scaled = np.array([self._readings[finding].scaled(x) for finding, x in zip(findings, found, strict=True)])
-        for number, cell in self._cells.items():
-            members = np.flatnonzero((cells == number) & ~undefined_in(scaled))
-            if len(members):
-                curve = cell.doubtful if moved[0] else cell.central
-                result[members] = curve(scaled[cell.continuous][:, members].T)
-        return np.asarray(ndtr(result) if self._is_probability else result).reshape(shape)
+_MISSED_SHARE, _MISSED_ERRORS = 0.03, 5.0  # An excess of failures counts if it is both material and beyond chance.
+_FARTHEST_INDEX = 38.5  # That of the least probability that a float holds.
 
 
 class Tabulator:
-    """For a task of one row. `learns` has the `learn` node of each finding."""
+    """For a task of one row. `learns` has the `learn` node of each finding. Tables are empty until `fill`."""
 
-    def __init__(self, learns: dict[Node, Node], given: Sequence[Node], task: Task) -> None:
-        self._learns, self._given, self._task = learns, given, task
-        self._tables: dict[tuple[Node, frozenset[Node]], Callable[[Node], Node]] = {}
-        self._pilots: dict[frozenset[Node], Sample] = {}
-        self._queries = 0
-        self.is_uncertain = self.is_bound = False
+    def __init__(self, learns: dict[Node, Node], given: Sequence[Node], clock: Clock, task: Task) -> None:
+        self.learns, self.given, self.clock, self.task = learns, given, clock, task
+        self._tables: dict[tuple[Node, frozenset[Node]], _Table] = {}
+        self.rng = generator(task.stream, "tables")
+        self.queries = 0
+        self.is_used = self.is_bound = False
 
-    def central(self, result: Node, known: Sequence[Node]) -> Node:
-        return self._table(result, known)(constant(0))
+    def tabulated(self, result: Node, known: Sequence[Node], errors: float = 0.0) -> Node:
+        """The result moved by so many `errors`, towards failure."""
+        self.is_used = True
+        if not known:
+            found = self.task.estimate(conditioned(result, [], self.given))
+            self.is_bound |= BOUND in found.flags
+            return constant(found.value[0] + (errors and errors * _sign(result) * found.error[0]))
+        table = self._tables.setdefault((result, frozenset(known)), _Table(result, known, self))
+        return call(table, constant(errors), *table.known)
 
-    def doubtful(self, result: Node, known: Sequence[Node]) -> Node:
-        return self._table(result, known)(constant(1))
+    @property
+    def subjects(self) -> list[Node]:
+        """The events and quantities that the queries ask about. The samples must hold them too."""
+        return [table.subject for table in self._tables.values() if table.subject is not None]
 
-    def _table(self, result: Node, known: Sequence[Node]) -> Callable[[Node], Node]:
-        key = (result, frozenset(known))
-        if key not in self._tables:
-            self._tables[key] = self._over(result, known) if known else self._alone(result)
-        return self._tables[key]
-
-    def _alone(self, result: Node) -> Callable[[Node], Node]:
-        found = self._solved(conditioned(result, [], self._given), self._task)
-        return lambda moved: constant(found.value[0] + (_sign(result) * found.error[0] if moved.data else 0.0))
-
-    def _solved(self, result: Node, task: Task) -> Estimate:
-        found = task.estimate(result)
-        self.is_uncertain |= bool(found.error.any())
-        self.is_bound |= task.rows == 1 and BOUND in found.flags
-        return found
-
-    def _pilot(self, known: Sequence[Node]) -> Sample:
-        if frozenset(known) not in self._pilots:
-            sampler = Sampler(known, self._given, Clock(self._task), self._task)
-            conditions = [sampler.plain[finding] for finding in known if self._learns[finding].data.kind == "condition"]
-            sampler.aim([*conditions, *(apply("not", condition) for condition in conditions)])
-            sample = sampler.draw(_PILOT, "findings")
-            self._pilots[frozenset(known)] = sample.take(~undefined_in(np.array(list(sample.values.values()))))
-        return self._pilots[frozenset(known)]
-
-    def _over(self, result: Node, known: Sequence[Node]) -> Callable[[Node], Node]:
-        pilot = self._pilot(known)
-        readings = {
-            finding: reading_of(pilot.values[finding], self._learns[finding].data.kind == "number") for finding in known
-        }
-        numbers = cells_of(known, readings, pilot.values, len(pilot.weights))
-        different = np.unique(numbers)
-        self._count(len(different))
-        cells = {int(each): self._cell(result, readings, pilot.take(numbers == each)) for each in different}
-        table = Table(readings, cells, _is_probability(result))
-        return lambda moved: call(table, moved, *known)
-
-    def _count(self, queries: int) -> None:
-        self._queries += queries
-        if self._queries > MOST_QUERIES:
-            raise too_large(f"{MOST_QUERIES} queries to solve for costs that are not a multiple of `pf` or `mean`")
-
-    def _cell(self, result: Node, readings: dict[Node, Reading], sample: Sample) -> _Cell:
-        known, values = list(readings), sample.values
-        continuous = [
-            finding
-            for finding in known
-            if readings[finding].is_continuous and not readings[finding].kind(values[finding])[0]
+    def fill(self, sampler: Sampler) -> None:
+        if not self._tables:
+            return
+        findings = list(dict.fromkeys(finding for table in self._tables.values() for finding in table.known))
+        plain = [sampler.plain[finding] for finding in findings]
+        events = events_in([sampler.plain[subject] for subject in self.subjects])
+        conditions = [part for part in random_nodes(plain) if part.op in ("lt", "le")][-_MOST_BRANCHES:]
+        branches = [side for condition in conditions for side in (condition, apply("not", condition))]
+        sampler.aim(events)
+        pilot = sampler.draw(_PILOT // 4, "findings", 0)
+        rare = [
+            branch
+            for branch, holds in zip(branches, sampler.holding(branches, pilot), strict=True)
+            if holds.sum() < _FEWEST
         ]
-        seen = [
-            observed(self._learns[finding], float(values[finding][0])) for finding in known if finding not in continuous
-        ]
-        if not continuous:
-            found = self._solved(conditioned(result, seen, self._given), self._task.varied(quiet=True))
-            value, error = _on_scale(result, found)
-            return _Cell([], lambda _: value, lambda _: value + error)
-        if len(continuous) >= len(POINTS):
-            raise too_large(
-                f"{len(POINTS) - 1} continuous findings behind a cost that is not a multiple of `pf` or `mean`"
-            )
-        _refuse_searches(result)
-        z = np.array([readings[each].scaled(values[each]) for each in continuous]).T
-        whiten = _whitener(z, sample.weights)
-        chosen = _spread_out(whiten(z), POINTS[len(continuous)])
-        self._count(len(chosen) - 1)
-        names = {each: parameter("finding", number) for number, each in enumerate(continuous)}
-        others = [result, *observations_in(self._given), *known]
-        seen += [_pinned(each, names[each], readings[each], others) for each in continuous]
-        seen += [apply("not", apply("eq", each, atom)) for each in continuous for atom in readings[each].atoms]
-        rows = self._task.select(np.zeros(len(chosen), np.int64), {names[f]: values[f][chosen] for f in continuous})
-        value, error = _on_scale(result, self._solved(conditioned(result, seen, self._given), rows.varied(quiet=True)))
-        if not np.isfinite(value).all() or (result.op == "field" and result.data == "best"):
-            raise SolverError(
-                f"`{self._task.wording.text(result)}` is not a smooth, finite function of the continuous findings",
-                "keep it finite with `min` or `max`, or learn a condition such as `reading < limit`",
-                result,
-            )
-        self.is_uncertain = True
-        curves = _splines(whiten(z[chosen]), value, error, _sign(result))
-        positions = [known.index(each) for each in continuous]
-        return _Cell(positions, lambda x: curves[0](whiten(x)), lambda x: curves[1](whiten(x)))
+        for finding, quantity in zip(findings, plain, strict=True):
+            if self.scale_of(finding, pilot).is_continuous:
+                low, high = pilot.values[finding][_tails(pilot.values[finding], pilot.weights, _TAIL)]
+                rare += [apply("lt", quantity, low), apply("lt", high, quantity)]
+        for number, event in enumerate(rare):
+            sampler.seek(event, _RAREST, "findings", number)
+        pilot = sampler.draw(_PILOT, "findings", 1)
+        states = [state for variable in variables_in(plain) for state in outcomes_of(variable)]
+        strata = np.array([pilot.weights > 0, *sampler.holding([*states, *branches, *events], pilot)])
+        for table in self._tables.values():
+            table.fill(pilot, strata)
+
+    def scale_of(self, finding: Node, sample: Sample) -> Reading:
+        values = sample.values[finding]
+        return reading_of(values[~np.isnan(values)], self.learns[finding].data.kind == "number")
+
+    def refine(self, sample: Sample, stakes: Floats) -> bool:
+        """Whether points were added. `stakes` share out the effect of the tables' errors, over what is tolerated."""
+        before = self.queries
+        for table in self._tables.values():
+            table.refine(sample, stakes)
+        return self.queries > before
+
+    def warn_of_misses(self, sample: Sample) -> None:
+        for table in self._tables.values():
+            if table.missed_failures(sample).any():
+                self.task.warn(
+                    f"`{self.task.wording.text(table.result)}` changes too abruptly with the findings to be "
+                    "interpolated: the samples show more of its event than this decision allows for",
+                    "learn a condition such as `reading < limit`, or one summary of the findings",
+                    table.result,
+                )
+
+    def count(self, queries: int) -> None:
+        self.queries += queries
+        if self.queries > MOST_QUERIES:
+            raise too_large(f"{MOST_QUERIES:,} queries to solve for costs that are not a multiple of `pf` or `mean`")
 
 
-def _refuse_searches(result: Node) -> None:
+class _Table(Native):
+    """A function of the number of errors to add, and of the findings."""
+
+    name = "a query given the findings"
+
+    def __init__(self, result: Node, known: Sequence[Node], tabulator: Tabulator) -> None:
+        self.result, self.known, self.tabulator = result, known, tabulator
+        self.scales: dict[Node, Reading] = {}
+        self._cells: dict[int, _Cell] = {}
+        self.subject, query = None, result.args[0]
+        if isinstance(query, ProbabilityQuery | StatisticQuery) and not depends(query.args[0]):
+            self.subject = tabulator.clock.alone(query.args[0], [*known, *observations_in(tabulator.given)])
+        is_plain = self.subject is not None and query.args[-1].args == (LEARNT,) and result.data in ("pf", "beta")
+        self._is_checked = is_plain and query.data.method not in APPROXIMATIONS
+
+    def fill(self, pilot: Sample, strata: Bools) -> None:
+        self.scales = {finding: self.tabulator.scale_of(finding, pilot) for finding in self.known}
+        found = np.array([pilot.values[finding] for finding in self.known])
+        numbers = np.where(undefined_in(found), -1, self._numbers(found))
+        self.tabulator.count(len(cells := np.unique(numbers[numbers >= 0])))
+        for number in cells:
+            inside = numbers == number
+            self._cells[number] = _Cell(self, found[:, inside], pilot.weights[inside], strata[:, inside])
+
+    def _numbers(self, found: Floats) -> Ints:
+        return cells_of(self.known, self.scales, dict(zip(self.known, found, strict=True)), found.shape[1])
+
+    def _by_cell(self, found: Floats) -> Iterator[tuple["_Cell", Ints]]:
+        numbers = np.where(undefined_in(found), -1, self._numbers(found)) if self._cells else -1
+        for number, cell in self._cells.items():
+            if len(members := np.flatnonzero(numbers == number)):
+                yield cell, members
+
+    def __call__(self, *args: Floats) -> Floats:
+        errors, *columns = np.broadcast_arrays(*args)
+        found, result = np.reshape(columns, (len(columns), -1)), np.full(errors.size, np.nan)
+        for cell, members in self._by_cell(found):
+            z = cell.scaled(found[:, members])
+            result[members] = cell.interpolant(z)
+            if errors.flat[0]:
+                result[members] += errors.flat[0] * _sign(self.result) * np.add(*cell.interpolant.errors(z))
+        return np.asarray(ndtr(result) if self.result.data == "pf" else result).reshape(errors.shape)
+
+    def refine(self, sample: Sample, stakes: Floats) -> None:
+        found, claims = np.array([sample.values[finding] for finding in self.known]), np.zeros(len(stakes))
+        for cell, members in self._by_cell(found) if stakes.sum() > 1 else ():
+            avoidable, noise = cell.interpolant.errors(cell.scaled(found[:, members]))
+            claims[members] = stakes[members] * avoidable / (avoidable + noise + 1e-300)
+        if claims.sum() < 0.5:
+            claims = self.missed_failures(sample)
+        count = min(2 + 2 * len(self.known), MOST_QUERIES - self.tabulator.queries)
+        if count and claims.any():
+            drawn = found[:, self.tabulator.rng.choice(len(claims), count, p=claims / claims.sum())]
+            for cell, members in self._by_cell(drawn):
+                _, apart = np.unique(cell.interpolant.nearest(cell.scaled(drawn[:, members])), return_index=True)
+                cell.solve_at(drawn[:, members[apart]])
+
+    def missed_failures(self, sample: Sample) -> Floats:
+        """The weights of the failed samples, near any point at which far more fail than the table says."""
+        missed = np.zeros(len(sample.weights))
+        if self.subject is None or not self._is_checked:
+            return missed
+        found, failed = np.array([sample.values[finding] for finding in self.known]), sample.values[self.subject] == 1
+        most = self(np.ones(1), *found)
+        excess = sample.weights * (failed - (ndtr(-most) if self.result.data == "beta" else most))
+        for cell, members in self._by_cell(found):
+            near = cell.interpolant.nearest(cell.scaled(found[:, members]))
+            chance = _MISSED_ERRORS * np.sqrt(np.bincount(near, excess[members] ** 2))
+            is_off = np.bincount(near, excess[members]) > np.maximum(chance, _MISSED_SHARE * sample.weights @ failed)
+            missed[members] = is_off[near] * np.maximum(excess[members], 0.0) * bool(cell.continuous)
+        return missed
+
+
+class _Cell:
+    """The query for one combination of discrete findings. Findings have the shape (finding, sample)."""
+
+    interpolant: Interpolant
+
+    def __init__(self, table: _Table, found: Floats, weights: Floats, strata: Bools) -> None:
+        self._table, self._found, self._solved = table, found, np.zeros((0, len(found) + 2))
+        self.continuous, self._seen = {}, []
+        for position, (finding, scale) in enumerate(table.scales.items()):
+            if scale.is_continuous and not scale.kind(found[position, :1])[0]:
+                self.continuous[position] = finding
+            else:
+                self._seen.append(observed(table.tabulator.learns[finding], float(found[position, 0])))
+        if self.continuous:
+            _refuse_hard_tables(table.result, len(self.continuous), table.tabulator.task)
+        chosen = _covering(self.scaled(found), weights, strata, POINTS[len(self.continuous)])
+        table.tabulator.queries -= 1  # Counted with the cell.
+        self.solve_at(found[:, chosen])
+        far = {int(at) for position in self.continuous for at in _tails(found[position], weights, _FAR_TAIL)}
+        # Where such a point cannot be solved, the rest must do. If it matters, refinement comes back to it.
+        with suppress(SolverError):
+            self.solve_at(found[:, sorted(far)])
+
+    def scaled(self, found: Floats) -> Floats:
+        columns = [self._table.scales[finding].scaled(found[at]) for at, finding in self.continuous.items()]
+        return np.transpose(columns) if columns else np.zeros((found.shape[1], 1))
+
+    def solve_at(self, found: Floats) -> None:
+        is_new = ~(found.T[:, None] == self._solved[:, 2:]).all(axis=2).any(axis=1)
+        if not is_new.any():
+            return
+        table, tabulator, found = self._table, self._table.tabulator, np.unique(found[:, is_new], axis=1)
+        tabulator.count(found.shape[1])
+        seen, inputs = list(self._seen), dict[Node, Floats]()
+        for position, finding in self.continuous.items():
+            value, blur, scale = parameter("finding", position), parameter("blur", position), table.scales[finding]
+            inputs |= {value: found[position], blur: _blurs(found[position], self._found[position], scale)}
+            others = [table.result, *observations_in(tabulator.given), *(k for k in table.known if k is not finding)]
+            if not len(scale.atoms) and _is_a_reading(finding, others):
+                seen.append(reading([value], finding.args[0]))
+            else:
+                seen.append(reading([value], distribution("normal", {"mean": finding, "sd": blur})))
+                seen += [apply("not", apply("eq", finding, atom)) for atom in scale.atoms]
+        rows = tabulator.task.select(np.zeros(found.shape[1], np.int64), inputs).varied(quiet=True)
+        estimate = rows.estimate(conditioned(table.result, seen, tabulator.given))
+        tabulator.is_bound |= not self.continuous and BOUND in estimate.flags
+        values, errors = (np.broadcast_to(column, rows.rows) for column in _on_scale(table.result, estimate))
+        if self.continuous and not np.isfinite(values).all():
+            raise _not_smooth(table.result, rows)
+        self._solved = np.vstack([self._solved, np.column_stack([values, errors, found.T])])
+        self.interpolant = Interpolant(self.scaled(self._solved[:, 2:].T), *self._solved[:, :2].T)
+
+
+def _covering(z: Floats, weights: Floats, strata: Bools, count: int) -> list[int]:
+    """For each stratum in turn, on its own scale, the samples that lie farthest from those chosen so far."""
+    chosen: list[int] = []
+    for members in (np.flatnonzero(inside) for inside in strata):
+        if chosen and len(members) < _FEWEST:
+            continue
+        whiten = whitener(z[members], weights[members])
+        points = whiten(z[members])
+        radii = np.linalg.norm(points, axis=1)
+        most, least = (count // 3 + 1, _COVERED * z.shape[1] ** 0.5) if chosen else (count - 1, 0.0)
+        chosen = chosen or [int(members[radii.argmin()])]
+        gaps = np.where(radii < _REACH, KDTree(whiten(z[chosen])).query(points)[0], 0.0)
+        for _ in range(most):
+            if gaps.max() > least:
+                chosen.append(int(members[gaps.argmax()]))
+                gaps = np.minimum(gaps, np.linalg.norm(points - points[gaps.argmax()], axis=1))
+    return chosen
+
+
+def _tails(values: Floats, weights: Floats, share: float) -> Ints:
+    """The samples beyond which that share of the weight lies, on either side."""
+    order = np.flatnonzero(np.isfinite(values))
+    order = order[np.argsort(values[order])]
+    below = np.cumsum(weights[order])
+    return np.asarray(order[np.searchsorted(below, [share * below[-1], (1 - share) * below[-1]])])
+
+
+def _blurs(values: Floats, samples: Floats, scale: Reading) -> Floats:
+    """Less than the usual blur where the samples crowd, as in a narrow mode."""
+    near = np.quantile(np.abs(samples - values[:, None]), _BLUR / 2, axis=1)
+    return np.minimum(_BLUR * scale.spread * (values if scale.is_logarithmic else 1.0), np.where(near, near, np.inf))
+
+
+def _is_a_reading(finding: Node, others: Sequence[Node]) -> bool:
+    """Whether it is a variable with random parameters that nothing else uses, so that its density is a likelihood."""
+    is_lone = isinstance(finding, Variable) and not finding.correlations and finding.distribution.random
+    return is_lone and all(finding.data not in sources(other) for other in others)
+
+
+def _refuse_hard_tables(result: Node, findings: int, task: Task) -> None:
+    if findings >= len(POINTS):
+        raise too_large(f"{len(POINTS) - 1} continuous findings behind a cost that is not a multiple of `pf` or `mean`")
+    if result.data == "best":
+        raise _not_smooth(result, task)
     for part in postorder([result], depends):
-        if part.op in ("minimize", "solve") and depends(part):
+        if isinstance(part, Range) and part.op != "integral" and depends(part):
             raise SolverError(
                 f"a `{part.op}` over queries cannot follow a continuous finding: it would take thousands of solves",
                 "list a few values as the options of a further decision, or learn a condition instead",
@@ -173,65 +311,23 @@ def _refuse_searches(result: Node) -> None:
             )
 
 
-def _is_probability(result: Node) -> bool:
-    return result.op == "field" and result.data == "pf"
+def _not_smooth(result: Node, task: Task) -> SolverError:
+    return SolverError(
+        f"`{task.wording.text(result)}` is not a smooth, finite function of the continuous findings",
+        "keep it finite with `min` or `max`, or learn a condition such as `reading < limit`",
+        result,
+    )
 
 
 def _sign(result: Node) -> float:
     """Errors move a probability and its index the same way."""
-    return -1.0 if result.op == "field" and result.data == "beta" else 1.0
+    return -1.0 if result.data == "beta" else 1.0
 
 
 def _on_scale(result: Node, found: Estimate) -> tuple[Floats, Floats]:
     """A probability is nearly linear in the findings once it is turned into an index."""
-    value, error = found.value, np.broadcast_to(found.error, found.value.shape)
-    if _is_probability(result):
-        value, moved = (np.clip(ndtri(np.minimum(each, 1.0)), -38.5, 8.3) for each in (value, value + error))
-        error = np.minimum(moved - value, 0.3)
-    return value, _sign(result) * error
-
-
-def _pinned(finding: Node, value: Node, scale: Reading, others: Sequence[Node]) -> Node:
-    """The observation that a continuous finding has this value."""
-    is_alone = finding.op == "variable" and len(finding.args) == 1 and finding.args[0].random
-    if is_alone and not len(scale.atoms) and all(finding.data not in sources(o) for o in others if o is not finding):
-        return reading([value], finding.args[0])
-    blur = constant(_BLUR * scale.spread)
-    sd = apply("mul", blur, value) if scale.is_logarithmic else blur
-    return reading([value], distribution("normal", {"mean": finding, "sd": sd}))
-
-
-def _whitener(z: Floats, weights: Floats) -> _Curve:
-    centre = np.average(z, axis=0, weights=weights)
-    variances, axes = np.linalg.eigh(((z - centre).T * weights) @ (z - centre) / weights.sum())
-    kept = variances > 1e-9 * variances[-1]
-    return lambda x: np.asarray((x - centre) @ (axes[:, kept] / np.sqrt(variances[kept] + 1e-300)))
-
-
-def _spread_out(points: Floats, count: int) -> list[int]:
-    """Each next point is the one farthest from those chosen, so any first part of them is well spread too."""
-    radii = np.linalg.norm(points, axis=1)
-    chosen, nearest = [int(radii.argmin())], np.where(radii < _REACH, np.inf, 0.0)
-    while len(chosen) < count:
-        nearest = np.minimum(nearest, np.linalg.norm(points - points[chosen[-1]], axis=1))
-        if not nearest.max() > 0:
-            break
-        chosen.append(int(nearest.argmax()))
-    return chosen
-
-
-def _splines(points: Floats, values: Floats, errors: Floats, sign: float) -> tuple[_Curve, _Curve]:
-    from scipy.interpolate import RBFInterpolator
-
-    values, errors = np.broadcast_to(values, len(points)), np.broadcast_to(errors, len(points))
-    half = (len(points) + 1) // 2
-    if half <= points.shape[1] + 1:
-        return lambda _: values.mean(), lambda _: values.mean() + errors.mean() + sign * np.ptp(values)
-    whole = RBFInterpolator(points, values, kernel="cubic")
-    coarse = RBFInterpolator(points[:half], values[:half], kernel="cubic")
-
-    def doubtful(x: Floats) -> Floats:
-        central = whole(x)
-        return np.asarray(central + np.median(errors) + sign * np.abs(coarse(x) - central) / 2)
-
-    return whole, doubtful
+    value, error = found.value, found.error
+    if result.data == "pf":
+        value, moved = (np.clip(ndtri(np.minimum(pf, 1.0)), -_FARTHEST_INDEX, 8.3) for pf in (value, value + error))
+        return value, np.minimum(moved - value, 0.3)
+    return value, error

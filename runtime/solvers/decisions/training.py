@@ -8,7 +8,7 @@ import numpy as np
 from ....lang.arrays import Floats
 from ...core.errors import SolverError
 from ...numerics.streams import generator
-from .information_sets import Situation
+from .information_sets import Situation, quantities_in
 from .policy import Policy, openings_of
 from .sampler import Sample, Sampler
 from .scores import Scores, centres_of, undefined_in
@@ -18,10 +18,10 @@ class Training:
     def __init__(self, situations: Sequence[Situation], sampler: Sampler, n: int) -> None:
         self._situations, self._sampler = situations, sampler
         self._openings = openings_of(situations[0])
-        self._own, held = (sampler.draw(n, "training", side) for side in range(2))
-        if len(self._own.weights) < n / 200:
+        self.own, held = (sampler.draw(n, "training", side) for side in range(2))
+        if len(self.own.weights) < n / 200:
             raise SolverError("too few samples agree with the evidence of this decision", "check the evidence")
-        self.policy = self._fitted(situations, self._own)
+        self.policy = self._fitted(situations, self.own)
         self.course = self.policy.follow(held)
         undefined = undefined_in(self.course.table(self._openings))
         if undefined.mean() > 0.2:
@@ -36,7 +36,7 @@ class Training:
 
     @cached_property
     def _own_table(self) -> Floats:
-        return self.policy.follow(self._own).table(self._openings)
+        return self.policy.follow(self.own).table(self._openings)
 
     @cached_property
     def losses(self) -> Floats:
@@ -46,13 +46,14 @@ class Training:
         chance in the fit loses. The whole of that is counted, to allow for the shape of the boundaries too.
         """
         rival = self._fitted(self._situations, self.held)
-        on_own, on_held = (rival.follow(each).table(self._openings) for each in (self._own, self.held))
-        return np.abs(_mean(on_own - self._own_table, self._own) + _mean(self.table - on_held, self.held)) / 2
+        on_own, on_held = (rival.follow(each).table(self._openings) for each in (self.own, self.held))
+        return np.abs(_mean(on_own - self._own_table, self.own) + _mean(self.table - on_held, self.held)) / 2
 
-    def effect_of(self, moved: Sequence[Situation]) -> Floats:
-        """On each opening, of the same tree with other numbers in it."""
-        table = self._fitted(moved, self._own).follow(self._own).table(openings_of(moved[0]))
-        return _mean(table - self._own_table, self._own)
+    def changes_under(self, moved: Sequence[Situation]) -> Floats:
+        """What each training sample adds to each opening's cost, in the same tree with other numbers in it."""
+        sample = self._sampler.completed(self.own, quantities_in(moved))
+        changes = self._fitted(moved, sample).follow(sample).table(openings_of(moved[0])) - self._own_table
+        return np.asarray(np.where(np.isfinite(changes), changes, 0.0) * sample.weights / sample.weights.sum())
 
 
 def _mean(table: Floats, sample: Sample) -> Floats:
