@@ -85,14 +85,19 @@ class Definitions:
         return Slot(value.description, *sort, value.role == "percent", value.node.random, is_parameter)
 
     def misfit(self, name: str) -> CaseError | None:
-        """The refusal, if the name is that of a variable with a parameter which its distribution does not state."""
+        """The refusal, if the name is that of something random, with a parameter which it does not state."""
         owner, _, parameter = name.rpartition(".")
         variable, written = self._variable(owner), self._written(name)
-        if variable and isinstance(written, n.Member) and parameter in _PARAMETERS:
+        if not isinstance(written, n.Member) or parameter not in _PARAMETERS:
+            return None
+        if variable:
             try:
                 variable.identity_of(written.name)
             except CaseError as refusal:
                 return CaseError(refusal.diagnostic.message, help=refusal.diagnostic.help)
+        elif (slot := self.slot(owner)) and slot.random:
+            help = "name a variable that it is made from; or rename the column, to pass it through"
+            return CaseError(f"`{owner}` is not itself made by `~`, so it has no `{parameter}` to replace", help=help)
         return None
 
     def _written(self, name: str) -> n.Expression | None:

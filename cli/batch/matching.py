@@ -150,7 +150,7 @@ class Matching:
         names = [name for name in definitions.targets if name not in self._exact and name not in headers]
         yield from (name for name in names if "." in name and _words(name) in (words, [*words[1:], *words[:1]]))
         yield from similar_names(header, [name for name in names if ("." in name) <= ("." in header)], _NEARLY)
-        yield from (name for name in names if _words(name) == words[:-1])
+        yield from (name for name in names if _words(name) == words[:-1] and not header.startswith(f"{name}."))
         yield from (f"{name}.{header}" for name in definitions.models if definitions.slot(f"{name}.{header}"))
 
     def _drop_overridden(self) -> None:

@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from difflib import SequenceMatcher
 
+import click
+
 from ...lang.diagnostics import Diagnostic
 from ...lang.graph.node import Node
 from ...lang.graph.texts import text_of
@@ -48,7 +50,11 @@ def warn_of_slip(column: str, cell: str, tested: Collection[str]) -> Diagnostic 
 
 
 def _words(text: str) -> list[str]:
-    plain = "".join(each for each in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(each))
+    plain = "".join(
+        each
+        for each in unicodedata.normalize("NFKD", click.unstyle(text).casefold())
+        if not unicodedata.combining(each)
+    )
     return re.findall(r"[^\W_]+", plain)
 
 

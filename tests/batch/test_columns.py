@@ -82,6 +82,13 @@ def test_headers_as_they_are_published(batch, rows, options):
     assert "passed through: `ID`" in run.said
 
 
+def test_a_parameter_of_what_has_none(batch):
+    case = COVER + AGE + "net = cover - 5 mm\nreport m = mean(net)"
+    assert "`span` has no such part" in batch(case, "year_built,span.mean [m]\n1,2\n").said
+    run = batch(case, "year_built,net.mean [mm]\n1,2\n")
+    assert run.status == 2 and "not itself made by `~`" in run.said
+
+
 def test_a_name_may_end_in_a_unit(batch):
     assert column(batch("span_ft = 1\nreport half = span_ft / 2", "id,Span ft\na,8\n"), "half") == [4]
 
