@@ -56,17 +56,15 @@ def basis_of(case: Case) -> Basis:
     program = case.program
     scopes = [program.env.scope, *program.checker.modules.values()]
     bindings = [binding for scope in scopes for binding in scope.bindings.values()]
+    replaced = {*program.env.world.replacements}
+    replaced |= {Identity(label.rpartition(".")[0], tag) for label, tag in replaced}  # The variables of parameters.
     return Basis(
         program.file.source.name,
         program.checker.user_files,
         _variables(program),
         list(program.checker.library_members),
         case.request.files.contents,
-        {
-            each.declaration.span
-            for each in bindings
-            if each.declaration and each.identity in program.env.world.replacements
-        },
+        {each.declaration.span for each in bindings if each.declaration and each.identity in replaced},
     )
 
 

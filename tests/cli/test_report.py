@@ -202,3 +202,9 @@ def test_a_wrong_target_is_refused_before_solving(bra, option, target, cause):
     status, out, err = bra("run", "case.bra", option, target, case="report x = 1")
     assert (status, out) == (2, "")
     assert cause in err
+
+
+def test_a_variable_whose_parameter_was_set_is_marked(bra, tmp_path):
+    case = "X ~ normal(mean = 1, sd = 1)\nreport m = mean(X)"
+    assert bra("run", "case.bra", "--set", "X.mean = 2", "--report", "out.html", case=case).status == 0
+    assert (tmp_path / "out.html").read_text(encoding="utf-8").count("(replaced in this run)") == 1
