@@ -1,5 +1,7 @@
 """Derivatives as graphs: gradients in reverse mode, and forward mode over those for Hessians.
 
+The rule for each smooth operation comes from SymPy; `min`, `max`, `abs` and `if` have their own, below.
+
 Every product of the chain rule is a `slope_product`, in which zero wins. So the slope of an untaken branch never
 gets out, whatever it is, and `max(t - t_i, 0)^0.71` has the slope 0 before `t_i`, not `inf * 0`. At a kink, `min`
 and `max` follow one side, a fixed one if there is one, and `abs` is flat.
@@ -9,12 +11,10 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from ..graph.build import ONE, ZERO, apply, call, constant
-from ..graph.node import Node, node
-from ..graph.operations import CONDITIONS
+from ..graph.node import Node
+from ..graph.operations import JUMPS, SLOPE_PRODUCT
 from ..graph.walk import postorder
-from .emit import SLOPE_PRODUCT
 
-_FLAT = CONDITIONS | {"floor", "ceil", "round"}
 _MINUS_ONE = constant(-1)
 
 
@@ -49,7 +49,7 @@ def _varying(outputs: Sequence[Node], inputs: Sequence[Node]) -> tuple[list[Node
     varying = set(inputs)
     order = postorder(outputs)
     for current in order:
-        is_flat = current.op in _FLAT or (current.op == "sub" and current.args[0] is current.args[1])
+        is_flat = current.op in JUMPS or (current.op == "sub" and current.args[0] is current.args[1])
         if not is_flat and not varying.isdisjoint(current.args):
             varying.add(current)
     return [part for part in order if part in varying], varying
@@ -63,38 +63,28 @@ def _chain(a: Node, b: Node) -> Node:
             return other
         if factor is _MINUS_ONE:
             return apply("neg", other)
-    return node(SLOPE_PRODUCT, (a, b))
+    return apply(SLOPE_PRODUCT, a, b)
 
 
 def _slopes(current: Node, varying: set[Node]) -> Iterator[tuple[Node, Node]]:
     for position, operand in enumerate(current.args):
         if operand in varying:
-            yield operand, _slope(current, position, varying)
+            yield operand, slope_of(current, position, current.args[-1] in varying)
 
 
-def _slope(current: Node, position: int, varying: set[Node]) -> Node:
-    """The derivative of one node by one of its operands."""
+def slope_of(current: Node, position: int, last_varies: bool = True) -> Node:
+    """The derivative by one of its operands of a node that does not jump."""
     op, first, last = current.op, current.args[0], current.args[-1]
-    if op in ("add", "sub", "neg"):
-        return _MINUS_ONE if op == "neg" or (op == "sub" and position == 1) else ONE
-    if op in ("mul", SLOPE_PRODUCT):
-        return current.args[1 - position]
-    if op == "div":
-        return apply("div", ONE, last) if position == 0 else apply("neg", apply("div", current, last))
-    if op == "pow":
-        if position == 0:
-            return _chain(last, apply("pow", first, apply("sub", last, ONE)))
-        return _chain(current, apply("log", first))
     if op == "abs":
         return apply("sub", apply("lt", ZERO, first), apply("lt", first, ZERO))
     if op in ("min", "max"):
-        beats = "le" if last in varying else "lt"
+        beats = "le" if last_varies else "lt"
         takes_first = apply(beats, first, last) if op == "min" else apply(beats, last, first)
         return takes_first if position == 0 else apply("not", takes_first)
     if op == "if":
         return (ZERO, first, apply("not", first))[position]
     if op == "native":
         return call(current.data.partial(position), *current.args)
-    from .formulas import slope_of  # SymPy is slow to import, and sampling never needs it.
+    from .symbolic import derivative_of
 
-    return slope_of(current)
+    return derivative_of(current, position)

@@ -1,4 +1,4 @@
-"""Writes a graph as one straight-line Python function of NumPy calls.
+"""Writes a graph as one straight-line Python function of NumPy calls, each printed by SymPy.
 
 The source holds only names made here and whole numbers: functions and constants are reached through the namespace,
 so nothing that a user wrote is ever in it. A local name is taken again after the last use of its value, which frees
@@ -12,14 +12,12 @@ from typing import Any
 import numpy as np
 
 from ..graph.node import Node, node
-from ..graph.operations import CONDITIONS
+from ..graph.operations import CONDITIONS, SLOPE_PRODUCT, takes_condition
 from ..graph.walk import postorder
-from .primitives import PRIMITIVES, number
+from .primitives import number
 
 # Called with the list of arguments, and optionally with the function that multiplies slopes.
 Kernel = Callable[..., list[Any]]
-
-SLOPE_PRODUCT = "slope_product"
 
 
 def argument(position: int) -> Node:
@@ -70,10 +68,8 @@ class _Writer:
             self.overwritable.difference_update(current.args)
             call = f"number({self._global(current.data)}({', '.join(operands)}))"
         else:
-            target = next((each for each in finished if each in self.overwritable), None)
-            if target and (current.op == SLOPE_PRODUCT or isinstance(PRIMITIVES[current.op], np.ufunc)):
-                operands.append(f"out={self.names[target]}")
-            call = f"{self._function(current.op)}({', '.join(operands)})"
+            target = next((operand for operand in finished if operand in self.overwritable), None)
+            call = self._call(current.op, operands, target)
         if not self.full.isdisjoint(current.args) and current.op != "native":
             self.full.add(current)
             if current.op not in CONDITIONS:
@@ -81,17 +77,20 @@ class _Writer:
         self.names[current] = self.spare_names.pop() if self.spare_names else f"v{len(self.names)}"
         return f"{self.names[current]} = {call}"
 
-    def _function(self, op: str) -> str:
-        if op == SLOPE_PRODUCT:
-            return op
-        self.namespace[f"do_{op}"] = PRIMITIVES[op]
-        return f"do_{op}"
+    def _call(self, op: str, operands: list[str], target: Node | None) -> str:
+        from .symbolic import piece_of
+
+        template, functions = piece_of(op)
+        self.namespace.update(functions)
+        call, outermost = template.format(*operands), functions.get(template.partition("(")[0])
+        if target and (op == SLOPE_PRODUCT or isinstance(outermost, np.ufunc)):
+            return f"{call[:-1]}, out={self.names[target]})"
+        return call
 
     def _operand(self, user: Node, position: int) -> str:
         operand = user.args[position]
-        takes_condition = user.op in ("not", "and", "or") or (user.op == "if" and position == 0)
         name = self.names[operand]
-        return f"number({name})" if operand.op in CONDITIONS and not takes_condition else name
+        return f"number({name})" if operand.op in CONDITIONS and not takes_condition(user.op, position) else name
 
     def _finish(self, operands: Sequence[Node]) -> list[Node]:
         """Count one use of each, and give up the names of those that are not needed again."""

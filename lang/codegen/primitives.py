@@ -1,4 +1,4 @@
-"""What kernels call. Each agrees with `graph.operations`, but is quicker.
+"""What kernels call besides NumPy's and SciPy's own functions. Each agrees with `graph.operations`, but is quicker.
 
 Inside a kernel a condition is an array of booleans for as long as it is defined at every point, and 1, 0 or NaN
 otherwise. `number` makes it the latter.
@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..graph.operations import OPERATIONS, Operation, nearly_equal
+from ..graph.intervals import Function
+from ..graph.operations import OPERATIONS, SLOPE_PRODUCT, nearly_equal
 
 # NumPy has other code for these when they are one number for the whole array, and it rounds differently.
 _SHORTCUT_EXPONENTS = frozenset({-1.0, 0.0, 0.5, 1.0, 2.0})
@@ -33,14 +34,14 @@ def power(base: Any, exponent: Any) -> Any:
 
 def product_of_slopes(a: Any, b: Any, out: Any = None) -> Any:
     """A product in which zero wins over infinity and NaN. `out` is only an offer, as in a ufunc's place."""
-    return np.where((a == 0) | (b == 0), 0.0, a * b)
+    return OPERATIONS[SLOPE_PRODUCT](a, b)
 
 
-def _comparison(op: str, holds: Operation) -> Operation:
+def _comparison(op: str, holds: Function) -> Function:
     return lambda a, b: OPERATIONS[op](a, b) if holds_nan(a) or holds_nan(b) else holds(a, b)
 
 
-def _logic(op: str, on_booleans: Operation) -> Operation:
+def _logic(op: str, on_booleans: Function) -> Function:
     def combine(*conditions: Any) -> Any:
         if all(condition.dtype == np.bool_ for condition in conditions):
             return on_booleans(*conditions)
@@ -53,14 +54,14 @@ def _choose(condition: Any, then: Any, otherwise: Any) -> Any:
     return (np.where if condition.dtype == np.bool_ else OPERATIONS["if"])(condition, then, otherwise)
 
 
-PRIMITIVES: dict[str, Operation] = {
-    **OPERATIONS,
-    "pow": power,
-    "lt": _comparison("lt", np.less),
-    "le": _comparison("le", np.less_equal),
-    "eq": _comparison("eq", nearly_equal),
-    "not": _logic("not", np.logical_not),
-    "and": _logic("and", np.logical_and),
-    "or": _logic("or", np.logical_or),
-    "if": _choose,
+# The conditions go by the names of SymPy's classes.
+PRIMITIVES: dict[str, Function] = {
+    "power": power,
+    "choose": _choose,
+    "StrictLessThan": _comparison("lt", np.less),
+    "LessThan": _comparison("le", np.less_equal),
+    "Equality": _comparison("eq", nearly_equal),
+    "Not": _logic("not", np.logical_not),
+    "And": _logic("and", np.logical_and),
+    "Or": _logic("or", np.logical_or),
 }

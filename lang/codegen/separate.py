@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from ..graph.build import ONE, ZERO, apply
 from ..graph.node import Node
-from ..graph.operations import CONDITIONS, OPERATIONS
+from ..graph.operations import JUMPS, OPERATIONS
 from ..graph.walk import postorder
 
-_REARRANGED = frozenset(OPERATIONS) - CONDITIONS - {"floor", "ceil", "round"}
+_REARRANGED = frozenset(OPERATIONS) - JUMPS
 
 
 class Separated(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from .native import Native
 from .node import Node, node
-from .operations import settle
+from .operations import OPERATIONS, SLOPE_PRODUCT, settle
 
 
 def constant(value: float) -> Node:
@@ -45,9 +45,9 @@ def _shortcut(op: str, args: tuple[Node, ...]) -> Node | None:
         return settles if settles in args else last if first is neutral else first if last is neutral else None
     if op == "not" and first.op == "not":
         return first.args[0]
-    if (last is ZERO and op in ("add", "sub")) or (last is ONE and op in ("mul", "div", "pow")):
+    if (last is ZERO and op in ("add", "sub")) or (last is ONE and op in ("mul", "div", "pow", SLOPE_PRODUCT)):
         return first
-    if (first is ZERO and op == "add") or (first is ONE and op == "mul"):
+    if (first is ZERO and op == "add") or (first is ONE and op in ("mul", SLOPE_PRODUCT)):
         return last
     return None
 
@@ -59,6 +59,19 @@ def fold(op: str, operands: Iterable[Node]) -> Node:
     for operand in remaining:
         result = apply(op, result, operand)
     return result
+
+
+def domain_of(current: Node) -> list[Node]:
+    """How far the operand lies inside each end of the operation's domain. Below zero, it is undefined."""
+    if current.op not in OPERATIONS:
+        return []
+    first, last = current.args[0], current.args[-1]
+    if current.op == "pow" and last.op == "constant" and last.data % 1 == 0:
+        return []
+    lower, upper = OPERATIONS[current.op].domain
+    return [
+        apply("sub", *sides) for end, sides in ((lower, (first, lower)), (upper, (upper, first))) if math.isfinite(end)
+    ]
 
 
 def call(function: Native, *args: Node) -> Node:

@@ -5,21 +5,27 @@ from collections import Counter
 import numpy as np
 
 from ...lang.arrays import Floats
+from ...lang.graph.evaluate import evaluate_interval
+from ...lang.graph.intervals import ANY_FINITE, UNDEFINED, Interval, point, select
 from ...lang.graph.node import Node, node
 from ...lang.graph.operations import CONDITIONS, OPERATIONS
 from ...lang.graph.walk import STRUCTURE, postorder, random_nodes
 from ..core.task import Task
 from ..distributions.graph import from_normal
 from ..distributions.nodes import fixed_distribution, may_have_atoms
-from ..numerics.intervals import ANY_FINITE, UNKNOWN, Interval, combine, point
 
 _ANY_NORMAL = node("variable", (), "any normal number")
 
 
-def bounds(node: Node, task: Task) -> tuple[Floats, Floats]:
-    """For each row. Where the expression may be undefined, they are 0 and 1 for a condition, and otherwise infinite."""
+def bounds(node: Node, task: Task, known: dict[Node, Interval] | None = None) -> tuple[Floats, Floats]:
+    """For each row. Where the expression may be undefined, they are 0 and 1 for a condition, and otherwise infinite.
+
+    `known` keeps the intervals of its parts from one call to the next.
+    """
+    known = {} if known is None else known
+    known[_ANY_NORMAL] = ANY_FINITE
     with np.errstate(all="ignore"):
-        found = _interval(node, task, {_ANY_NORMAL: ANY_FINITE})
+        found = _interval(node, task, known)
     widest = (0.0, 1.0) if node.op in CONDITIONS else (-np.inf, np.inf)
     doubtful = np.broadcast_to(found.doubtful, task.rows)
     return np.where(doubtful, widest[0], found.lower), np.where(doubtful, widest[1], found.upper)
@@ -41,7 +47,7 @@ def _interval(root: Node, task: Task, known: dict[Node, Interval]) -> Interval:
         elif current.op == "eq" and _are_never_equal(current.args[0], current.args[1], known):
             known[current] = point(np.float64(0))
         else:
-            known[current] = _of_operation(current, [known.get(arg, UNKNOWN) for arg in current.args])
+            known[current] = evaluate_interval(current, [known.get(arg, UNDEFINED) for arg in current.args])
     return known[root]
 
 
@@ -51,18 +57,9 @@ def _fixed(number: Node, task: Task) -> Floats:
     return value[0] if len(value) == 1 else value
 
 
-def _of_operation(current: Node, operands: list[Interval]) -> Interval:
-    if len(current.args) == 2 and current.args[0] is current.args[1]:
-        if current.op == "mul":
-            return combine("pow", operands[0], point(np.float64(2)))
-        if current.op == "sub":
-            return combine("mul", operands[0], point(np.float64(0)))
-    return combine(current.op, *operands)
-
-
 def _are_never_equal(left: Node, right: Node, known: dict[Node, Interval]) -> bool:
     """Whether their difference has a term that is a continuous variable, free of all else in it."""
-    if np.any(known.get(left, UNKNOWN).doubtful | known.get(right, UNKNOWN).doubtful):
+    if np.any(known.get(left, UNDEFINED).doubtful | known.get(right, UNDEFINED).doubtful):
         return False
     parts = random_nodes([left, right])
     uses = Counter([left, right, *(arg for part in parts for arg in part.args)])
@@ -86,4 +83,5 @@ def _of_variable(distribution: Node, task: Task, known: dict[Node, Interval]) ->
     ends = [np.asarray(end, dtype=np.float64) for end in fixed_distribution(distribution, task).support()]
     lower, upper = (end.flat[0] if end.size == 1 else end for end in ends)
     is_open = (lower < upper) & (not may_have_atoms(distribution))
-    return Interval(lower, upper, is_open | np.isinf(lower), is_open | np.isinf(upper), ~(lower <= upper))
+    support = Interval(lower, upper, is_open | np.isinf(lower), is_open | np.isinf(upper))
+    return select(~(lower <= upper), UNDEFINED, support)

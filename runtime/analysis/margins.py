@@ -4,11 +4,11 @@ from collections import deque
 from collections.abc import Iterator
 from functools import lru_cache
 
-from ...lang.graph.build import ONE, ZERO, apply
+from ...lang.graph.build import ONE, ZERO, apply, domain_of
 from ...lang.graph.node import Node
 from ...lang.graph.operations import CONDITIONS, OPERATIONS
 from ...lang.graph.variables import distribution, parameters_of, variable
-from ...lang.graph.walk import postorder, rewrite, substitute
+from ...lang.graph.walk import postorder, random_nodes, rewrite, substitute
 
 _STANDARD_NORMAL = distribution("normal", {"mean": ZERO, "sd": ONE})
 _STEP_OFFSETS = {"floor": -0.5, "ceil": 0.5, "round": 0.0}
@@ -140,26 +140,15 @@ def _operands_of_chain(chain: Node) -> list[Node]:
 
 
 def _signs(current: Node, position: int) -> tuple[int, ...]:
-    if current.op in ("add", "min", "max", "if", "sqrt", "exp", "log", "log10"):
-        return (1,)
-    if current.op in ("sub", "neg"):
-        return (-1,) if position == len(current.args) - 1 else (1,)
     if current.op in ("mul", "div"):
         other = current.args[1 - position]
         sign = -1 if other.op == "constant" and other.data < 0 else 1
         return (-sign if current.op == "div" and position else sign,)
-    return (1, -1)
+    sign = OPERATIONS[current.op].signs[position]
+    return (sign,) if sign else (1, -1)
 
 
 def domain_margins(event: Node) -> list[Node]:
-    """The operands of roots, logarithms and fractional powers, below zero in which the event may be undefined."""
-
-    def has_domain(current: Node) -> bool:
-        if current.op == "pow":
-            return not (current.args[1].op == "constant" and current.args[1].data % 1 == 0)
-        return current.op in ("sqrt", "log", "log10")
-
-    parts = postorder([event], lambda part: part.random)
-    return list(
-        dict.fromkeys(part.args[0] for part in parts if part.random and has_domain(part) and part.args[0].random)
-    )
+    """Margins below zero in which the event may be undefined, such as the operands of roots and logarithms."""
+    margins = (margin for part in random_nodes([event]) for margin in domain_of(part))
+    return list(dict.fromkeys(margin for margin in margins if margin.random))

@@ -1,13 +1,19 @@
-"""Proves from its form that a quantity is monotone in one of its variables, where it can be."""
+"""Proves from its form that a quantity is monotone in one of its variables, where it can be.
+
+It is the chain rule on signs. Each operation states the sign of its slope, or else that of its derivative is bounded.
+"""
 
 from enum import IntEnum
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...lang.arrays import Floats
-from ...lang.graph.build import ONE, ZERO, apply, constant, parameter
+from ...lang.codegen.derive import slope_of
+from ...lang.graph.build import ZERO, apply, constant, domain_of, parameter
+from ...lang.graph.intervals import Interval
 from ...lang.graph.node import Node
+from ...lang.graph.operations import OPERATIONS, SLOPE_PRODUCT
 from ...lang.graph.variables import Identity, distribution, variable
 from ...lang.graph.walk import random_nodes, substitute
 from ..core.rows import agreed
@@ -16,13 +22,6 @@ from .bounds import bounds
 
 # Stands for every time that a case can ask about.
 ANY_TIME = variable(Identity("_time"), distribution("uniform", {"lower": ZERO, "upper": constant(1e30)}))
-
-_RISING = frozenset(
-    {"add", "min", "max", "and", "or", "floor", "ceil", "round", "exp", "expm1", "atan", "sinh", "tanh", "erf"}
-    | {"Phi", "log_Phi"}
-)
-_FALLING = frozenset({"neg", "not", "erfc"})
-_OF_POSITIVES = frozenset({"sqrt", "log", "log10"})
 
 
 class Trend(IntEnum):
@@ -81,7 +80,8 @@ class _Analysis:
         self.varying = {along: _UP}
         # A constant times a power of time, such as `D * (t_0 / t)^a * t`, is monotone and keeps its sign.
         self.powers = {along} & {ANY_TIME}
-        self._bounds: dict[Node, tuple[Floats, Floats]] = {}
+        self._signs: dict[Node, _May] = {}
+        self._intervals: dict[Node, Interval] = {}
 
     def of(self, quantity: Node) -> _May:
         for current in random_nodes([quantity]):
@@ -113,29 +113,21 @@ class _Analysis:
         return total
 
     def _slope(self, current: Node, position: int) -> _May:
-        """The sign of the derivative by one operand."""
-        op, first, last = current.op, current.args[0], current.args[-1]
-        if op in _RISING or (op, position) in (("sub", 0), ("lt", 1), ("le", 1), ("if", 1), ("if", 2)):
-            return _UP
-        if op in _FALLING or op in ("sub", "lt", "le"):
-            return _DOWN
-        if op == "mul":
-            return self._sign(current.args[1 - position])
-        if op == "div":
-            return self._sign(last) if position == 0 else self._sign(first).times(self._steady(last, _DOWN))
-        if op in _OF_POSITIVES:
-            return self._steady(first, _UP)
-        if op == "pow" and position == 0:
-            base = self._sign(first)
-            is_fraction = last.op == "constant" and last.data % 1 != 0  # Then a negative base is undefined.
-            return self._sign(last).times(self._steady(first, _UP) if is_fraction else _May(True, base.fall, base.turn))
-        if op == "pow":
-            return self._sign(apply("sub", first, ONE)).times(_May(True, False, self._sign(first).fall))
-        if op in ("abs", "cosh"):
-            return self._sign(first)
-        if op == "native" and current.data.name == "integral" and position < 2:
-            return self._integrand_sign(current).times(_UP if position else _DOWN)
-        return self._sign(apply("sub", *current.args[1:])) if op == "if" else _ANY
+        """The sign of the derivative by one operand. It turns where the operation may leave its domain."""
+        op = OPERATIONS.get(current.op)
+        if op is None:
+            is_integral = current.op == "native" and current.data.name == "integral" and position < 2
+            return self._integrand_sign(current).times(_UP if position else _DOWN) if is_integral else _ANY
+        if op.signs[position]:
+            sign = _UP if op.signs[position] > 0 else _DOWN
+        elif current.op in ("if", "abs"):
+            sign = self._sign(apply("sub", *current.args[1:]) if current.op == "if" else current.args[0])
+        else:
+            sign = _ANY if op.jumps else self._sign(slope_of(current, position))
+        for inside in map(self._sign, domain_of(current)):
+            # A negative base is defined for whole exponents only.
+            sign = sign._replace(turn=sign.turn | (inside.fall if position else inside.turn))
+        return sign
 
     def _integrand_sign(self, integral: Node) -> _May:
         """Of an integral that is worked out for each sample, and whose range may be any time."""
@@ -145,16 +137,24 @@ class _Analysis:
         is_unsure = (self.along is not ANY_TIME) | self._sign(lower).fall | self._sign(upper).fall
         return sign._replace(turn=sign.turn | is_unsure)
 
-    def _steady(self, operand: Node, slope: _May) -> _May:
-        """A slope that holds so long as the operand does not change its sign."""
-        return slope._replace(turn=self._sign(operand).turn)
-
     def _sign(self, quantity: Node) -> _May:
-        if quantity not in self._bounds:
-            self._bounds[quantity] = bounds(quantity, self.task)
-        lower, upper = self._bounds[quantity]
-        may_change = (lower < 0) & (upper > 0) & (self.along in random_nodes([quantity]))
-        may_change &= quantity not in self.powers
-        if may_change.any() and quantity.op in ("mul", "div", "neg"):
-            may_change = may_change & np.any(np.broadcast_arrays(*(self._sign(arg).turn for arg in quantity.args)), 0)
-        return _May(upper > 0, lower < 0, may_change)
+        """Where it is defined."""
+        if quantity not in self._signs:
+            lower, upper = bounds(quantity, self.task, self._intervals)
+            either = (lower < 0) & (upper > 0)
+            rise, fall, turn = self._sign_by_form(quantity) if either.any() else _ANY
+            turn = turn & either & (quantity not in self.powers and self.along in random_nodes([quantity]))
+            self._signs[quantity] = _May(rise & (upper > 0), fall & (lower < 0), turn)
+        return self._signs[quantity]
+
+    def _sign_by_form(self, quantity: Node) -> _May:
+        """Bounds are over all samples. They cannot see that `X * t` keeps its sign on each."""
+        op = OPERATIONS.get(quantity.op)
+        if quantity.op in ("mul", "div", "neg", SLOPE_PRODUCT):
+            return reduce(_May.times, map(self._sign, quantity.args), _DOWN if quantity.op == "neg" else _UP)
+        if quantity.op == "pow":
+            base, exponent = self._sign(quantity.args[0]), quantity.args[1]
+            is_fraction = exponent.op == "constant" and exponent.data % 1 != 0
+            return _May(np.True_, base.fall & (not is_fraction), base.turn | (base.fall & (exponent in self.varying)))
+        keeps_sign = op and op.signs == (1,) and apply(quantity.op, 0) is ZERO
+        return self._sign(quantity.args[0]) if keeps_sign else _ANY

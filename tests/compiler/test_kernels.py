@@ -15,7 +15,7 @@ from bra.lang.graph.build import apply, call, constant, fold
 from bra.lang.graph.evaluate import evaluate, evaluate_all
 from bra.lang.graph.native import Native
 from bra.lang.graph.node import node
-from bra.lang.graph.operations import CONDITIONS, OPERATIONS
+from bra.lang.graph.operations import CONDITIONS, OPERATIONS, SLOPE_PRODUCT
 
 QUICKLY = settings(database=None, deadline=None, max_examples=80)
 POINTS = np.random.default_rng(shifted(1)).normal(size=(3, 40))
@@ -78,10 +78,10 @@ def example_of(op):
         return apply(op, *[apply("lt", X, Y), Z][: 1 if op == "not" else 2])
     if op == "if":
         return apply(op, Z, X, Y)
-    return apply(op, X, Y) if op in ("add", "sub", "mul", "div", "pow", "min", "max", *CONDITIONS) else apply(op, X)
+    return apply(op, X, Y) if len(OPERATIONS[op].signs) == 2 else apply(op, X)
 
 
-@pytest.mark.parametrize("op", OPERATIONS)
+@pytest.mark.parametrize("op", sorted(OPERATIONS.keys() - {SLOPE_PRODUCT}))
 def test_every_operation_on_zeros_infinities_and_nan(op):
     for points in (AWKWARD, AWKWARD[:, ~np.isnan(AWKWARD).any(axis=0)]):
         np.testing.assert_array_equal(run("values", example_of(op), points)[0], plain(example_of(op), points))

@@ -23,7 +23,7 @@ RNG = np.random.default_rng(shifted())
 SAMPLES = {X: RNG.normal(size=20), P: RNG.lognormal(size=20)}
 TIMES = np.linspace(0.1, 3, 601)[:, None]
 BINARY = ["add", "sub", "mul", "div", "pow", "min", "max"]
-UNARY = sorted(set(OPERATIONS) - CONDITIONS - {"if", *BINARY})
+UNARY = sorted({name for name, op in OPERATIONS.items() if len(op.signs) == 1} - CONDITIONS)
 
 
 def margin_from(rng, depth=3):

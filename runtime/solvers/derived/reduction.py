@@ -11,7 +11,8 @@ import numpy as np
 
 from ....lang.arrays import Floats
 from ....lang.graph.build import apply, constant
-from ....lang.graph.evaluate import evaluate
+from ....lang.graph.evaluate import evaluate, evaluate_interval
+from ....lang.graph.intervals import Interval, point
 from ....lang.graph.kinds import Drawn
 from ....lang.graph.node import Node
 from ....lang.graph.walk import postorder, substitute, variables_in
@@ -23,7 +24,6 @@ from ...distributions.mixture import Mixture
 from ...distributions.scaled import Mirrored, Scaled, scaled
 from ...distributions.tabulate import tabulate
 from ...distributions.tabulated import Tabulated
-from ...numerics.intervals import Interval, combine, point
 from ...numerics.special import floats
 from .pairs import PAIRED, of_pair
 from .parts import Parts, leaf, renumbered
@@ -161,6 +161,6 @@ def _bounds(quantity: Node) -> tuple[float, float]:
             lower, upper = each.data.derived.distribution.support()
             known[each] = Interval(lower, upper, np.isinf(lower), np.isinf(upper))
         else:
-            known[each] = combine(each.op, *(known[arg] for arg in each.args))
+            known[each] = evaluate_interval(each, [known[arg] for arg in each.args])
     found = known[quantity]
     return (-math.inf, math.inf) if found.doubtful else (float(found.lower), float(found.upper))
