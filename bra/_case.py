@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,10 +14,15 @@ from ._errors import CaseError, CaseWarning, SolverError, converted
 from ._function import Function
 from ._results import Quantity, Results, unit_named, value_of
 from .cli.driver import case as driver
+from .cli.driver.formulas import Formula, formula_of
 from .cli.driver.outcome import Outcome, Status
 from .cli.options import chosen_settings
+from .lang import diagnostics
 from .lang.check.state import Native
 from .runtime.engine import Engine
+
+if TYPE_CHECKING:
+    from ._formula import CompiledFunction
 
 __all__ = ["Case", "load", "loads"]
 
@@ -82,6 +87,28 @@ class Case:
         if asking.request.questions and len(asking.request.questions.statements) > 1:
             raise ValueError("evaluate takes one expression")
         return value_of(self._outcome(asking, seed, threads).results[0].shown)
+
+    def sympy(self, name: str) -> Any:
+        """The SymPy expression of a quantity, in SI units, with a plain symbol named after each variable."""
+        formula = self._formula(name)
+        try:
+            return formula.expressions([formula.root])[0]
+        except diagnostics.CaseError as refusal:
+            raise CaseError([converted(refusal.diagnostic)]) from None
+
+    def function(self, name: str) -> "CompiledFunction":
+        """A quantity as a vectorised function of its variables, in SI units."""
+        from ._formula import CompiledFunction  # It imports SymPy.
+
+        return CompiledFunction(self._formula(name))
+
+    def _formula(self, name: str) -> Formula:
+        outcome, formula = formula_of(self._case, name, chosen_settings(None, None))
+        _raise_errors(outcome)
+        for warning in outcome.diagnostics:
+            warnings.warn(str(converted(warning)).removeprefix("warning: "), CaseWarning, stacklevel=3)
+        assert formula is not None
+        return formula
 
     def _outcome(self, case: driver.Case, seed: int | None, threads: int | None) -> Outcome:
         if not (seed is None or 0 <= seed < 2**32) or not (threads is None or threads >= 1):

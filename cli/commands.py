@@ -19,12 +19,12 @@ from .terminal.results import render_outcome
 if TYPE_CHECKING:
     from .driver.case import Case
 
-_case_argument = click.argument("path", metavar="CASE", type=ANY_PATH)
+case_argument = click.argument("path", metavar="CASE", type=ANY_PATH)
 _json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, also on errors.")
 
 
 @click.command()
-@_case_argument
+@case_argument
 @set_option
 @seed_option
 @threads_option
@@ -47,24 +47,24 @@ def run(
         from .report import outputs
 
         outputs.refuse_bad_targets(path, report, folder)
-    case = _load(path, replacements, confine)
+    case = load_case(path, replacements, confine)
     with progress_bar() as progress:
         outcome = case.run(replace(chosen_settings(seed, threads), progress=progress))
     if report or folder:
         outputs.save_outputs(case, outcome, replacements, report, folder)
-    return _show(outcome, as_json, "" if as_json else render_outcome(outcome, replacements))
+    return show(outcome, as_json, "" if as_json else render_outcome(outcome, replacements))
 
 
 @click.command()
-@_case_argument
+@case_argument
 @set_option
 @confine_option
 @_json_option
 def check(path: Path, replacements: tuple[str, ...], confine: Path | None, as_json: bool) -> int:
     """Find the errors in the file CASE, without solving anything."""
-    outcome = _load(path, replacements, confine).check()
+    outcome = load_case(path, replacements, confine).check()
     found = ", ".join(filter(None, ["no errors", tally(outcome.diagnostics)]))
-    return _show(outcome, as_json, f"{printable(str(path))}: {found}" if outcome.status == Status.DONE else "")
+    return show(outcome, as_json, f"{printable(str(path))}: {found}" if outcome.status == Status.DONE else "")
 
 
 @click.command()
@@ -77,7 +77,7 @@ def doc(topic: str | None) -> int:
     return Status.DONE
 
 
-def _load(path: Path, replacements: tuple[str, ...], confine: Path | None) -> "Case":
+def load_case(path: Path, replacements: tuple[str, ...], confine: Path | None) -> "Case":
     with collector_paused():
         from .driver.case import Case
 
@@ -88,7 +88,7 @@ def _load(path: Path, replacements: tuple[str, ...], confine: Path | None) -> "C
     return case
 
 
-def _show(outcome: Outcome, as_json: bool, text: str) -> int:
+def show(outcome: Outcome, as_json: bool, text: str) -> int:
     """The diagnostics come last, where they stay in sight."""
     if as_json:
         write(outcome_as_json(outcome, outcome.status))

@@ -25,6 +25,7 @@ _COMMANDS = {
     "check": (".commands", "Find the errors in a case, without solving it."),
     "repl": (".repl.command", "Ask what-if questions about a case."),
     "batch": (".batch.command", "Run a case once for each row of a table."),
+    "compile": (".compile", "Print a quantity's formula, gradient and NumPy source."),
     "doc": (".commands", "Describe the standard library."),
 }
 

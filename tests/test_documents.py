@@ -78,3 +78,11 @@ def test_the_tutorial_step_by_step(tmp_path, monkeypatch, capsys):
             for line in block.splitlines():
                 assert re.search(re.escape(" ".join(line.split())).replace(r"\.\.\.", ".*?"), printed), (line, printed)
     assert Path("girder.html").exists()
+
+
+def test_the_output_of_compile_in_the_manual(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+    command, shown = re.findall(r"```sh\n(bra compile .*?)```\s+```text\n(.*?)```", page, re.DOTALL)[0]
+    assert main(shlex.split(command)[1:]) == 0
+    assert re.match(re.escape(shown).replace(r"\.\.\.", ".*"), capsys.readouterr().out, re.DOTALL)

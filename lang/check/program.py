@@ -17,6 +17,7 @@ from .correlations import register_correlations
 from .depth import with_room_to_recurse
 from .errors import DimensionError, TooLarge, lies_in
 from .files import Files
+from .formulas import AskedFormula, asked_formula
 from .literals import Supplied, unit_of
 from .modifiers import targets
 from .modules import open_file
@@ -48,6 +49,7 @@ class Program:
     reports: list[Reported] = field(default_factory=list)
     reported: set[tuple[str, Unit | None]] = field(default_factory=set)
     checks: list[Checked] = field(default_factory=list)
+    formula: AskedFormula | None = None
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
@@ -71,6 +73,7 @@ class Request:
     questions: n.File | None = None  # Reports and checks to answer in place of the file's own.
     problems: Sequence[Diagnostic] = ()  # Syntax errors.
     is_draft: bool = False  # It is still being typed, so what is not used yet is not remarked on.
+    wants_formula: bool = False  # Of the one report in `questions`, and not its value.
 
 
 def check_case(request: Request, solve: Callable[[Node, Span], float] | None = None) -> Program:
@@ -116,7 +119,11 @@ def _check_all(program: Program, request: Request) -> None:
         check_names(checker, request.questions, scope)
         for statement in request.questions.statements:
             with _noting(checker):
-                _check_statement(program, statement, is_asked=True)
+                if request.wants_formula:
+                    env = program.env.in_scope(scope, Identity("report"))
+                    program.formula = asked_formula(request.questions.statements, env)
+                else:
+                    _check_statement(program, statement, is_asked=True)
     _run_deferred(checker)
     if not program.has_errors and not checker.needs_solving:
         settings = [

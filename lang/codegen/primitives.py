@@ -54,14 +54,13 @@ def _choose(condition: Any, then: Any, otherwise: Any) -> Any:
     return (np.where if condition.dtype == np.bool_ else OPERATIONS["if"])(condition, then, otherwise)
 
 
-# The conditions go by the names of SymPy's classes.
 PRIMITIVES: dict[str, Function] = {
     "power": power,
     "choose": _choose,
-    "StrictLessThan": _comparison("lt", np.less),
-    "LessThan": _comparison("le", np.less_equal),
-    "Equality": _comparison("eq", nearly_equal),
-    "Not": _logic("not", np.logical_not),
-    "And": _logic("and", np.logical_and),
-    "Or": _logic("or", np.logical_or),
+    "less": _comparison("lt", np.less),
+    "at_most": _comparison("le", np.less_equal),
+    "equal": _comparison("eq", nearly_equal),
+    "opposite": _logic("not", np.logical_not),
+    "both": _logic("and", np.logical_and),
+    "either": _logic("or", np.logical_or),
 }

@@ -93,18 +93,27 @@ def _graph_of(expression: Any, known: dict[Any, Node]) -> Node:
     return apply(op, *operands)
 
 
-class _KernelPrinter(NumPyPrinter):  # type: ignore[misc]
-    """Prints calls in place of operators, so that the outermost can be told which array to write over."""
+_CONDITIONS = {
+    sympy.Lt: "less",
+    sympy.Le: "at_most",
+    sympy.Eq: "equal",
+    sympy.Not: "opposite",
+    sympy.And: "both",
+    sympy.Or: "either",
+}
+
+
+class _Printer(NumPyPrinter):  # type: ignore[misc]
+    """Conditions and `if` are calls of `primitives`, since NumPy's own would take an undefined operand for false."""
+
+    def template(self, op: str) -> str:
+        """With `{0}`, `{1}` and `{2}` for the operands."""
+        routine, operands = OPERATIONS[op].routine, OPERANDS[: len(OPERATIONS[op].signs)]
+        source = self.call(routine, operands) if routine else self.doprint(_formula(op))
+        return re.sub(r"\bx(\d)\b", r"{\1}", source)
 
     def call(self, name: str, operands: Any) -> str:
         return f"{self._module_format(name)}({', '.join(map(self._print, operands))})"
-
-    def _print_arithmetic(self, expression: Any) -> str:
-        op, operands = _outermost_step(expression)
-        name = OPERATIONS["mul" if op == SLOPE_PRODUCT else op].value.__name__
-        return self.call("power" if op == "pow" else f"numpy.{name}", operands)
-
-    _print_Add = _print_Mul = _print_Pow = _print_arithmetic
 
     def _print_Abs(self, expression: Any) -> str:
         return self.call("numpy.absolute", expression.args)
@@ -116,8 +125,7 @@ class _KernelPrinter(NumPyPrinter):  # type: ignore[misc]
         return self.call("numpy.maximum", expression.args)
 
     def _print_condition(self, expression: Any) -> str:
-        """NumPy's own would take an undefined operand for false."""
-        return self.call(type(expression).__name__, expression.args)
+        return self.call(_CONDITIONS[type(expression)], expression.args)
 
     _print_Relational = _print_And = _print_Or = _print_Not = _print_condition
 
@@ -126,21 +134,31 @@ class _KernelPrinter(NumPyPrinter):  # type: ignore[misc]
         return self.call("choose", (holds, then, otherwise))
 
 
-def as_template(source: str) -> str:
-    return re.sub(r"\bx(\d)\b", r"{\1}", source)
+class _KernelPrinter(_Printer):
+    """Prints calls in place of operators, so that the outermost can be told which array to write over."""
+
+    def _print_arithmetic(self, expression: Any) -> str:
+        op, operands = _outermost_step(expression)
+        ufunc = OPERATIONS["mul" if op == SLOPE_PRODUCT else op].value
+        return self.call("power" if op == "pow" else f"numpy.{ufunc.__name__}", operands)
+
+    _print_Add = _print_Mul = _print_Pow = _print_arithmetic
 
 
 class Piece(NamedTuple):
-    template: str  # One call, with `{0}`, `{1}` and `{2}` for the operands.
+    template: str  # One call.
     functions: dict[str, Any]  # By the names that it uses.
 
 
 @cache
 def piece_of(op: str) -> Piece:
-    printer, routine = _KernelPrinter({"fully_qualified_modules": False}), OPERATIONS[op].routine
-    template = (
-        printer.call(routine, OPERANDS[: len(OPERATIONS[op].signs)]) if routine else printer.doprint(_formula(op))
-    )
-    imports = printer.module_imports.items()
+    printer = _KernelPrinter({"fully_qualified_modules": False})
+    template, imports = printer.template(op), printer.module_imports.items()
     functions = {name: getattr(import_module(module), name) for module, names in imports for name in names}
-    return Piece(as_template(template), PRIMITIVES | functions)
+    return Piece(template, PRIMITIVES | functions)
+
+
+@cache
+def readable_piece_of(op: str) -> str:
+    """With operators, and with the module before each function of NumPy and SciPy."""
+    return _Printer().template(op)

@@ -157,7 +157,7 @@ def multiply(function: Function, a: Interval, b: Interval) -> Interval:
 
 
 def divide(function: Function, a: Interval, b: Interval) -> Interval:
-    """A divisor that comes down to 0 from above gives plus infinity. Any other 0 is a pole."""
+    """A divisor that comes down to +0 gives plus infinity. Any other 0, also -0, is a pole."""
     if not np.count_nonzero((b.lower <= 0) & (b.upper >= 0)):
         return corners(function, a, b)
     lower, at_zero = b.lower + 0.0, b.reaches(0)
@@ -169,10 +169,11 @@ def divide(function: Function, a: Interval, b: Interval) -> Interval:
 def power(function: Function, base: Interval, exponent: Interval) -> Interval:
     """For bases from zero up, the extremes lie at corners. Others are allowed under a fixed whole exponent."""
     found = corners(lambda x, y: function(x + 0.0, y), base, exponent)
-    if not np.count_nonzero(negative := base.lower < 0):
+    if not np.count_nonzero(signed := np.signbit(base.lower)):
         return found
-    found = select(negative & (exponent.lower > 0) & base.reaches(0), hull([*found.ends, (0.0, _NO)]), found)
-    found = select(negative & (exponent.lower < 0) & (base.upper >= 0), ANY, found)
+    negative, at_zero = base.lower < 0, base.reaches(0)
+    found = select(negative & at_zero & (exponent.lower > 0), hull([*found.ends, (0.0, _NO)]), found)
+    found = select(((signed & at_zero) | (negative & (base.upper == 0))) & (exponent.lower < 0), ANY, found)
     return select(negative & ~((exponent.lower == exponent.upper) & (exponent.lower % 1 == 0)), UNDEFINED, found)
 
 

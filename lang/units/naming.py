@@ -65,6 +65,12 @@ def default_unit(dimension: Dimension, written: Sequence[Unit] = ()) -> Unit:
         return Unit(_spelt(dimension.powers), 1.0, dimension)
 
 
+def si_unit(dimension: Dimension) -> str:
+    """The unit of the numbers in the graph. It is empty for a pure number."""
+    named = (text for text in ("N", "N*m", "N/m", "Pa", "N/m^3", "N*m^2") if parse_unit(text).dimension == dimension)
+    return next(named, _spelt(dimension.powers)) if dimension != PURE else ""
+
+
 def _is_energy(unit: Unit) -> bool:
     return unit.dimension == MOMENT and not _ENERGIES.isdisjoint(unit_words(unit.text))
 

@@ -15,6 +15,7 @@ from ..distributions.graph import from_normal
 from ..distributions.nodes import fixed_distribution, may_have_atoms
 
 _ANY_NORMAL = node("variable", (), "any normal number")
+_MAY_DIVIDE = {"div": 1, "pow": 0}  # By this operand.
 
 
 def bounds(node: Node, task: Task, known: dict[Node, Interval] | None = None) -> tuple[Floats, Floats]:
@@ -47,7 +48,11 @@ def _interval(root: Node, task: Task, known: dict[Node, Interval]) -> Interval:
         elif current.op == "eq" and _are_never_equal(current.args[0], current.args[1], known):
             known[current] = point(np.float64(0))
         else:
-            known[current] = evaluate_interval(current, [known.get(arg, UNDEFINED) for arg in current.args])
+            operands = [known.get(arg, UNDEFINED) for arg in current.args]
+            if (below := _MAY_DIVIDE.get(current.op)) is not None and current.args[below].random:
+                lower = operands[below].lower  # A 0 may be -0 on some samples, as in `X * 0`.
+                operands[below] = operands[below]._replace(lower=np.where(lower == 0, -0.0, lower))
+            known[current] = evaluate_interval(current, operands)
     return known[root]
 
 

@@ -55,3 +55,17 @@ def test_long_work_shows_a_bar_on_a_terminal_and_stops_at_ctrl_c(tmp_path):
     assert child.exitstatus == 130
     assert "interrupted" in rest and "Traceback" not in rest
     assert "\x1b[?25h" in rest  # The cursor is shown again.
+
+
+def test_only_a_command_that_solves_imports_sympy():
+    script = """
+import sys
+from bra.cli.main import main
+checks = ['check corroding_slab.bra', 'check inspection_planning.bra']
+for words in ('compile -h', 'doc chloride.fick', *checks, 'run slab.bra'):
+    print('imports', main(words.split()), 'sympy' in sys.modules)
+"""
+    examples = os.path.join(os.path.dirname(__file__), "..", "..", "examples")
+    printed = subprocess.run([sys.executable, "-c", script], cwd=examples, capture_output=True, text=True).stdout
+    imported = [line.split()[2] for line in printed.splitlines() if line.startswith(("imports 0", "imports 1"))]
+    assert imported == ["False"] * 4 + ["True"]

@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 from expressions import conditions_of, numbers_over
-from hypothesis import given, seed, settings
+from hypothesis import assume, given, reject, seed, settings
 from spaces import T, drawn, law, task_of
 from support import shifted
 
 from bra.lang.graph.build import apply
+from bra.lang.graph.evaluate import evaluate_node
 from bra.lang.graph.operations import CONDITIONS
+from bra.lang.graph.walk import postorder
 from bra.runtime.analysis.bounds import bounds
 from bra.runtime.model.space import Space
 from bra.runtime.numerics.streams import generator
@@ -17,13 +19,32 @@ NUMBERS = numbers_over([X, N, T, L, U])
 EITHER, NEVER, ALWAYS = (0, 1), (0, 0), (1, 1)
 
 
+def unsaturated(part, operands):
+    """Bounds are those of real numbers, which do not overflow, and in which erfc(30) is not 0."""
+    try:
+        with np.errstate(all="ignore", over="raise", under="raise"):
+            value = evaluate_node(part, operands)
+    except FloatingPointError:
+        reject()
+    if part.op in ("atan", "tanh", "erfc", "Phi"):
+        assume(not np.any(np.isfinite(operands[0]) & np.isin(value, evaluate_node(part, [[-np.inf, np.inf]]))))
+    return value
+
+
 @seed(shifted())
 @settings(database=None, deadline=None, max_examples=80)
 @given(NUMBERS | conditions_of(NUMBERS))
 def test_samples_lie_within_the_bounds(expression):
     task = task_of([0, -2, 1.5])
-    samples = Space([expression], task).function([expression]).sample(generator(shifted()), 200, range(3))
-    for (values,), lower, upper in zip(samples, *bounds(expression, task), strict=True):
+    leaves = [X, N, L, U]
+    (sample,) = Space(leaves, task).function(leaves).sample(generator(shifted()), 200, [0])
+    known = {**dict(zip(leaves, sample, strict=True)), T: np.array([[0], [-2], [1.5]])}
+    for part in postorder([expression], lambda part: part not in known):
+        if part not in known:
+            known[part] = unsaturated(part, [known[arg] for arg in part.args])
+    for values, lower, upper in zip(
+        np.broadcast_to(known[expression], (3, 200)), *bounds(expression, task), strict=True
+    ):
         if np.isnan(values).any():
             assert (lower, upper) == (EITHER if expression.op in CONDITIONS else (-np.inf, np.inf))
         else:
@@ -44,6 +65,8 @@ def test_samples_lie_within_the_bounds(expression):
         (apply("and", apply("lt", L, 0), apply("lt", apply("log", X), 1)), NEVER),
         (apply("eq", N, -1), NEVER),
         (apply("lt", X, 1e6), EITHER),
+        (apply("lt", apply("div", 1, apply("mul", U, 0)), 0), EITHER),
+        (apply("lt", apply("pow", apply("mul", U, 0), -1), 0), EITHER),
         (apply("le", N, 0), EITHER),
         (apply("le", apply("max", X, 0), 0), EITHER),
         (apply("le", drawn("P", "maximum", of=L.args[0], mean_count=3), 0), EITHER),
