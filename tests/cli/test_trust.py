@@ -62,7 +62,9 @@ def test_a_file_from_outside_is_named(bra, tmp_path, name):
     assert bra("run", saved(READS.format("../project/own.csv"))).err == ""
 
 
-@pytest.mark.parametrize("command", [["run"], ["check"], ["repl"], ["batch", "own.csv", "--out", "out.csv"]])
+@pytest.mark.parametrize(
+    "command", [["run"], ["check"], ["repl"], ["compile", "x"], ["batch", "own.csv", "--out", "out.csv"]]
+)
 @pytest.mark.parametrize("name", ["../private.csv", "link.csv", "up/private.csv", "../absent.csv"])
 def test_confine_refuses_it(bra, command, name):
     call = bra(command[0], saved(READS.format(name)), *command[1:], "--confine", ".")
