@@ -4,9 +4,10 @@
 arithmetic stays a `Node`.
 """
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self, cast
 
-from .node import Node
+from .node import Node, node
 
 if TYPE_CHECKING:
     from .queries import Finding, Options
@@ -93,6 +94,11 @@ class Query(Node):
     __slots__ = ()
     options: "Options" = _data()
     given: tuple[Node, ...] = _items(-1)
+    operands: tuple[Node, ...] = _argument(slice(1))  # The event or the quantities that it is about.
+
+    def but(self, *, given: Sequence[Node] | None = None, options: "Options | None" = None) -> Self:
+        evidence = self.args[-1] if given is None else node("list", tuple(given))
+        return cast(Self, node(self.op, (*self.args[:-1], evidence), options or self.options))
 
 
 class ProbabilityQuery(Query, ops=("probability",)):
@@ -112,7 +118,7 @@ class QuantileQuery(StatisticQuery, ops=("quantile",)):
 
 class CorrelationQuery(StatisticQuery, ops=("correlation",)):
     __slots__ = ()
-    other: Node = _argument(1)
+    operands: tuple[Node, ...] = _argument(slice(2))
 
 
 class ServiceLifeQuery(Query, ops=("service_life",)):

@@ -8,7 +8,7 @@ numbers depend on the seed and on that row's own values: never on the other rows
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from ...lang.arrays import Bools, Floats, Ints
 from ...lang.graph.node import Node
@@ -16,6 +16,7 @@ from .answer import Answer
 from .estimate import Estimate
 
 DEFAULT_SEED = 0
+Plan = TypeVar("Plan")
 
 
 class Wording(Protocol):
@@ -54,6 +55,13 @@ class Task(ABC):
     @abstractmethod
     def estimate(self, node: Node) -> Estimate:
         """A node that is not random: shape (rows,), or (1,) where it does not depend on the row."""
+
+    def plans_for(self, query: Node, kind: type[Plan]) -> dict[int, Plan]:
+        """By row, a solver's plans of this kind. They are forgotten unless `solve` or `minimize` is closing in."""
+        plans: dict[int, Plan] = (
+            {} if self.plans is None else self.plans.setdefault((query, kind.__module__, kind.__name__), {})
+        )
+        return plans
 
     def value(self, node: Node) -> Floats:
         return self.estimate(node).value

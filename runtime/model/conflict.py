@@ -24,17 +24,19 @@ UNLIKELY = 1e-4
 _STATES = 64
 
 
-class Finding(NamedTuple):
+class Conflict(NamedTuple):
     evidence: str
     chance: float
     scatter: bool = False  # The readings disagree with each other, rather than with the prior.
 
 
-def warn_of(findings: Iterable[Finding], task: Task, row: int) -> None:
-    worst = {each.evidence: each for each in sorted(findings, key=lambda finding: (finding.scatter, -finding.chance))}
-    for name, finding in worst.items():
-        odds = f"about {finding.chance:.0e}" if finding.chance > 1e-12 else "below 1e-12"
-        if finding.scatter:
+def warn_of(conflicts: Iterable[Conflict], task: Task, row: int) -> None:
+    worst = {
+        each.evidence: each for each in sorted(conflicts, key=lambda conflict: (conflict.scatter, -conflict.chance))
+    }
+    for name, conflict in worst.items():
+        odds = f"about {conflict.chance:.0e}" if conflict.chance > 1e-12 else "below 1e-12"
+        if conflict.scatter:
             cause = f"its readings scatter far more than their stated error allows (a chance of {odds})"
             advice = "check each reading and its unit; let the error cover the variation from place to place too"
         else:
@@ -59,7 +61,7 @@ def one_sided(condition: Node) -> list[Node]:
 
 def misfit(
     seen: Observations, inputs: Sequence[Floats], weights: Floats, distance: float, task: Task, row: int
-) -> list[Finding]:
+) -> list[Conflict]:
     """`inputs` are the `reading_inputs` over weighted posterior states; `distance` is as in the account above."""
     states = np.searchsorted(np.cumsum(weights), (np.arange(_STATES) + 0.5) / _STATES * weights.sum())
     remaining = iter(inputs)
@@ -74,7 +76,7 @@ def misfit(
         scores.setdefault(str(readings.evidence.data), []).append(
             _scores(distribution, values, is_discrete(readings.distribution))
         )
-    findings = []
+    conflicts = []
     for name, parts in scores.items():
         z = np.vstack(parts)
         count = len(z)
@@ -83,14 +85,14 @@ def misfit(
         offset = float(np.min(count * z.mean(axis=0) ** 2))
         # With very many readings the slightest misfit is significant; it must also be large.
         if count > 1 and scatter > 1.5 * count:
-            findings.append(Finding(name, chi_squared_tail(scatter, count - 1), scatter=True))
-        findings.append(Finding(name, count * chi_squared_tail(farthest**2, 1)))
-        findings.append(Finding(name, chi_squared_tail(offset, 1)))
+            conflicts.append(Conflict(name, chi_squared_tail(scatter, count - 1), scatter=True))
+        conflicts.append(Conflict(name, count * chi_squared_tail(farthest**2, 1)))
+        conflicts.append(Conflict(name, chi_squared_tail(offset, 1)))
     everything = np.vstack([part for parts in scores.values() for part in parts])
     total = float(np.mean(np.sum(everything**2, axis=0))) + distance
-    if total > 1.5 * len(everything) and all(finding.chance >= UNLIKELY for finding in findings):
-        findings.append(Finding(", ".join(scores), chi_squared_tail(total, len(everything))))
-    return [finding for finding in findings if finding.chance < UNLIKELY]
+    if total > 1.5 * len(everything) and all(conflict.chance >= UNLIKELY for conflict in conflicts):
+        conflicts.append(Conflict(", ".join(scores), chi_squared_tail(total, len(everything))))
+    return [conflict for conflict in conflicts if conflict.chance < UNLIKELY]
 
 
 def _scores(distribution: Distribution, values: Floats, has_steps: bool) -> Floats:

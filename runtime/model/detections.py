@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...lang.graph.build import FALSE, TRUE, apply, listed
-from ...lang.graph.node import Node, node
-from ...lang.graph.queries import evidence, evidence_of, reading
+from ...lang.graph.build import FALSE, TRUE, apply
+from ...lang.graph.kinds import Query
+from ...lang.graph.node import Node
+from ...lang.graph.queries import evidence, reading
 from ...lang.graph.walk import variables_in
 from ..core.task import Task
 from .observations import operands_of
@@ -18,9 +19,9 @@ class _Detection(NamedTuple):
     values: list[Node]
 
 
-def with_detections_as_readings(query: Node, task: Task) -> Node:
+def with_detections_as_readings(query: Query, task: Task) -> Query:
     """Only for variables with random parameters that nothing else in the query uses."""
-    parts = {owner: [part for arg in owner.args for part in _conjuncts(arg)] for owner in evidence_of(query)}
+    parts = {owner: [part for arg in owner.args for part in _conjuncts(arg)] for owner in query.given}
     every = [part for own in parts.values() for part in own]
     detections = {part: found for part in every if (found := _detection(part, task))}
     others = [part for part in every if part not in detections]
@@ -35,7 +36,7 @@ def with_detections_as_readings(query: Node, task: Task) -> Node:
     if not readings:
         return query
     given = [evidence(owner.data, [readings.get(part, part) for part in own]) for owner, own in parts.items()]
-    return node(query.op, (*query.args[:-1], listed(given)), query.data)
+    return query.but(given=given)
 
 
 def _conjuncts(observation: Node) -> list[Node]:

@@ -58,7 +58,7 @@ class RandomFunction:
             slopes[self._lowering.axes] = used
         for mixing in self._space.mixings:
             slopes[mixing.axes] = mixing.pull_back(slopes[mixing.axes], rows)
-        return slopes
+        return slopes if self._space.affine is None else np.tensordot(self._space.affine[1].T, slopes, 1)
 
     @cached_property
     def _constants(self) -> Constants:

@@ -15,7 +15,7 @@ from .space import Space
 _MOST_DOMAINS = 8
 
 
-class Target:
+class LimitState:
     """Searches and proposals seek the points that *hit*: where the event holds, or is undefined."""
 
     def __init__(self, event: Node, space: Space) -> None:
@@ -27,24 +27,24 @@ class Target:
         return hit
 
     @cached_property
-    def opposite(self) -> "Target":
-        return Target(apply("not", self.event), self.space)
+    def opposite(self) -> "LimitState":
+        return LimitState(apply("not", self.event), self.space)
 
     @cached_property
     def margin(self) -> RandomFunction:
-        return self.space.function([margin_of(self.event)])
+        return self.space.function([margin_of(self.space.rewritten(self.event))])
 
     @cached_property
     def mode_margins(self) -> tuple[Node, ...]:
-        return modes_of(without_steps(margin_of(self.event)))
+        return modes_of(without_steps(margin_of(self.space.rewritten(self.event))))
 
     @cached_property
     def modes(self) -> list[RandomFunction]:
-        return [self.space.function([mode_margin]) for mode_margin in self.mode_margins]
+        return [self.space.function([margin]) for margin in self.mode_margins]
 
     @cached_property
     def domains(self) -> list[tuple[RandomFunction, Bools]]:
         """Margins beyond which the event may be undefined, each with the rows in which that is possible."""
         operands = domain_margins(self.event)[: 4 * _MOST_DOMAINS]
         possible = ((operand, bounds(operand, self.task)[0] < 0) for operand in operands)
-        return [(self.space.function([each]), rows) for each, rows in possible if np.any(rows)][:_MOST_DOMAINS]
+        return [(self.space.function([operand]), rows) for operand, rows in possible if np.any(rows)][:_MOST_DOMAINS]

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...lang.graph.build import apply, constant
 from ...lang.graph.node import Node
-from ...lang.graph.walk import substitute
 from ..analysis.margins import normal_under
 from ..distributions import nodes
 from ..distributions.nodes import fixed_distribution
@@ -19,10 +18,10 @@ _MOST_STATES = 200
 _SLIVER = 0.01  # A state's probability, as a share of the smaller tail beside it.
 
 
-def with_rare_states_last(event: Node, space: Space, row: int) -> Node:
-    """An event of the same probability in this row."""
+def with_rare_states_last(space: Space, row: int) -> Space:
+    """A space in which everything has the same distribution, in this row."""
     tied = space.layout.shared.union(*(group.axes for group in space.layout.groups))
-    replacements = {}
+    replacements: dict[Node, Node] = {}
     for axis, variable in enumerate(space.variables):
         distribution = variable.args[0]
         if axis in tied or distribution.random or not nodes.is_finite_discrete(distribution):
@@ -39,4 +38,4 @@ def with_rare_states_last(event: Node, space: Space, row: int) -> Node:
                 is_as_rare = apply("lt", -float(ndtri(tail)), normal_under(variable))
                 state = apply("if", is_as_rare, value, state) if tail else state
             replacements[variable] = state
-    return substitute(event, replacements) if replacements else event
+    return space.substituted(replacements) if replacements else space

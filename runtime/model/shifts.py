@@ -8,9 +8,8 @@ from ...lang.arrays import Floats
 from ...lang.graph.node import Node
 from ..core.answer import Shift, Spread
 from ..core.task import Task
-from ..distributions.nodes import is_discrete
-from ..sampling.tallies import weighted_quantiles
-from ..solvers.statistics.exact import distribution_of, has_fixed_distribution
+from ..distributions.nodes import fixed_distribution, is_discrete
+from ..numerics.weighted import weighted_quantiles
 
 Weighted = tuple[Floats, Floats]  # Values, and weights that sum to 1.
 
@@ -29,8 +28,8 @@ def shift_of(
     before, after = (_spread(*each, is_discrete(variable.args[0])) for each in (prior, posterior))
     if before is None or after is None:
         return []
-    if has_fixed_distribution(variable):
-        distribution = distribution_of(variable, task)
+    if not variable.args[0].random:
+        distribution = fixed_distribution(variable.args[0], task)
         mean, sd = float(np.ravel(distribution.mean())[0]), float(np.ravel(distribution.sd())[0])
         before = replace(before, mean=mean, sd=sd) if np.isfinite(mean + sd) else before
     moved = max(abs(after.mean - before.mean), abs(after.sd - before.sd)) > (_MOVED + 3 * noise) * before.sd

@@ -5,11 +5,14 @@ for all the points (an int) or for each (an array). A point's numbers never depe
 """
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
 from ...lang.arrays import Floats, Ints
+from ...lang.graph.build import listed
 from ...lang.graph.node import Node
+from ...lang.graph.walk import substitute
 from ..core.errors import ModelError
 from ..core.task import Task
 from ..core.words import in_words, names_of
@@ -31,9 +34,27 @@ class Space:
                 "what they share would be lost: move it out of `distribution(...)`, or give the copy a name of its own",
             )
         self.mixings = [Mixing(group, self.variables, task) for group in self.layout.groups]
+        self.substitutes: dict[Node, Node] = {}
+        self.affine: tuple[Floats, Floats] | None = None
+
+    def substituted(self, substitutes: dict[Node, Node]) -> "Space":
+        """With some variables made from their normal numbers in another way, which leaves their distributions."""
+        other = copy(self)
+        other.substitutes = substitutes
+        return other
+
+    def seen_from(self, origin: Floats, axes: Floats) -> "Space":
+        """In coordinates v, where u is `origin + axes @ v`."""
+        other = copy(self)
+        other.affine = origin, axes
+        return other
+
+    def rewritten(self, root: Node) -> Node:
+        return substitute(root, self.substitutes) if self.substitutes else root
 
     def correlated(self, u: Floats, rows: int | Ints) -> Floats:
         """The normal number under each variable. Without correlations, this is `u` itself."""
+        u = u if self.affine is None else self.affine[0] + self.affine[1] @ u
         z = np.array(u, dtype=np.float64) if self.mixings else u
         for mixing in self.mixings:
             z[mixing.axes] = mixing.correlate(z[mixing.axes], rows)
@@ -41,4 +62,4 @@ class Space:
 
     def function(self, outputs: Sequence[Node]) -> RandomFunction:
         """`outputs` are any nodes over the variables of this space."""
-        return RandomFunction(self, outputs)
+        return RandomFunction(self, self.rewritten(listed(outputs)).args if self.substitutes else outputs)

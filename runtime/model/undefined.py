@@ -16,6 +16,7 @@ from ..core.blocks import block_size
 from ..core.errors import ModelError
 from ..core.words import in_words, names_of
 from ..distributions import nodes
+from ..numerics.streams import generator
 from .space import Space
 
 _POINTS_TRACED = 32
@@ -70,9 +71,13 @@ def find_undefined(space: Space, outputs: Sequence[Node], rng: np.random.Generat
     return u[:, np.argsort((u * u).sum(axis=0))[:_POINTS_TRACED]]
 
 
-def report_undefined(space: Space, outputs: Sequence[Node], u: Floats, row: int, share: float, serious: bool) -> None:
-    """Raise `ModelError` if `serious`, or else warn. `u` are points at which an output is undefined."""
+def report_undefined(
+    space: Space, outputs: Sequence[Node], u: Floats | None, row: int, share: float, serious: bool
+) -> None:
+    """Raise `ModelError` if `serious`, or else warn. `u` are points at which an output is undefined, if known."""
     task = space.task
+    if u is None or not u.size:
+        u = find_undefined(space, outputs, generator(task.stream, "undefined"), row)
     values = _values_at(space, outputs, u[:, :_POINTS_TRACED], row)
     origins = {point: _origin(outputs, values, point) for point in range(min(u.shape[1], _POINTS_TRACED))}
     for point, origin in origins.items():

@@ -5,7 +5,6 @@ Regions then compete by their final weight, not by how well their outskirts can 
 """
 
 from collections.abc import Sequence
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -15,61 +14,69 @@ from ...lang.graph.node import Node
 from ...lang.graph.walk import random_nodes, variables_in
 from ..distributions.nodes import is_discrete
 from ..model.space import Space
-from .density import Density, blend
-from .population import Population, Target
+from .chains import ChainTarget, Constraint
+from .mixture import Component, Mixture
+from .reparameterisation import Coordinates, Standardised
+from .smc import AdaptivePopulation, population_size
 
 _SPREAD = 3.0
-_FEW_AXES = 12
+_FEW_AXES = 12  # With more, widening all of them would put the points where nothing of weight lies.
 _MOST_AXES = 60
-_REACH = 80.0
+_REACH = 80.0  # In the wider deviations.
 
 
-class Patch(NamedTuple):
-    """What one search found."""
+class SmcRun(NamedTuple):
+    """What one run of sequential Monte Carlo found."""
 
     u: Floats
-    density: Density
+    density: Mixture
     log_mass: float
 
+    @staticmethod
+    def of(population: AdaptivePopulation) -> "SmcRun":
+        population.refit()
+        return SmcRun(population.points.u, population.density, population.log_mass)
 
-def patch_of(population: Population) -> Patch:
-    if (spreads := population.target.spreads) is not None:
-        population.target = copy(population.target)
-        population.target.spreads = None
-        population.points = population.target.at(spreads[:, None] * population.points.u, population.row)
-    population.refit()
-    return Patch(population.points.u, population.density, population.log_mass)
+    def is_covered_by(self, density: Mixture) -> bool:
+        """Whether hardly any of its points is far less likely under that density than under its own."""
+        shortfalls = density.log_ratio(self.u) - self.density.log_ratio(self.u)
+        return bool(np.quantile(shortfalls, 0.995) < 3 and shortfalls.max() < 6)
 
 
-def spreads_for(space: Space, roots: Sequence[Node]) -> Floats | None:
-    """All axes are widened where they are few. Otherwise only those that can cause a jump are; None if none can."""
+def anneal(
+    space: Space,
+    row: int,
+    log_likelihood: Node,
+    constraints: Sequence[Constraint],
+    coordinates: Coordinates,
+    rng: np.random.Generator,
+    spreads: Floats,
+    least_log_mass: float,
+) -> SmcRun | None:
+    """The constraints are brought in first, in their order. None if the target is not reached."""
+    wider = Standardised(coordinates, Component.around(np.zeros(space.dimension))._replace(scales=spreads))
+    start = rng.standard_normal((space.dimension, max(1000, population_size(space.dimension) // 3)))
+    population = AdaptivePopulation(ChainTarget(space, row, log_likelihood, constraints, wider), start, rng)
+    is_inside = all(population.restrict(index, least_log_mass) for index in range(len(constraints)))
+    if not (is_inside and population.temper(_REACH)):
+        return None
+    target = ChainTarget(space, row, log_likelihood, constraints, coordinates).completed()
+    narrowed = AdaptivePopulation(target, wider.inward(population.points.u), rng)
+    narrowed.log_mass = population.log_mass
+    return SmcRun.of(narrowed)
+
+
+def spreads_of(space: Space, roots: Sequence[Node]) -> Floats:
+    """All axes are widened where they are few, and otherwise those that can cause a jump."""
     if space.dimension <= _FEW_AXES:
         return np.full(space.dimension, _SPREAD)
     switches = [part.args[0] for part in random_nodes(roots) if part.op == "if"]
-    jumping = [variable for variable in variables_in(roots) if _has_steps(variable.args[0])]
-    axes = list(dict.fromkeys(space.layout.axis_of[each.data] for each in [*jumping, *variables_in(switches)]))
+    jumping = [variable for variable in variables_in(roots) if _has_steps(variable.distribution)]
+    axes = list(dict.fromkeys(space.layout.axis_of[drawn.identity] for drawn in [*jumping, *variables_in(switches)]))
     spreads = np.ones(space.dimension)
     spreads[axes[:_MOST_AXES]] = _SPREAD
-    return spreads if axes else None
+    return spreads
 
 
 def _has_steps(distribution: Node) -> bool:
     return is_discrete(distribution) or distribution.data.family == "mixture"
-
-
-def anneal(target: Target, row: int, rng: np.random.Generator, size: int, least_log_mass: float) -> Patch | None:
-    population = Population(target, row, rng, rng.standard_normal((target.dimension, size)))
-    population.reach = _REACH
-    is_inside = all(population.restrict(index, least_log_mass) for index in range(len(target.constraints)))
-    return patch_of(population) if is_inside and population.temper() else None
-
-
-def is_covered(patch: Patch, density: Density) -> bool:
-    shortfalls = density.log_ratio(patch.u) - patch.density.log_ratio(patch.u)
-    return bool(np.quantile(shortfalls, 0.995) < 3 and shortfalls.max() < 6)
-
-
-def blend_of(patches: Sequence[Patch]) -> Density:
-    """The masses are rough, so the lighter patches get more than their share."""
-    heaviest = max(patch.log_mass for patch in patches)
-    return blend([(patch.density, max(np.exp(0.6 * (patch.log_mass - heaviest)), 0.03)) for patch in patches])

@@ -12,20 +12,20 @@ _BINS = round(2 * _REACH / _BIN)
 _NEVER = -1e4
 
 
-class Crowd(NamedTuple):
+class SharedMarginal(NamedTuple):
     """Axes that share one histogram, which can have any shape because all of them supply its points."""
 
     axes: Ints
     chances: Floats
 
     @staticmethod
-    def fitted(axes: Ints, u: Floats, weights: Floats, effective: float) -> "Crowd":
+    def fitted(axes: Ints, u: Floats, weights: Floats, effective: float) -> "SharedMarginal":
         bins = np.clip(_bins(u[axes]), 1, _BINS) - 1
         chances = np.bincount(bins.ravel(), np.tile(weights, len(axes)), _BINS)
         # The tails hold too few points to go by, so a few of a wider normal distribution are added.
         wide = np.exp(log_phi(((np.arange(_BINS) + 0.5) * _BIN - _REACH) / 1.5))
         chances = chances * (effective * len(axes) / chances.sum()) + 0.1 * effective * wide / wide.sum()
-        return Crowd(axes, chances / chances.sum())
+        return SharedMarginal(axes, chances / chances.sum())
 
     def apply(self, points: Floats, rng: np.random.Generator) -> None:
         """To points that are rows here."""

@@ -1,146 +1,191 @@
-"""Subset simulation (Au and Beck 2001): a population that moves level by level to where the event holds.
+"""Markov chains on a density within limits, and the two kinds of move that keep such a density.
 
-The levels are those of a score, which is minus infinity wherever the event holds, so they are nested around it
-however poor a guide the score is. Chains move by conditional sampling (Papaioannou et al. 2015), which keeps the
-standard normal distribution in any dimension.
+Conditional sampling (Papaioannou et al. 2015) is quick, and serves wherever the density is nearly the standard normal
+one. Moves under a fitted mixture cost several times as much, and follow any shape.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...lang.arrays import Bools, Floats
+from ...lang.arrays import Bools, Floats, Ints
+from ...lang.graph.build import ZERO
 from ...lang.graph.node import Node
-from ..model.limit_state import Target
-from .clusters import Cloud
+from ..model.space import Space
+from .clustering import Cloud
+from .mixture import Mixture
+from .reparameterisation import PLAIN, Coordinates
 
-Score = Callable[[Floats], Floats]
-
-_KEPT = 0.1
-_ACCEPTED = 0.4
-_MOST_STALLS = 3
-_MIXING_NUMBERS = 1500
+STATES_IN_A_CHAIN = 10
+_ACCEPTED = 0.4  # The share of moves that a chain aims to accept.
 _MOST_ROTATED = 16  # Dimensions.
+_KIND_SHARES = (0.2, 0.65)  # Cumulative: see `move_under_mixture`.
+_TRAVELLED = 1.2  # The mean squared step, summed over moves, at which points have left their places.
 
 
-class Level(NamedTuple):
-    threshold: float
-    # A chain's moves have the standard deviations `spread * widths`, along `directions` if there are any.
+class Constraint(NamedTuple):
+    """Its score is minus infinity where the condition holds, and elsewhere the least of the scaled margins.
+
+    So the levels of the score are nested around the condition, however poor a guide the margins are.
+    """
+
+    condition: Node
+    margins: Sequence[Node]
+    undefined_holds: bool = False
+    scales: Floats | float = 1.0
+
+
+class Points(NamedTuple):
+    u: Floats  # (dimension, n)
+    log_likelihood: Floats  # (n,)
+    scores: Floats  # (constraints, n)
+
+    @property
+    def size(self) -> int:
+        return len(self.log_likelihood)
+
+    def take(self, chosen: Ints | Bools) -> "Points":
+        return Points(self.u[:, chosen], self.log_likelihood[chosen], self.scores[:, chosen])
+
+    def where(self, chosen: Bools, others: "Points") -> "Points":
+        return Points(*(np.where(chosen, own, other) for own, other in zip(self, others, strict=True)))
+
+    @staticmethod
+    def joined(parts: Sequence["Points"]) -> "Points":
+        return Points(*(np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True)))
+
+
+class ChainTarget:
+    """The standard normal density, times the likelihood to some `power`, where each score is within its threshold."""
+
+    def __init__(
+        self, space: Space, row: int, log_likelihood: Node, constraints: Sequence[Constraint], coordinates: Coordinates
+    ) -> None:
+        self.dimension, self.row, self.constraints, self.coordinates = space.dimension, row, constraints, coordinates
+        self.power, self.thresholds = 0.0, np.full(len(constraints), np.inf)
+        self._is_flat = log_likelihood is ZERO and coordinates is PLAIN
+        guides = [node for constraint in constraints for node in (constraint.condition, *constraint.margins)]
+        self._function = space.function([log_likelihood, *guides])
+
+    def completed(self) -> "ChainTarget":
+        """Itself, with the whole likelihood and every condition brought in."""
+        self.power, self.thresholds[:] = 1.0, -np.inf
+        return self
+
+    def at(self, u: Floats) -> Points:
+        placed, log_factor = self.coordinates.place(u)
+        values = iter(self._function.values(placed, self.row))
+        log_likelihood, scores = next(values), np.empty((len(self.constraints), u.shape[1]))
+        if not self._is_flat:
+            log_likelihood = np.fmax(log_likelihood + log_factor, -np.inf)
+            log_likelihood[log_likelihood == np.inf] = -np.inf
+        for score, constraint in zip(scores, self.constraints, strict=True):
+            truth, least, *others = (next(values) for _ in range(1 + len(constraint.margins)))
+            if others:
+                least = np.fmin.reduce(np.array([least, *others]) / np.reshape(constraint.scales, (-1, 1)))
+            np.fmin(np.maximum(least, -1e300), 1e300, out=score)
+            score[truth != 0 if constraint.undefined_holds else truth == 1] = -np.inf
+        return Points(u, log_likelihood, scores)
+
+    def admits(self, points: Points) -> Bools:
+        inside = (points.scores <= self.thresholds[:, np.newaxis]).all(axis=0)
+        return np.asarray(inside & np.isfinite(points.log_likelihood) if self.power and not self._is_flat else inside)
+
+    def accepts(self, trial: Points, points: Points, rng: np.random.Generator, gain: Floats | None = None) -> Bools:
+        """The Metropolis-Hastings test. `gain` is for a move that does not keep the standard normal density."""
+        if self.power and not self._is_flat:
+            gain = self.power * (trial.log_likelihood - points.log_likelihood) + (0.0 if gain is None else gain)
+        return (
+            self.admits(trial) if gain is None else self.admits(trial) & (-rng.standard_exponential(len(gain)) < gain)
+        )
+
+
+class Step(NamedTuple):
+    """Conditional sampling moves by `spread * widths` standard deviations, along `directions` if there are any."""
+
     spread: float
     widths: Floats
     directions: Floats | None
 
-
-class Descent(NamedTuple):
-    probability: float  # Of the event where there are hits; otherwise a rough bound.
-    hits: Floats
-    levels: list[Level]
-
-
-def score_of(target: Target, margins: Sequence[Node], row: int, scales: Floats | float = 1.0) -> Score:
-    """The least of the margins, each over its scale."""
-    function = target.space.function([target.event, *margins])
-    divisors = np.reshape(scales, (-1, 1))
-
-    def score(u: Floats) -> Floats:
-        truth, *values = function.values(u, row)
-        least = values[0] if len(values) == 1 else np.fmin.reduce(np.array(values) / divisors)
-        return np.where(truth != 0, -np.inf, np.fmin(np.maximum(least, -1e300), 1e300))
-
-    return score
+    @staticmethod
+    def fitted(spread: float, before: Floats, seeds: Floats) -> "Step":
+        """As wide as the seeds are in each direction. The points `before` have a say, in case the seeds are few."""
+        weights = np.repeat([0.01 if seeds.shape[1] > 20 else 1.0, 1.0], [before.shape[1], seeds.shape[1]])
+        deviations = Cloud(np.hstack([before, seeds]), weights).deviations
+        if len(seeds) > _MOST_ROTATED:
+            variances, directions = np.square(deviations).sum(axis=1), None
+        else:
+            variances, directions = np.linalg.eigh(deviations @ deviations.T)
+        # Only a marked narrowness is trusted: chains that have not mixed look narrow too.
+        return Step(spread, np.sqrt(np.clip(4 * variances, 1e-24, 1)), directions)
 
 
-def descend(score: Score, u: Floats, rng: np.random.Generator, smallest: float) -> Descent:
-    """From the prior samples `u`, choosing each level so that a tenth of the population lies within it."""
-    size, scores = u.shape[1], score(u)
-    probability, spread, stalls = 1.0, 0.8, 0
-    levels: list[Level] = []
-    while probability > smallest and stalls < _MOST_STALLS:
-        threshold = _next_threshold(scores)
-        if threshold == -np.inf:
-            break
-        within = scores <= threshold
-        stalls = stalls + 1 if within.all() else 0
-        probability *= float(within.mean())
-        level = Level(threshold, spread, *_shape(u, within))
-        u, scores, spread = _spread_out(score, u[:, within], scores[within], size, level, rng, adapt=True)
-        levels.append(level._replace(spread=spread))
-    hit = scores == -np.inf
-    if not hit.any():
-        return Descent(probability * 3 / _KEPT / size, u[:, hit], levels)
-    last = Level(-np.inf, spread, *_shape(u, hit))
-    # The hits descend from few ancestors. In many dimensions they look like clusters until the chains have mixed.
-    thinning = int(np.clip(1 / spread**2, 1, min(len(u) // 4, _MIXING_NUMBERS // len(u)) or 1))
-    hits = _spread_out(score, u[:, hit], scores[hit], 2 * size, last, rng, adapt=True, thinning=thinning)[0]
-    return Descent(probability * float(hit.mean()), hits, levels)
-
-
-def descend_by(levels: Sequence[Level], score: Score, u: Floats, rng: np.random.Generator) -> Descent:
-    """With levels that were chosen beforehand, the probability has no bias."""
-    size, scores, probability = u.shape[1], score(u), 1.0
-    for level in levels:
-        within = scores <= level.threshold
-        probability *= float(within.mean())
-        if not probability:
-            break
-        u, scores, _ = _spread_out(score, u[:, within], scores[within], size, level, rng, adapt=False)
-    hit = scores == -np.inf
-    return Descent(probability * float(hit.mean()), u[:, hit], list(levels))
-
-
-def _next_threshold(scores: Floats) -> float:
-    """Where most of the population is on one plateau, the level lies just below it."""
-    kept = int(_KEPT * len(scores))
-    threshold = float(np.partition(scores, kept - 1)[kept - 1])
-    below = scores[scores < threshold]
-    return float(below.max()) if len(below) and np.mean(scores <= threshold) > 0.7 else threshold
-
-
-def _shape(u: Floats, within: Bools) -> tuple[Floats, Floats | None]:
-    """How wide the level is in each direction. The whole population has a say, in case few points are within."""
-    weights = np.where(within, 1.0, 0.1 * _KEPT if np.count_nonzero(within) > 20 else 1.0)
-    deviations = Cloud(u, weights).centred()[1]
-    if len(u) > _MOST_ROTATED:
-        variances, directions = np.square(deviations).sum(axis=1), None
-    else:
-        variances, directions = np.linalg.eigh(deviations @ deviations.T)
-    # Only a marked narrowness is trusted: chains that have not mixed look narrow too.
-    return np.sqrt(np.clip(4 * variances, 1e-24, 1)), directions
-
-
-def _spread_out(
-    score: Score,
-    u: Floats,
-    scores: Floats,
+def sample_conditionally(
+    target: ChainTarget,
+    seeds: Points,
     size: int,
-    level: Level,
+    step: Step,
     rng: np.random.Generator,
     *,
     adapt: bool,
     thinning: int = 1,
-) -> tuple[Floats, Floats, float]:
-    """`size` points within the level: the states of chains that start from the given points, each equally often."""
-    threshold, spread, widths, directions = level
-    steps = round(1 / _KEPT)
-    chains = size // steps
-    chosen = ((rng.random() + np.arange(chains)) * (len(scores) / chains)).astype(np.int64)
-    u, scores = np.ascontiguousarray(u[:, chosen]), scores[chosen]
-    states, state_scores = np.empty((len(u), steps, chains)), np.empty((steps, chains))
+) -> tuple[Points, Step]:
+    """`size` points: the states of chains that start from the seeds, each equally often. Also the adapted step."""
+    (spread, widths, directions), chains = step, size // STATES_IN_A_CHAIN
+    points, states = seeds.take(resample(np.ones(seeds.size), chains, rng)), []
     is_even = bool((widths == 1).all())
-    for step in range(steps * thinning):
+    turn = None if is_even else directions
+    for number in range(1, STATES_IN_A_CHAIN * thinning + 1):
         # Moves of several lengths serve regions that are thin in one place and wide in another.
         spreads = np.minimum(spread * np.exp(0.5 * rng.standard_normal(chains)), 1.0)
         spreads = spreads if is_even else spreads * widths[:, np.newaxis]
-        turn = None if is_even else directions
-        trial = np.sqrt(1 - spreads * spreads) * (u if turn is None else turn.T @ u)
-        trial += spreads * rng.standard_normal(u.shape)
-        trial = trial if turn is None else turn @ trial
-        trial_scores = score(trial)
-        accepted = trial_scores <= threshold
-        u, scores = np.where(accepted, trial, u), np.where(accepted, trial_scores, scores)
-        states[:, step // thinning], state_scores[step // thinning] = u, scores
+        u = np.sqrt(1 - spreads * spreads) * (points.u if turn is None else turn.T @ points.u)
+        u += spreads * rng.standard_normal(u.shape)
+        trial = target.at(u if turn is None else turn @ u)
+        accepted = target.accepts(trial, points, rng)
+        points = trial.where(accepted, points)
+        if number % thinning == 0:
+            states.append(points)
         if adapt:
             spread = min(1.0, spread * math.exp(np.count_nonzero(accepted) / chains - _ACCEPTED))
-    return states.reshape(len(u), -1), state_scores.ravel(), spread
+    return Points.joined(states), step._replace(spread=spread)
+
+
+def move_under_mixture(
+    target: ChainTarget, points: Points, density: Mixture, step_sizes: Floats, rng: np.random.Generator, most: int
+) -> Points:
+    """Up to `most` moves of each point, of three kinds, whose `step_sizes` are adapted in place.
+
+    Steps under the standard normal density work where the fit is poor, steps under the fitted one where the target is
+    narrow, and independent draws from it carry points between peaks.
+    """
+    n, parts, travelled = points.size, density.log_parts(points.u), 0.0
+    ratio = density.log_ratio_from(parts)
+    for _ in range(most):
+        kinds = np.searchsorted(_KIND_SHARES, rng.random(n))
+        plain, local, far = (np.flatnonzero(kinds == kind) for kind in range(3))
+        sizes = np.minimum(step_sizes[kinds] * np.exp(rng.uniform(-1, 0.5, n) * (kinds < 2)), 1.0)
+        u, noise = np.empty_like(points.u), rng.standard_normal((len(points.u), len(plain)))
+        u[:, plain] = np.sqrt(1 - sizes[plain] ** 2) * points.u[:, plain] + sizes[plain] * noise
+        u[:, local] = density.step(rng, points.u[:, local], parts[:, local], sizes[local])
+        u[:, rng.permutation(far)] = density.sample(rng, len(far))
+        trial, trial_parts = target.at(u), density.log_parts(u)
+        trial_ratio = density.log_ratio_from(trial_parts)
+        accepted = target.accepts(trial, points, rng, np.where(kinds == 0, 0.0, trial_ratio - ratio))
+        points = trial.where(accepted, points)
+        parts, ratio = np.where(accepted, trial_parts, parts), np.where(accepted, trial_ratio, ratio)
+        rates = np.array([accepted[plain].mean(), accepted[local].mean()])
+        step_sizes[:2] = np.clip(step_sizes[:2] * np.exp(2 * (rates - _ACCEPTED)), 1e-6, 1.5)
+        travelled += float(np.mean(accepted * sizes**2))
+        if travelled > _TRAVELLED:
+            break
+    return points
+
+
+def resample(weights: Floats, size: int, rng: np.random.Generator) -> Ints:
+    """Systematic resampling."""
+    reach = np.cumsum(weights)
+    chosen: Ints = np.searchsorted(reach, (np.arange(size) + rng.random()) / size * reach[-1])
+    return np.minimum(chosen, len(reach) - 1)

@@ -1,162 +1,248 @@
-"""Explores a failure region, and builds from what it finds a density from which to sample it.
+"""Explores where an event holds within a problem, and builds from what it finds a proposal for that region.
 
-The density is a mixture. Its *guards* are wide, cover all that exploring found, and keep a
-fixed share whatever happens. The other parts are close fits. Each round tries the parts on fresh samples, shares the
-rest among them so that the variance is least, and fits new ones (as in the cross-entropy method) while that pays.
+The strategies cover for one another: design points and wide probes, a subset population for each mode, and, given
+evidence, annealing from afar. The proposal is a mixture. Its *guards* are wide, cover all that was found, and keep a
+fixed share whatever happens. The other components are close fits. Each round tries them on fresh samples, shares the
+rest among them so that the variance is least, and fits new ones (the cross-entropy method) while that pays.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...lang.arrays import Floats
+from ...lang.graph.build import apply
 from ...lang.graph.node import Node
-from ..model.limit_state import Target
+from ..analysis.margins import margin_of
+from ..model.limit_state import LimitState
+from ..model.observations import operands_of
 from ..numerics.special import log_ndtr
 from ..numerics.streams import generator
 from ..search.anchors import find_anchors, walk_inward
 from ..search.design_points import length
-from .chains import Descent, descend, score_of
-from .clusters import Cloud, fit_kindred, fit_parts
-from .mixture import Gaussian, Group, Mixture, blend
+from .annealing import anneal, spreads_of
+from .chains import Constraint
+from .clustering import Cloud
+from .fitting import fit_between_anchors, fit_mixture, levelled
+from .mixture import Mixture, blend
+from .problem import Problem
+from .reparameterisation import Standardised
+from .smc import free_form
 
-_POPULATION = 1000
-_MOST_POPULATIONS = 6
-_SMALLEST_BY_POPULATION = 1e-30
-_NEGLIGIBLE_MODE = 1e-5
-_CHAIN_INDEPENDENCE = 0.1
-_ROUND = 3000
-_MOST_ROUNDS = 10
-_ROUNDS_WORTH_SAVING = 12
+_MOST_POPULATIONS, _MOST_ANNEALED = 6, 4
+_SMALLEST = 1e-30  # The probability to which a population is followed; its root where moves are costly.
+_NEGLIGIBLE_MODE = 1e-5  # Beside the likeliest.
+_ROUND, _MOST_ROUNDS = 3000, 10
+_LARGEST_ROUND, _NUMBERS_IN_A_ROUND = 100_000, 1_000_000
+_ROUNDS_WORTH_SAVING = 12  # Adapting ends once the estimate itself costs no more.
 _POINTS_TO_FIT = 5000
 _GUARDED = 0.25
-_LEAST_EFFECTIVE, _WANTED_EFFECTIVE = 40, 400
-_LARGEST_ROUND, _NUMBERS_IN_A_ROUND = 100_000, 1_000_000
+_LEAST_EFFECTIVE, _WANTED_EFFECTIVE = 40, 400  # Hits in a round: to judge a proposal by, and to fit the next.
+_ROUGHLY = 0.1  # The precision to adapt for, where the event is only one of several to be sampled.
 
 
-class Trial(NamedTuple):
-    proposal: Mixture
-    variance: float  # Of one sample, over the square of the probability.
+class SubsetRun(NamedTuple):
+    probability: float  # Roughly; a bound where there are no hits.
+    hits: Cloud | None = None
+    fit: Mixture | None = None  # Made without every other hit, so that those can judge it.
+
+
+class Aim(NamedTuple):
+    proposal: Mixture | None  # None where no point of the event was found.
+    probability: float  # Roughly; a bound where it was not found.
+
+
+def explore(problem: Problem, event: Node) -> Aim:
+    exploration = Exploration(problem, event)
+    if exploration.found_nothing:
+        return Aim(None, exploration.probability)
+    proposal = exploration.adapted(_ROUGHLY)
+    return Aim(proposal if exploration.has_hits else None, exploration.probability)
+
+
+def guarded(problem: Problem, cloud: Cloud) -> Mixture:
+    """A proposal for the region of these points, without adapting it."""
+    fit = fit_mixture(cloud, rough=True)
+    return blend([(1 - _GUARDED, fit), (0.8 * _GUARDED, _widened(fit)), (0.2 * _GUARDED, problem.defence(fit))])
 
 
 class Exploration:
-    def __init__(self, target: Target, row: int) -> None:
-        self.target, self.row, self._stream = target, row, target.task.stream
-        self._anchors = find_anchors(target, row, generator(self._stream, "anchors")).u
-        self.descents = self._descend()
-        self.reached = [descent for descent in self.descents if descent.hits.size]
-        # Every other chain is kept out of the fits, to judge them by.
-        self._chains = [Cloud(each.hits[:, ::2], np.ones(_POPULATION), _CHAIN_INDEPENDENCE) for each in self.reached]
-        self._chain_shares = _levelled(np.array([each.probability for each in self.reached]))
-        self._first_fits = [fit_parts(chain) for chain in self._chains]
-        self._clouds: list[Cloud] = []
+    def __init__(self, problem: Problem, event: Node) -> None:
+        self.problem, self.row, self._stream = problem, problem.row, problem.task.stream
+        self.limit_state = LimitState(event, problem.space)
+        self._guide = self.limit_state if problem.is_prior else self._linearised()
+        self._anchors = find_anchors(self._guide, self.row, generator(self._stream, "anchors")).u
+        self._by_mode = self._subset_runs()
+        self._runs = [run for run in self._by_mode if run.hits]
+        self._runs += self._annealed_runs()
+        self._shares = levelled(np.array([run.probability for run in self._runs]))
+        self._first_fits = blend(
+            (share, run.fit) for share, run in zip(self._shares, self._runs, strict=True) if run.fit
+        )
+        self._rounds: list[Cloud] = []
+        self.probability = max((run.probability for run in self._runs or self._by_mode), default=0.0)
 
     @property
     def found_nothing(self) -> bool:
-        return not (self.reached or self._anchors.size)
+        return not (self._runs or self._anchors.size)
+
+    @property
+    def has_hits(self) -> bool:
+        return bool(self._runs or self._rounds)
 
     @property
     def live_margins(self) -> Sequence[Node]:
         """Those of the modes that may lead to failure."""
-        modes = self.target.mode_margins
-        if len(self.descents) != len(modes) or not self.reached:
+        modes = self.limit_state.mode_margins
+        if len(self._by_mode) != len(modes) or not self._runs:
             return modes
-        least = _NEGLIGIBLE_MODE * max(each.probability for each in self.reached)
-        return [
-            mode
-            for mode, descent in zip(modes, self.descents, strict=True)
-            if descent.hits.size and descent.probability > least
-        ]
+        least = _NEGLIGIBLE_MODE * max(run.probability for run in self._runs)
+        return [mode for mode, run in zip(modes, self._by_mode, strict=True) if run.hits and run.probability > least]
 
-    def _descend(self) -> list[Descent]:
-        """A population for each mode, since one that follows them all can be led away by the first that it meets."""
-        target, modes = self.target, self.target.mode_margins
+    def _linearised(self) -> LimitState:
+        """The event and the observed ones, in the problem's coordinates as they are around its centre."""
+        problem, steps = self.problem, np.eye(self.problem.dimension)
+        origin, ahead, behind = (problem.coordinates.place(v)[0] for v in (0 * steps[:, :1], steps, -steps))
+        event = apply("and", self.limit_state.event, problem.seen.event)
+        return LimitState(event, problem.space.seen_from(origin, (ahead - behind) / 2))
+
+    def _subset_runs(self) -> list[SubsetRun]:
+        """One for each mode, since one that follows them all can be led away by the first that it meets."""
+        problem, modes = self.problem, self.limit_state.mode_margins
         nearest = length(self._anchors).min(initial=np.inf)
-        if np.isfinite(nearest) and (3 * target.dimension - nearest**2) / 2 < np.log(_SMALLEST_BY_POPULATION):
+        if problem.is_prior and np.isfinite(nearest) and (3 * problem.dimension - nearest**2) / 2 < np.log(_SMALLEST):
             return []
-        descents: list[Descent] = []
+        runs: list[SubsetRun] = []
         for number, margins in enumerate([[mode] for mode in modes] if len(modes) <= _MOST_POPULATIONS else [modes]):
-            rng = generator(self._stream, "population", number)
-            start = rng.standard_normal((target.dimension, _POPULATION))
-            known = max((descent.probability for descent in descents if descent.hits.size), default=0.0)
-            smallest = max(_SMALLEST_BY_POPULATION, _NEGLIGIBLE_MODE * known)
-            descents.append(descend(score_of(target, margins, self.row), start, rng, smallest))
-        return descents
+            constraint = Constraint(self.limit_state.event, margins, undefined_holds=True)
+            population = problem.population(constraint, generator(self._stream, "population", number))
+            known = max((run.probability for run in runs if run.hits), default=0.0)
+            smallest = max(_SMALLEST if problem.is_nearly_normal else _SMALLEST**0.5, _NEGLIGIBLE_MODE * known)
+            if population.restrict(-1, np.log(smallest)):
+                hits = population.cloud
+                fit = fit_mixture(hits if hits.is_free_form else hits.take(np.arange(hits.u.shape[1]) % 2 == 0))
+                runs.append(SubsetRun(float(np.exp(population.log_mass)), hits, fit))
+            else:
+                runs.append(SubsetRun(population.bound))
+        return runs
+
+    def _annealed_runs(self) -> list[SubsetRun]:
+        """The event may lie on a peak too faint for the posterior's points to show. So the evidence comes last here."""
+        problem, posterior, coordinates = self.problem, self.problem.posterior, self.problem.coordinates
+        if not posterior or (self._runs and problem.task.coarseness > 1):  # One way will do to look for a bracket.
+            return []
+        assert isinstance(coordinates, Standardised)
+        space, event, runs = problem.space, self.limit_state.event, []
+        known = _widened(blend((1.0, run.fit) for run in self._runs if run.fit))
+        least = _NEGLIGIBLE_MODE * max((run.probability for run in self._runs), default=0.0)
+        branches, spreads = operands_of("or", event), spreads_of(space, [event, *problem.seen.evidence])
+        for number, branch in enumerate(branches if len(branches) <= _MOST_ANNEALED else [event]):
+            constraints = [Constraint(branch, [margin_of(space.rewritten(branch))], True), *problem.constraints]
+            rng, depth = generator(self._stream, "annealing", number), posterior.log_event_mass - 50
+            run = anneal(
+                space, self.row, problem.seen.log_likelihood, constraints, coordinates.inner, rng, spreads, depth
+            )
+            if run is None or (probability := float(np.exp(min(run.log_mass - posterior.log_mass, 0)))) <= least:
+                continue
+            fit = run.density.with_parts(part.relative_to(coordinates.frame) for part in run.density.parts)
+            run = run._replace(u=coordinates.outward(run.u), density=fit)
+            if not (known.parts and problem.is_nearly_normal and run.is_covered_by(known)):
+                runs.append(SubsetRun(probability, free_form(run.u), fit))
+        return runs
 
     def adapted(self, precision: float, attempt: int = 0) -> Mixture:
-        size = _ROUND * (1 + min(self.target.dimension, 120) // 60)
-        largest_size = max(size, min(_LARGEST_ROUND, _NUMBERS_IN_A_ROUND // self.target.dimension))
-        fits: list[Group] = [(share, *fit) for share, fit in zip(self._chain_shares, self._first_fits, strict=True)]
-        best, latest, idle = None, None, 0
+        dimension = self.problem.dimension
+        size = _ROUND * (1 + min(dimension, 120) // 60)
+        largest_size = max(size, min(_LARGEST_ROUND, _NUMBERS_IN_A_ROUND // dimension))
+        best: _Tried | None = None
+        latest, idle = best, 0
         for number in range(_MOST_ROUNDS):
-            if self._clouds:
-                fits = [(1.0, *fit_parts(self._pooled())), *([(1.0, *_leading(latest.proposal))] if latest else [])]
-            guards = self._guards(fits)
-            proposal = blend([(0.4, guards.parts, guards.shares), *_scaled(fits, 0.6)])
-            u = proposal.sample(generator(self._stream, "adapt", attempt, number), size)
-            u = u[:, self.target.hits(u, self.row)]
+            fit = fit_mixture(self._pooled()) if self._rounds else Mixture([])
+            guards = self._guards(fit)
+            fits = blend([(1.0, fit), (1.0, latest.proposal.leading(32))]) if latest else fit if fit.parts else None
+            proposal = blend([(0.4, guards), (0.6, fits or self._first_fits)])
+            v, log_likelihood = self._hits(proposal.sample(generator(self._stream, "adapt", attempt, number), size))
             effective = 1.0
-            if u.size:
-                self._clouds.append(Cloud.weighted(u, proposal.log_weights(u)))
-                effective, latest = self._clouds[-1].effective, _with_best_shares(proposal, guards, u, size)
+            if v.size:
+                log_weights = proposal.log_ratio(v) + log_likelihood
+                self._rounds.append(Cloud.weighted(v, log_weights))
+                effective, latest = (
+                    self._rounds[-1].effective,
+                    _with_best_shares(proposal, guards, v, log_likelihood, size),
+                )
+                self.probability = float(np.exp(np.logaddexp.reduce(log_weights))) / size
             if latest and effective >= _LEAST_EFFECTIVE:
                 idle = idle + 1 if best and latest.variance > 0.8 * best.variance else 0
                 best = latest if best is None or latest.variance < 1.2 * best.variance else best
                 if idle == 2 or best.variance / precision**2 < _ROUNDS_WORTH_SAVING * size:
                     break
-            elif size == largest_size and not u.size:
+            elif size == largest_size and not v.size:
                 break
             size = int(min(largest_size, size * np.clip(_WANTED_EFFECTIVE / effective, 1, 3)))
         return best.proposal if best else proposal
 
-    def _guards(self, fits: list[Group]) -> Mixture:
+    def _hits(self, v: Floats) -> tuple[Floats, Floats]:
+        """The points at which the event and the evidence can hold, and their log-likelihoods."""
+        u, logs, _ = self.problem.likelihood(v)
+        is_hit = self.limit_state.hits(u, self.row) & (logs > -np.inf)
+        return v[:, is_hit], logs[is_hit]
+
+    def _guards(self, fit: Mixture) -> Mixture:
         logs = log_ndtr(-length(self._anchors))
-        masses = np.exp(logs - logs.max(initial=-np.inf))
-        groups: list[Group] = [(share, *fit) for share, fit in zip(self._chain_shares, self._first_fits, strict=True)]
-        groups += fits[:1] if self._clouds else []
-        widened = [(share, [part.widened() for part in parts], inner) for share, parts, inner in _scaled(groups, 0.45)]
-        for share, parts, inner in _scaled(groups, 0.45):
-            loose = [(part, own) for each, own in zip(parts, inner, strict=True) if (part := each.loosened())]
-            widened.append((share, [part for part, _ in loose], np.array([own for _, own in loose])))
-        anchored = (0.5, [Gaussian.around(each) for each in self._anchors.T], _levelled(masses))
-        kindred = fit_kindred(self._anchors, _levelled(masses))
-        prior = (0.05, [Gaussian.around(np.zeros(self.target.dimension))], np.ones(1))
-        return blend([anchored, (0.3, kindred, np.ones(len(kindred))), *widened, prior])
+        shares = levelled(np.exp(logs - logs.max(initial=-np.inf)))
+        anchored = Mixture([self.problem.around(anchor) for anchor in self._anchors.T], shares)
+        fits = blend([(1.0, self._first_fits), (1.0, fit)])
+        loosened = fits.with_parts(part.loosened() for part in fits.parts)
+        defence = self.problem.defence(fits if fits.parts else anchored)
+        between = fit_between_anchors(self._anchors, shares)
+        wide = 0.05 if self.problem.is_prior else 0.3
+        return blend([(0.5, anchored), (0.3, between), (0.45, _widened(fits)), (0.45, loosened), (wide, defence)])
 
     def _pooled(self) -> Cloud:
         """All hits so far. Each lot counts by its effective number of points."""
-        clouds = self._chains + self._clouds
-        counts = [cloud.effective for cloud in self._clouds]
+        chains = [run.hits.take(np.arange(run.hits.u.shape[1]) % 2 == 0) for run in self._runs if run.hits]
+        counts = [cloud.effective for cloud in self._rounds]
         # Chains may be far from independent, so they never outweigh the fresh samples.
-        counts = [*(self._chain_shares * min(_POPULATION * _CHAIN_INDEPENDENCE, sum(counts))), *counts]
-        weights = np.concatenate(
-            [cloud.weights * (n / cloud.weights.sum()) for n, cloud in zip(counts, clouds, strict=True)]
-        )
+        counts = [*(self._shares * min(sum(counts), max((cloud.effective for cloud in chains), default=0))), *counts]
+        clouds = chains + self._rounds
+        weights = np.concatenate([cloud.shares * count for count, cloud in zip(counts, clouds, strict=True)])
         # Light points are thinned out, and those that stay stand for them.
         least = sum(counts) / _POINTS_TO_FIT
         stays = np.diff(np.floor(np.cumsum(np.minimum(weights / least, 1))), prepend=0) > 0
         pooled = Cloud(np.hstack([cloud.u for cloud in clouds])[:, stays], np.maximum(weights, least)[stays])
-        return pooled._replace(independence=min(1.0, sum(counts) / pooled.effective))
+        independence = min(1.0, sum(counts) / pooled.effective)
+        return replace(pooled, independence=independence, is_free_form=not self.problem.is_nearly_normal)
 
     def neglected(self, proposal: Mixture, log_heaviest: float) -> tuple[float, Floats]:
         """The probability, by the populations, of where the proposal's weights are too heavy; and points from there."""
-        heavy = [proposal.log_weights(each.hits[:, 1::2]) > log_heaviest for each in self.reached]
-        mass = sum(each.probability * float(some.mean()) for each, some in zip(self.reached, heavy, strict=True))
-        points = [each.hits[:, 1::2][:, some] for each, some in zip(self.reached, heavy, strict=True)]
-        return mass, np.hstack([self._anchors[:, :0], *points])
+        mass, points = 0.0, [self._anchors[:, :0]]
+        for run in self._runs:
+            assert run.hits
+            v = run.hits.u[:, 1::2]
+            is_heavy = proposal.log_ratio(v) + self.problem.likelihood(v).logs > log_heaviest
+            mass += run.probability * float(is_heavy.mean())
+            points.append(v[:, is_heavy])
+        return mass, np.hstack(points)
 
     def anchor_near(self, hits: Floats, attempt: int) -> None:
-        """For hits that the proposal made too little of."""
-        rng = generator(self._stream, "anchor", attempt)
-        self._anchors = np.hstack([self._anchors, walk_inward(self.target, self.row, hits, rng)])
+        """For hits that the proposal made too little of. Given evidence, a walk may lead off their peak."""
+        if self.problem.is_prior:
+            hits = walk_inward(self._guide, self.row, hits, generator(self._stream, "anchor", attempt))
+        self._anchors = np.hstack([self._anchors, hits])
 
 
-def _with_best_shares(proposal: Mixture, guards: Mixture, hits: Floats, samples: int) -> Trial:
-    """The guards are the proposal's first parts. The variance is convex in the shares (He and Owen 2014)."""
+class _Tried(NamedTuple):
+    proposal: Mixture
+    variance: float  # Of one sample, over the square of the probability.
+
+
+def _with_best_shares(proposal: Mixture, guards: Mixture, hits: Floats, log_likelihood: Floats, samples: int) -> _Tried:
+    """The guards are the proposal's first components. The variance is convex in the shares (He and Owen 2014)."""
     logs = proposal.log_parts(hits)
-    largest = logs.max(axis=0)
-    densities, units = np.exp(np.maximum(logs - largest, -100)), np.exp(np.maximum(largest.min() - largest, -100))
+    densities, log_units = np.exp(np.maximum(logs - logs.max(axis=0), -100)), log_likelihood - logs.max(axis=0)
+    units = np.exp(np.maximum(log_units - log_units.max(), -100))
     weights = units / (proposal.shares @ densities)
     fixed = np.zeros(len(proposal.parts))
     fixed[: len(guards.parts)] = _GUARDED * guards.shares
@@ -166,24 +252,9 @@ def _with_best_shares(proposal: Mixture, guards: Mixture, hits: Floats, samples:
         free *= (1 - _GUARDED) / free.sum()
     shares = fixed + np.where(free > 0.02 / len(free), free, 0)
     variance = samples * float(weights @ (units / (shares @ densities))) / float(weights.sum()) ** 2 - 1
-    return Trial(
-        Mixture([part for part, share in zip(proposal.parts, shares, strict=True) if share], shares[shares > 0]),
-        variance,
-    )
+    kept = [part for part, share in zip(proposal.parts, shares, strict=True) if share]
+    return _Tried(Mixture(kept, shares[shares > 0]), variance)
 
 
-def _leading(proposal: Mixture) -> tuple[list[Gaussian], Floats]:
-    leading = np.argsort(-proposal.shares)[:32]
-    return [proposal.parts[each] for each in leading], proposal.shares[leading]
-
-
-def _scaled(groups: list[Group], total: float) -> list[Group]:
-    whole = sum(share for share, _, _ in groups)
-    return [(total * share / whole, parts, inner) for share, parts, inner in groups]
-
-
-def _levelled(masses: Floats) -> Floats:
-    """Shares in which small parts get more than their due, since their masses are the least sure."""
-    levelled = (masses / (masses.sum() or 1.0)) ** 0.7 + 0.02 / max(1, len(masses))
-    shares: Floats = levelled / (levelled.sum() or 1.0)
-    return shares
+def _widened(fit: Mixture) -> Mixture:
+    return fit.with_parts(part.widened() for part in fit.parts)

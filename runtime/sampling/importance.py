@@ -1,148 +1,192 @@
-"""Importance sampling: the estimate from fresh samples of a proposal, with a watch on the largest weights."""
+"""Importance sampling of a probability: fresh samples of a proposal, with a watch on the largest weights.
+
+Given evidence, the sum over the hits is divided by the sum of all weights, and otherwise by the number of samples.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...lang.arrays import Bools, Floats
-from ..core.blocks import block_size, map_blocks
-from ..model.limit_state import Target
+from ...lang.arrays import Bools, Floats, Ints
+from ...lang.graph.node import Node
 from ..numerics.streams import generator
+from .clustering import Cloud
 from .exploration import Exploration
-from .findings import PRECISION, SMALLEST, Finding, Goal
 from .mixture import Mixture
+from .probability import SMALLEST, ProbabilityEstimate
+from .problem import Problem
+from .run import PRECISION, Goal, Source, run
+from .samples import Samples
+from .sums import Sums
+from .verdict import are_sound
 
-_LARGEST_BLOCK = 5000
-_MOST_WORK = 4e8  # In numbers drawn or densities worked out.
 _HEAVIEST_KEPT = 8
 _ATTEMPTS = 3
 _LEAST_HITS = 100
+_BLOCKS_TO_JUDGE = 4  # After so many, a proposal that gives no hits or one dominant weight is given up.
 # One sample with this share of the variance shows a part of the region that the proposal hardly reaches.
 _DOMINANT = 0.25
+_MOST_BLOCKS_SHOWN = 40
+_AIMED = 0.7  # Given evidence, the other samples measure the posterior as a whole.
 
 
-class Block(NamedTuple):
-    samples: int
-    hits: Floats
+class Hits(NamedTuple):
+    """Of one block: the samples at which the event holds or is undefined."""
+
+    points: Floats  # In the problem's coordinates. It has no rows where the prior's own samplers drew them.
     log_weights: Floats
     is_undefined: Bools
+    samples: int
+    weights: tuple[float, float] | None = None  # Given evidence, the sum of all weights and that of their squares.
 
 
-def weigh_block(target: Target, row: int, proposal: Mixture, rng: np.random.Generator, samples: int) -> Block:
-    u = proposal.sample(rng, samples)
-    truth = target.truth.values(u, row)[0]
-    hit = np.flatnonzero(truth != 0)
-    hits = u.take(hit, axis=1)
-    return Block(samples, hits, proposal.log_weights(hits), np.isnan(truth[hit]))
+def draw_hits(samples: Samples, rng: np.random.Generator, n: int, rows: Sequence[int]) -> list[Hits]:
+    if samples.problem.is_prior and samples.proposal is not None:  # Only the hits need a weight.
+        u = samples.proposal.sample(rng, n)
+        truth = samples.function.values(u, rows[0])[0]
+        hit = np.flatnonzero(truth != 0)
+        u = u.take(hit, axis=1)
+        return [Hits(u, samples.proposal.log_ratio(u), np.isnan(truth[hit]), n)]
+    found = []
+    for batch in samples.draw(rng, n, rows):
+        hit = np.flatnonzero(batch.values[0] != 0)
+        points = np.zeros((0, len(hit))) if batch.points is None else batch.points.take(hit, axis=1)
+        logs = np.zeros(len(hit)) if batch.weights is None else np.log(batch.weights[hit])
+        found.append(Hits(points, logs, np.isnan(batch.values[0][hit]), n, (batch.total, batch.squares)))
+    return found
 
 
-@dataclass
-class Tally:
-    """Sums of weights, in units of `exp(log_unit)` so that their squares do not underflow."""
+class HitTally:
+    """The weights of hits are in units of `exp(log_unit)`, the largest so far, so that no square underflows."""
 
-    heaviest: Floats
-    heaviest_logs: Floats
-    undefined_at: Floats
-    samples: int = 0
-    hits: int = 0
-    log_unit: float = -np.inf
-    total: float = 0.0
-    squares: float = 0.0
-    undefined: float = 0.0
+    def __init__(self, samples: Samples) -> None:
+        self._problem, self._method = samples.problem, samples.method
+        self.sums, self.samples, self.hits = Sums(np.zeros(2), np.zeros((2, 2))), 0, 0
+        self.log_unit, self.undefined = -np.inf, 0.0
+        self.heaviest = self.undefined_at = np.zeros((0 if samples.proposal is None else samples.problem.dimension, 0))
+        self._heaviest_logs = np.zeros(0)
 
-    @staticmethod
-    def empty(dimension: int) -> "Tally":
-        return Tally(np.zeros((dimension, 0)), np.zeros(0), np.zeros((dimension, 0)))
-
-    def add(self, block: Block) -> None:
-        samples, hits, logs, is_undefined = block
-        self.samples += samples
-        if not len(logs):
-            return
-        self.hits += len(logs)
-        log_unit = max(self.log_unit, float(logs.max()))
-        shrink, weights = math.exp(self.log_unit - log_unit), np.exp(logs - log_unit)
-        self.log_unit = log_unit
-        self.total = self.total * shrink + float(weights.sum())
-        self.squares = self.squares * shrink**2 + float(np.square(weights).sum())
-        self.undefined = self.undefined * shrink + float(weights[is_undefined].sum())
+    def add(self, block: Hits) -> None:
+        points, logs, is_undefined, samples, weights = block
+        log_unit = max(self.log_unit, float(logs.max(initial=-np.inf)))
+        shrink, own = math.exp(self.log_unit - log_unit) if len(logs) else 1.0, np.exp(logs - log_unit)
+        total, squares = weights or (samples, samples)
+        mixed = own @ np.exp(logs) if weights else own.sum()
+        more = Sums(np.array([total, own.sum()]), np.array([[squares, mixed], [mixed, own @ own]]))
+        self.sums, self.log_unit = self.sums.scaled(shrink) + more, log_unit
+        self.samples, self.hits = self.samples + samples, self.hits + len(logs)
+        self.undefined = self.undefined * shrink + float(own[is_undefined].sum())
         if is_undefined.any() and not self.undefined_at.size:
-            self.undefined_at = hits[:, is_undefined][:, np.argsort(-logs[is_undefined])]
-        heavy = np.argpartition(-logs, min(_HEAVIEST_KEPT, len(logs) - 1))[:_HEAVIEST_KEPT]
-        points, logs = np.hstack([self.heaviest, hits[:, heavy]]), np.append(self.heaviest_logs, logs[heavy])
+            self.undefined_at = points[:, is_undefined][:, np.argsort(-logs[is_undefined])]
+        heavy = np.argpartition(-logs, _HEAVIEST_KEPT)[:_HEAVIEST_KEPT] if len(logs) > _HEAVIEST_KEPT else slice(None)
+        points, logs = np.hstack([self.heaviest, points[:, heavy]]), np.append(self._heaviest_logs, logs[heavy])
         kept = np.argsort(-logs)[:_HEAVIEST_KEPT]
-        self.heaviest, self.heaviest_logs = points[:, kept], logs[kept]
+        self.heaviest, self._heaviest_logs = points[:, kept], logs[kept]
 
     @property
     def relative_error(self) -> float:
-        return math.sqrt(max(self.squares / self.total**2 - 1 / self.samples, 0.0)) if self.total else np.inf
+        return self.sums.error([1]) / float(self.sums.means[0]) if self.hits else np.inf
 
     @property
     def is_dominated(self) -> bool:
-        return self.squares * _DOMINANT < 1
+        return bool(self.sums.products[1, 1] * _DOMINANT < 1)
 
-    def finding(self, is_opposite: bool) -> Finding:
-        unit = math.exp(self.log_unit) / self.samples
-        whole, undefined = self.total * unit, self.undefined * unit
+    @property
+    def effective(self) -> float:
+        """The number of equally weighted samples of the whole problem that would be worth as much."""
+        return float(self.sums.totals[0] ** 2 / max(self.sums.products[0, 0], SMALLEST))
+
+    def estimate(self, is_opposite: bool) -> ProbabilityEstimate:
+        total, method = float(self.sums.totals[0]), self._method
+        unit = math.exp(self.log_unit) / total if self.hits else 0.0
+        whole, undefined = float(self.sums.totals[1]) * unit, self.undefined * unit
         if whole < SMALLEST:
-            bound = SMALLEST if self.hits else min(3 / self.samples, 0.5)
-            return Finding("importance", bound, 0.0, self.samples, is_opposite, is_bound=True)
-        probability = min(1.0, max(whole - undefined, 0.0) if is_opposite else whole)
-        error = whole * self.relative_error
-        return Finding("importance", probability, error, self.samples, is_opposite, False, undefined, self.undefined_at)
+            bound = SMALLEST if self.hits else 3 / max(self.effective, 1)
+            found = ProbabilityEstimate.bounded(method, bound, self.samples, is_opposite)
+        else:
+            probability = min(1.0, max(whole - undefined, 0.0) if is_opposite else whole)
+            points = self._problem.coordinates.place(self.undefined_at)[0] if self.undefined_at.size else None
+            error = whole * self.relative_error
+            found = ProbabilityEstimate(method, probability, error, self.samples, is_opposite, False, undefined, points)
+        is_sound = self._problem.is_prior or are_sound(total, self.sums.products[0, 0], self.samples, method)
+        return replace(found, is_sound=is_sound)
 
 
-def weigh(target: Target, row: int, proposal: Mixture, goal: Goal, attempt: int = 0, *, watch: bool = False) -> Tally:
-    """Samples until the goal or the limit is reached; with `watch`, only until one weight dominates."""
-    task, size = target.task, min(_LARGEST_BLOCK, block_size(target.dimension))
-    cost = target.dimension + 10 + len(proposal.parts) / 2
-    limit = goal.samples or size * math.ceil(_MOST_WORK * max(1.0, (0.01 / goal.precision) ** 2) ** 0.5 / cost / size)
+class _Tallies:
+    def __init__(self, samples: Samples, rows: Sequence[int], watch: bool) -> None:
+        self.by_row, self._watch = {row: HitTally(samples) for row in rows}, watch
+        self._enough_to_judge = math.inf if samples.proposal is None else _BLOCKS_TO_JUDGE * samples.block
 
-    def work(block: int) -> Block:
-        rng = generator(task.stream, "importance", attempt, block)
-        return weigh_block(target, row, proposal, rng, min(size, limit - block * size))
+    def add(self, block: dict[int, Hits], rows: Ints) -> None:
+        for row in rows.tolist():
+            self.by_row[row].add(block[row])
 
-    tally = Tally.empty(target.dimension)
-    while tally.samples < limit:
-        expected = tally.samples * min(1.02 * (tally.relative_error / goal.precision) ** 2, 10)
-        first = tally.samples // size
-        last = math.ceil((limit if goal.samples else min(max(expected, tally.samples + 1), limit)) / size)
-        for block in map_blocks(task, "importance sampling", range(first, last), work):
-            tally.add(block)
-            if goal.samples:
-                continue
-            if tally.relative_error <= goal.precision and tally.hits >= _LEAST_HITS and not tally.is_dominated:
-                return tally
-            if tally.samples >= 4 * size and (not tally.hits or (watch and tally.is_dominated)):
-                return tally
-    return tally
+    def relative_errors(self, rows: Ints) -> Floats:
+        return np.array([self._relative_error(self.by_row[row]) for row in rows.tolist()])
+
+    def _relative_error(self, tally: HitTally) -> float:
+        if tally.samples >= self._enough_to_judge and (not tally.hits or (self._watch and tally.is_dominated)):
+            return 0.0
+        return tally.relative_error if tally.hits >= _LEAST_HITS and not tally.is_dominated else np.inf
+
+
+def sample_hits(
+    samples: Samples, rows: Sequence[int], goal: Goal, attempt: int | str = 0, *, watch: bool = False
+) -> dict[int, HitTally]:
+    """Until the goal or the limit is reached; with `watch`, only until one weight dominates. Rows share the samples."""
+    task, tallies = samples.problem.task, _Tallies(samples, rows, watch)
+
+    def draw(block: int, n: int, wanted: Ints) -> dict[int, Hits]:
+        hits = draw_hits(samples, generator(task.stream, "importance", attempt, block), n, wanted.tolist())
+        return dict(zip(wanted.tolist(), hits, strict=True))
+
+    goal = replace(goal, most=samples.limit(max(1.0, PRECISION / goal.precision)))
+    run(Source("importance sampling", samples.block, draw), tallies, goal, task, np.array(rows, dtype=np.int64))
+    return tallies.by_row
+
+
+def sample_event(problem: Problem, event: Node, proposal: Mixture | None, goal: Goal, attempt: int | str) -> HitTally:
+    return sample_hits(Samples(problem, [event], proposal), [problem.row], goal, attempt)[problem.row]
+
+
+def weighted_hits(problem: Problem, event: Node, proposal: Mixture | None, wanted: int) -> Cloud | None:
+    """About so many points of the event, in standard normal space, that show where it holds. None if none is met."""
+    samples = Samples(problem, [event], proposal or problem.proposal())
+    blocks: list[Hits] = []
+    while len(blocks) < _MOST_BLOCKS_SHOWN and sum(len(block.log_weights) for block in blocks) < wanted:
+        rng = generator(problem.task.stream, "hits", len(blocks))
+        blocks += draw_hits(samples, rng, min(samples.block, 4 * wanted), [problem.row])
+    points, logs = (
+        np.hstack([block.points for block in blocks]),
+        np.concatenate([block.log_weights for block in blocks]),
+    )
+    return Cloud.weighted(problem.coordinates.place(points)[0], logs) if len(logs) else None
 
 
 class Attempt(NamedTuple):
-    tally: Tally
+    tally: HitTally
     proposal: Mixture
     number: int
-    is_sound: bool  # No weight dominates, and the populations found nothing of weight that the proposal neglects.
+    covers: bool  # No weight dominates, and the populations found nothing of weight that the proposal neglects.
 
 
 def sample_region(exploration: Exploration, goal: Goal) -> Attempt:
-    target, row = exploration.target, exploration.row
+    problem, row = exploration.problem, exploration.row
     for number in range(_ATTEMPTS):
-        proposal = exploration.adapted(_precision_to_adapt_for(goal), number)
-        tally = weigh(target, row, proposal, goal, number, watch=number < _ATTEMPTS - 1)
+        proposal = exploration.adapted(min(goal.precision, 0.05) if goal.samples is None else PRECISION, number)
+        proposal = proposal if problem.is_prior else problem.proposal([proposal], _AIMED)
+        samples = Samples(problem, [exploration.limit_state.event], proposal)
+        tally = sample_hits(samples, [row], goal, number, watch=number < _ATTEMPTS - 1)[row]
         if not tally.hits:
             break
         # Where one sample would move the estimate by its error, too few land for the error to show it.
-        error = tally.total * max(tally.relative_error, goal.precision / 2)
+        error = tally.sums.totals[1] * max(tally.relative_error, goal.precision / 2)
         mass, neglected = exploration.neglected(proposal, tally.log_unit + math.log(error))
-        is_neglectful = mass > 0.5 * error * math.exp(tally.log_unit) / tally.samples
-        if not is_neglectful and (goal.samples or not tally.is_dominated):
-            return Attempt(tally, proposal, number, is_sound=True)
+        is_neglectful = mass > 0.5 * error * math.exp(tally.log_unit) / tally.sums.totals[0]
+        if not is_neglectful and (goal.samples is not None or not tally.is_dominated):
+            return Attempt(tally, proposal, number, covers=True)
         exploration.anchor_near(np.hstack([tally.heaviest, neglected[:, :: 1 + neglected.shape[1] // 24]]), number)
-    return Attempt(tally, proposal, number, is_sound=False)
-
-
-def _precision_to_adapt_for(goal: Goal) -> float:
-    return min(goal.precision, 0.05) if goal.samples is None else PRECISION
+    return Attempt(tally, proposal, number, covers=False)

@@ -1,4 +1,4 @@
-"""Takes a population straight to a posterior that lies hundreds of standard deviations out, as after a wrong unit.
+"""Laplace's approximation of a posterior that lies hundreds of standard deviations out, as after a wrong unit.
 
 Tempering covers about one deviation a stage. Here Newton's method finds the peak, and its curvature a first density.
 """
@@ -7,14 +7,14 @@ import numpy as np
 
 from ...lang.arrays import Floats
 from ..model.function import RandomFunction
-from .density import Component, Density, log_sum
-from .population import Population
+from .mixture import Component, Mixture
+from .smc import AdaptivePopulation
 
 
-def leap(population: Population, log_likelihood: RandomFunction) -> bool:
+def restart_at_peak(population: AdaptivePopulation, log_likelihood: RandomFunction) -> bool:
     from scipy.optimize import minimize
 
-    row, points = population.row, population.points
+    row, points = population.target.row, population.points
 
     def depth(u: Floats) -> tuple[float, Floats]:
         value, slopes = log_likelihood.gradient(u[:, None], row)
@@ -34,12 +34,13 @@ def leap(population: Population, log_likelihood: RandomFunction) -> bool:
     scales = 1 / np.sqrt(np.maximum(stiffness, 0.1))
     if not np.all(np.abs(scales * (vectors.T @ depth(peak)[1])) < 1):
         return False
-    population.density, population.power = Density((Component(peak, vectors.T, scales),), np.ones(1)), 1.0
-    points = population.target.at(population.density.sample(population.rng, population.size), row)
-    points = points.take(population.admits(points))
-    if len(points.log_likelihood) < population.size / 50:
+    population.density = Mixture([Component(peak, np.ones(len(peak)), vectors.T, scales, is_student=True)])
+    population.target.power = 1.0
+    points = population.target.at(population.density.sample(population.rng, population.size))
+    points = points.take(population.target.admits(points))
+    if points.size < population.size / 50:
         return False
     log_weights = points.log_likelihood + population.density.log_ratio(points.u)
-    population.log_mass = float(log_sum(log_weights) - np.log(population.size))
+    population.log_mass = float(np.logaddexp.reduce(log_weights) - np.log(population.size))
     population.restart(points)
     return True

@@ -17,7 +17,7 @@ from ...lang.graph.walk import variables_in
 from ..model.function import RandomFunction
 from ..model.observations import Observations
 from ..model.space import Space
-from .reparameterisation import Chart
+from .reparameterisation import Coordinates
 
 _FEWEST = 3
 _MOST_STEPS = 8
@@ -26,7 +26,7 @@ _LEAST_NARROWING = 3.0  # In the log of the volume.
 
 
 @dataclass(frozen=True)
-class _Latent(Chart):
+class _Latent(Coordinates):
     axes: Ints
     own: Ints  # Among `axes`: one for each of the `terms`.
     terms: RandomFunction
@@ -61,32 +61,34 @@ class _Latent(Chart):
         v[own] = (u[own] - at) / width
         return v
 
-    def embedded(self, axes: Ints) -> Chart:
+    def embedded(self, axes: Ints, dimension: int) -> Coordinates:
         return replace(self, axes=axes)
 
 
-def latent_chart(seen: Observations, space: Space, row: int, rng: np.random.Generator) -> tuple[Chart, float] | None:
-    """The chart, and roughly the share of the prior's volume that it covers. None where it would not help."""
+def latent_coordinates(
+    seen: Observations, space: Space, row: int, rng: np.random.Generator
+) -> tuple[Coordinates, float] | None:
+    """With roughly the share of the prior's volume that they cover. None where they would not help."""
     terms = _own_terms(seen, space)
     u = rng.standard_normal((space.dimension, _POINTS))
 
-    def chart_of(own: Ints) -> _Latent:
+    def coordinates_of(own: Ints) -> _Latent:
         return _Latent(np.arange(len(u)), own, space.function([terms[axis] for axis in own]), row, _MOST_STEPS)
 
     own = np.array(list(terms), dtype=np.int64)
-    own = own[_is_nearly_normal(chart_of(own), u)] if len(own) >= _FEWEST else own
+    own = own[_is_nearly_normal(coordinates_of(own), u)] if len(own) >= _FEWEST else own
     if len(own) < _FEWEST:
         return None
-    chart = chart_of(own)
-    at, width = chart.peaks(u)
+    coordinates = coordinates_of(own)
+    at, width = coordinates.peaks(u)
     log_volume = float(np.median(np.log(width).sum(axis=0)))
     if log_volume > -_LEAST_NARROWING:
         return None
     for steps in range(1, _MOST_STEPS):
-        rough_at, rough_width = replace(chart, steps=steps).peaks(u)
+        rough_at, rough_width = replace(coordinates, steps=steps).peaks(u)
         if np.quantile(np.sum(((rough_at - at) / width) ** 2 + np.log(rough_width / width) ** 2, axis=0), 0.8) < 0.1:
-            return replace(chart, steps=steps), np.exp(log_volume)
-    return chart, np.exp(log_volume)
+            return replace(coordinates, steps=steps), np.exp(log_volume)
+    return coordinates, np.exp(log_volume)
 
 
 def _own_terms(seen: Observations, space: Space) -> dict[int, Node]:
@@ -106,16 +108,18 @@ def _own_terms(seen: Observations, space: Space) -> dict[int, Node]:
     return own
 
 
-def _is_nearly_normal(chart: _Latent, u: Floats) -> Bools:
-    """One peak and no long tail, at most of the points: the chart would put anything else out of reach."""
-    at, width = chart.peaks(u)
+def _is_nearly_normal(coordinates: _Latent, u: Floats) -> Bools:
+    """One peak and no long tail, at most of the points: these coordinates would put anything else out of reach."""
+    at, width = coordinates.peaks(u)
     with np.errstate(all="ignore"):
-        top = chart.log_densities(u.copy(), at)
+        top = coordinates.log_densities(u.copy(), at)
         is_good = np.isfinite(top)
         for z in (-12, -5, -3, 3, 5, 12):
-            drop = top - chart.log_densities(u.copy(), at + z * width)
+            drop = top - coordinates.log_densities(u.copy(), at + z * width)
             is_good &= ~(drop < min(z * z / 4, 12)) & ((abs(z) > 3) | (drop < 4 * z * z))
-        scan = np.array([chart.log_densities(u.copy(), np.full_like(at, each)) for each in np.arange(-8, 8.1, 0.5)])
+        scan = np.array(
+            [coordinates.log_densities(u.copy(), np.full_like(at, each)) for each in np.arange(-8, 8.1, 0.5)]
+        )
         rises = np.diff(scan, axis=0) > 0
     is_good &= ~np.any(rises[1:] & ~rises[:-1] & np.isfinite(scan[:-2]), axis=0)
     return np.asarray(is_good.mean(axis=1) > 0.7)

@@ -1,71 +1,106 @@
-"""Mixtures of normal densities in the standard normal space, as proposals for importance sampling."""
+"""Mixtures of normal and Student densities in standard normal space: the proposals for importance sampling.
 
-from collections.abc import Sequence
+A component is the standard normal density but for what it names: a mean, a scale for each axis, and a stretch along a
+few directions. So it can be a million times narrower in one direction and untouched in all others.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from math import lgamma, log
 from typing import NamedTuple
 
 import numpy as np
 
-from ...lang.arrays import Floats
-from .axiswise import Crowd, Jumps
+from ...lang.arrays import Floats, Ints
+from .axiswise import Jumps, SharedMarginal
 
-_THIN = 0.03
+_THIN = 0.03  # A stretch below which a unit normal density would hardly ever hit.
+_NUMBERS_AT_ONCE = 250_000  # So many intermediate results fit the cache.
 
 
-class Gaussian(NamedTuple):
+class Component(NamedTuple):
     """`mean + scales * e`, for standard normal e that has first been stretched along orthonormal directions."""
 
     mean: Floats
     scales: Floats
     directions: Floats  # (count, dimension)
     stretches: Floats
-    axiswise: Jumps | Crowd | None = None  # Only of axes that are neither scaled nor stretched.
+    is_student: bool = False  # Along the directions.
+    axiswise: Jumps | SharedMarginal | None = None  # Only of axes that are neither scaled nor stretched.
 
     @staticmethod
-    def around(mean: Floats) -> "Gaussian":
-        return Gaussian(mean, np.ones(len(mean)), np.zeros((0, len(mean))), np.zeros(0))
+    def around(mean: Floats) -> "Component":
+        return Component(mean, np.ones(len(mean)), np.zeros((0, len(mean))), np.zeros(0))
 
-    def widened(self) -> "Gaussian":
-        """Nowhere narrower than the prior, which keeps the variance of the weights finite."""
-        wide = self.stretches > 1
-        own = self.axiswise
+    @property
+    def freedom(self) -> float:
+        """Grows with the directions, or the radius would vary far more than the target's."""
+        return 3.0 + len(self.stretches)
+
+    @property
+    def log_volume(self) -> float:
+        return float(np.log(self.scales).sum() + np.log(self.stretches).sum())
+
+    def stretched(self, e: Floats, widths: Floats | float = 1.0, power: int = 1) -> Floats:
+        """Points, stretched `widths` times as much as `stretches` say. A `power` of -1 undoes the stretch."""
+        factors = self.stretches[:, np.newaxis] ** power * widths - 1
+        return e + self.directions.T @ (factors * (self.directions @ e))
+
+    def widths(self, rng: np.random.Generator, n: int, offsets: Floats | None = None) -> Floats | float:
+        """A Student point is a normal one of random width. Drawn afresh, or given points' offsets from the mean."""
+        if not self.is_student:
+            return 1.0
+        if offsets is None:
+            return np.sqrt(self.freedom / rng.chisquare(self.freedom, n))
+        distance = self.stretches**-2 @ (self.directions @ offsets) ** 2
+        return np.asarray(np.sqrt((self.freedom + distance) / rng.chisquare(self.freedom + len(self.stretches), n)))
+
+    def widened(self) -> "Component":
+        """Nowhere narrower than the standard normal density, which keeps the variance of the weights finite."""
+        wide, own = self.stretches > 1, self.axiswise
         jumps = own._replace(spreads=np.maximum(own.spreads, 1)) if isinstance(own, Jumps) else None
-        return Gaussian(self.mean, np.maximum(self.scales, 1), self.directions[wide], self.stretches[wide], jumps)
+        scales = np.maximum(self.scales, 1)
+        return Component(self.mean, scales, self.directions[wide], self.stretches[wide], self.is_student, jumps)
 
-    def loosened(self) -> "Gaussian | None":
-        """For a thin part, whose widened self would hardly ever hit: widened in all but its thin directions."""
+    def loosened(self) -> "Component | None":
+        """For a thin component: widened in all but its thin directions."""
         is_thin = self.stretches < _THIN
         stretches = np.where(is_thin, 1.5 * self.stretches, np.maximum(self.stretches, 1))
         return self._replace(stretches=stretches) if is_thin.any() else None
 
+    def embedded(self, axes: Ints, dimension: int) -> "Component":
+        """On a larger space, in which this one's axes are `axes`. It must be unscaled."""
+        placed = np.zeros((1 + len(self.stretches), dimension))
+        placed[:, axes] = np.vstack([self.mean, self.directions])
+        return self._replace(mean=placed[0], scales=np.ones(dimension), directions=placed[1:])
 
-# A share of the whole, and parts with their shares of that.
-Group = tuple[float, Sequence[Gaussian], Floats]
+    def relative_to(self, frame: "Component") -> "Component":
+        """In the coordinates in which `frame` is the standard normal density. Both must be unscaled."""
+        _, sizes, basis = np.linalg.svd(np.vstack([self.directions, frame.directions]), full_matrices=False)
+        basis = basis[sizes > 1e-9]
+        turn, stretches, _ = np.linalg.svd(basis @ frame.stretched(self.stretched(basis.T), power=-1))
+        mean = frame.stretched((self.mean - frame.mean)[:, np.newaxis], power=-1)[:, 0]
+        return self._replace(mean=mean, directions=turn.T @ basis, stretches=stretches)
 
 
 class Mixture:
-    def __init__(self, parts: Sequence[Gaussian], shares: Floats) -> None:
-        self.parts, self.shares = list(parts), shares / shares.sum()
-        means, scales = np.array([part.mean for part in parts]), np.array([part.scales for part in parts])
-        # A part's log density over the prior's is a quadratic in u, so all are had from three matrix products.
-        self._linear = means / scales**2
-        self._scaled = np.flatnonzero((scales != 1).any(axis=1))
-        self._quadratic = 0.5 * (1 - scales[self._scaled] ** -2.0)
-        log_volumes = np.log(scales).sum(axis=1) + [np.log(part.stretches).sum() for part in parts]
-        self._constants = -0.5 * (self._linear * means).sum(axis=1) - log_volumes
-        self._directions = np.vstack([part.directions / part.scales for part in parts])
-        owners = np.repeat(np.arange(len(parts)), [len(part.stretches) for part in parts])
-        self._offsets = (self._directions * means[owners]).sum(axis=1)[:, np.newaxis]
-        self._stretched = np.unique(owners)
-        stretches = np.concatenate([part.stretches for part in parts])
-        self._narrowing = (owners == self._stretched[:, np.newaxis]) * 0.5 * (1 - stretches**-2.0)
+    def __init__(self, parts: Sequence[Component], shares: Floats | None = None) -> None:
+        self.parts = list(parts)
+        self.shares = np.ones(len(parts)) / max(1, len(parts)) if shares is None else shares / (shares.sum() or 1.0)
+
+    @staticmethod
+    def standard(dimension: int) -> "Mixture":
+        return Mixture([Component.around(np.zeros(dimension))])
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
+        """Independent points, though sorted by component."""
         u = rng.standard_normal((n, len(self.parts[0].mean)))
         ends = np.cumsum(rng.multinomial(n, self.shares)).tolist()
         for part, start, end in zip(self.parts, [0, *ends], ends, strict=False):
             some = u[start:end]
             if len(part.stretches):
-                some += (some @ part.directions.T * (part.stretches - 1)) @ part.directions
+                stretches = part.stretches * np.reshape(part.widths(rng, end - start), (-1, 1))
+                some += (some @ part.directions.T * (stretches - 1)) @ part.directions
             some *= part.scales
             if part.axiswise:
                 part.axiswise.apply(some, rng)
@@ -73,29 +108,94 @@ class Mixture:
         return np.ascontiguousarray(u.T)
 
     def log_parts(self, u: Floats) -> Floats:
-        """The log of each part's density over the prior's, of shape (parts, n)."""
-        logs: Floats = self._linear @ u
-        logs += self._constants[:, np.newaxis]
-        if len(self._scaled):
-            logs[self._scaled] += self._quadratic @ (u * u)
-        if len(self._stretched):
-            logs[self._stretched] += self._narrowing @ np.square(self._directions @ u - self._offsets)
+        """The log of each component's density over the standard normal one, of shape (parts, n)."""
+        logs = self._forms.at(u)
         for position, part in enumerate(self.parts):
             if part.axiswise:
                 logs[position] += part.axiswise.log_factor(u - part.mean[:, np.newaxis])
         return logs
 
-    def log_weights(self, u: Floats) -> Floats:
-        """The log of the prior's density over the mixture's."""
-        logs = self.log_parts(u)
-        largest = logs.max(axis=0)
-        logs -= largest
-        np.maximum(logs, -100, out=logs)  # Exponentials that underflow are slow.
-        weights: Floats = -largest - np.log(self.shares @ np.exp(logs, out=logs))
-        return weights
+    def log_ratio(self, u: Floats) -> Floats:
+        """The log of the standard normal density over this one."""
+        step = max(500, _NUMBERS_AT_ONCE // (len(self.parts) + len(self._forms.directions)))
+        chunks = [self.log_ratio_from(self.log_parts(u[:, at : at + step])) for at in range(0, u.shape[1], step)]
+        return np.concatenate([np.zeros(0), *chunks])
+
+    def log_ratio_from(self, log_parts: Floats) -> Floats:
+        largest = log_parts.max(axis=0)
+        relative = np.maximum(log_parts - largest, -100)  # Exponentials that underflow are slow.
+        return np.asarray(-largest - np.log(self.shares @ np.exp(relative, out=relative)))
+
+    def step(self, rng: np.random.Generator, u: Floats, log_parts: Floats, sizes: Floats) -> Floats:
+        """A move that is reversible under this density: Crank-Nicolson within an unscaled component for each point."""
+        chances = np.cumsum(self.shares[:, np.newaxis] * np.exp(log_parts - log_parts.max(axis=0)), axis=0)
+        labels = (chances < rng.random(u.shape[1]) * chances[-1]).sum(axis=0)
+        moved = np.empty_like(u)
+        for label, part in enumerate(self.parts):
+            own = np.flatnonzero(labels == label)
+            offsets, size = u[:, own] - part.mean[:, np.newaxis], sizes[own]
+            noise = part.stretched(rng.standard_normal(offsets.shape), part.widths(rng, len(own), offsets))
+            moved[:, own] = part.mean[:, np.newaxis] + np.sqrt(1 - size**2) * offsets + size * noise
+        return moved
+
+    def leading(self, count: int) -> "Mixture":
+        heaviest = np.argsort(-self.shares)[:count]
+        return Mixture([self.parts[position] for position in heaviest], self.shares[heaviest])
+
+    def with_parts(self, parts: Iterable[Component | None]) -> "Mixture":
+        """Each component gives its share to the one in its place, if there is one."""
+        kept = [(part, share) for part, share in zip(parts, self.shares, strict=True) if part]
+        return Mixture([part for part, _ in kept], np.array([share for _, share in kept]))
+
+    @cached_property
+    def _forms(self) -> "_QuadraticForms":
+        return _QuadraticForms(self.parts)
 
 
-def blend(groups: Sequence[Group]) -> Mixture:
-    """Empty groups are passed over."""
-    shares = [share * inner / inner.sum() for share, parts, inner in groups if len(parts)]
-    return Mixture([part for _, parts, _ in groups for part in parts], np.concatenate(shares))
+def blend(mixtures: Iterable[tuple[float, Mixture]]) -> Mixture:
+    """Each with its share. Empty ones are passed over."""
+    mixtures = list(mixtures)
+    shares = np.concatenate([np.zeros(0), *(share * mixture.shares for share, mixture in mixtures)])
+    return Mixture([part for _, mixture in mixtures for part in mixture.parts], shares)
+
+
+class _QuadraticForms:
+    """A component's log density is made of quadratics in u, so those of all are had from a few matrix products."""
+
+    def __init__(self, parts: Sequence[Component]) -> None:
+        means, scales = np.array([part.mean for part in parts]), np.array([part.scales for part in parts])
+        self._linear = means / scales**2
+        self._scaled = np.flatnonzero((scales != 1).any(axis=1))
+        self._quadratic = 0.5 * (1 - scales[self._scaled] ** -2.0)
+        stretches = np.concatenate([part.stretches for part in parts])
+        owners = np.repeat(np.arange(len(parts)), [len(part.stretches) for part in parts])
+        log_volumes = np.log(scales).sum(axis=1) + np.bincount(owners, np.log(stretches), len(parts))
+        self._constants = -0.5 * (self._linear * means).sum(axis=1) - log_volumes
+        self.directions = np.vstack([part.directions for part in parts]) / scales[owners]
+        self._offsets = (self.directions * means[owners]).sum(axis=1)[:, np.newaxis]
+        is_student = np.array([part.is_student for part in parts])[owners]
+        self._stretched, self._students = np.unique(owners), np.unique(owners[is_student])
+        self._narrowing = (owners == self._stretched[:, np.newaxis]) * 0.5 * (1 - ~is_student * stretches**-2.0)
+        self._distances = np.zeros((len(self._students), len(owners)))
+        self._powers = np.zeros((len(self._students), 1))
+        for row, position in enumerate(self._students):
+            freedom, count = parts[position].freedom, len(parts[position].stretches)
+            self._distances[row], self._powers[row] = (
+                (owners == position) / stretches**2 / freedom,
+                (freedom + count) / 2,
+            )
+            self._constants[position] += (
+                lgamma((freedom + count) / 2) - lgamma(freedom / 2) - count / 2 * log(freedom / 2)
+            )
+
+    def at(self, u: Floats) -> Floats:
+        logs: Floats = self._linear @ u
+        logs += self._constants[:, np.newaxis]
+        if len(self._scaled):
+            logs[self._scaled] += self._quadratic @ (u * u)
+        if len(self._stretched):
+            squares = np.square(self.directions @ u - self._offsets)
+            logs[self._stretched] += self._narrowing @ squares
+            if len(self._students):
+                logs[self._students] -= self._powers * np.log1p(self._distances @ squares)
+        return logs

@@ -1,104 +1,127 @@
-"""Plain Monte Carlo. All rows see the same blocks of samples, and each stops at the first that is enough for it."""
+"""Samples of the problem as it is, aimed at nothing. Rows share them, and a first block shows whether they will do."""
 
-import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
-from ..core.blocks import block_size, map_blocks
-from ..model.limit_state import Target
+from ...lang.graph.build import apply
+from ...lang.graph.node import Node
+from ..core.blocks import block_size
+from ..model.space import Space
 from ..numerics.streams import generator
-from .findings import Finding, Goal
+from .importance import sample_hits
+from .mixture import Mixture
+from .probability import ProbabilityEstimate
+from .problem import Problem
+from .run import Goal, Source, run
+from .samples import Samples
 
 _MOST_NUMBERS = 4_000_000_000
 _LEAST_DIMENSION = 4  # Below this, a sample costs about the same.
 _HOPELESS = 10  # So few hits in a tenth of the limit would still give no usable error at the limit.
+_WEIGHTED_PILOT = 10_000
+_WEIGHTED_COST = 3  # Of a weighted sample, beside one that is only counted.
 
 
 class Counts:
-    """Hits and samples so far, for every row of the task."""
+    """Plain Monte Carlo: hits and samples so far, for every row of the task."""
 
-    def __init__(self, target: Target) -> None:
-        self._target = target
-        self.size = block_size(target.dimension)
-        self.true, self.undefined, self.samples = np.zeros((3, target.task.rows), dtype=np.int64)
+    proposal: Mixture | None = None
+
+    def __init__(self, event: Node, space: Space, goal: Goal) -> None:
+        self._truth, self._task, self._size = space.function([event]), space.task, block_size(space.dimension)
+        self._goal = replace(
+            goal, most=_MOST_NUMBERS // max(space.dimension, _LEAST_DIMENSION) // self._size * self._size
+        )
+        self._counts = np.zeros((3, space.task.rows), dtype=np.int64)
+        self._true, self._undefined, self.samples = self._counts
 
     @property
     def rarer(self) -> Ints:
-        hits = self.true + self.undefined
-        return np.where(self.is_opposite, self.samples - hits, hits)
+        hits = self._true + self._undefined
+        return np.asarray(np.minimum(hits, self.samples - hits))
 
     @property
     def is_opposite(self) -> Bools:
-        return 2 * (self.true + self.undefined) > self.samples
-
-    def samples_needed(self, precision: float) -> Floats:
-        rarer = self.rarer
-        needed: Floats = (self.samples - rarer) / np.maximum(rarer, 0.5) / precision**2
-        return needed
-
-    def draw(self, rows: Ints, totals: int | Ints, precision: float = 0.0) -> None:
-        """Until each row has its total, or else the precision. The rows must have had the same whole blocks."""
-        total = np.zeros_like(self.samples)
-        total[rows] = totals
-        while len(rows := self._unfinished(rows, total, precision)):
-            first = int(self.samples[rows[0]]) // self.size
-            expected = np.minimum(total, self.samples_needed(precision) * 1.02) if precision else total
-            last = max(first + 1, math.ceil(expected[rows].max() / self.size))
-            rows = self._draw_blocks(rows, range(first, last), total, precision)
-
-    def _draw_blocks(self, rows: Ints, blocks: range, total: Ints, precision: float) -> Ints:
-        task = self._target.task
-
-        def count(block: int) -> Ints:
-            """Runs ahead, so it may count for rows that turn out to be finished."""
-            wanted, counts = rows, np.zeros((3, task.rows), dtype=np.int64)
-            sizes = np.clip(total[wanted] - block * self.size, 0, self.size)
-            for size in set(sizes.tolist()) - {0}:
-                some = wanted[sizes == size]
-                counts[:2, some] = self._target.truth.count(generator(task.stream, "plain", block), size, some.tolist())
-                counts[2, some] = size
-            return counts
-
-        for counts in map_blocks(task, "sampling", blocks, count):
-            for tally, more in zip((self.true, self.undefined, self.samples), counts, strict=True):
-                tally[rows] += more[rows]
-            if not len(rows := self._unfinished(rows, total, precision)):
-                break
-        return rows
-
-    def _unfinished(self, rows: Ints, total: Ints, precision: float) -> Ints:
-        goes_on = self.samples < total
-        if precision:
-            is_hopeless = (self.rarer < _HOPELESS) & (10 * self.samples >= total)
-            is_precise = (self.samples >= self.samples_needed(precision)) & (self.rarer > 0)
-            # Where undefined samples are this many, no more samples will avert the refusal.
-            is_spoilt = self.undefined > 10 + 10 * precision * self.rarer + 10 * np.sqrt(self.rarer)
-            goes_on &= ~(is_precise | is_spoilt | (is_hopeless & (total >= self._limit)))
-        return rows[goes_on[rows]]
+        return 2 * (self._true + self._undefined) > self.samples
 
     @property
-    def _limit(self) -> int:
-        return _MOST_NUMBERS // max(self._target.dimension, _LEAST_DIMENSION) // self.size * self.size
+    def cost(self) -> Floats:
+        """The samples that the precision needs."""
+        return np.asarray((self.samples - self.rarer) / np.maximum(self.rarer, 0.5) / self._goal.precision**2)
 
-    def finish(self, rows: Ints, goal: Goal) -> dict[int, Finding]:
-        self.draw(rows, goal.samples or self._limit, 0.0 if goal.samples else goal.precision)
-        return self.findings(rows)
+    def start(self, rows: Ints) -> None:
+        self._draw(rows, self._size if self._goal.samples is None else min(self._size, int(self._goal.samples)))
 
-    def findings(self, rows: Ints) -> dict[int, Finding]:
+    def finish(self, rows: Ints) -> dict[int, ProbabilityEstimate]:
+        return self._draw(rows, self._goal.samples)._estimates(rows)
+
+    def repeat(self, samples: Mapping[int, int]) -> dict[int, ProbabilityEstimate]:
+        """By row, on a number of samples that is already settled."""
+        rows, totals = np.array([list(samples), list(samples.values())], dtype=np.int64)
+        return self._draw(rows, totals)._estimates(rows)
+
+    def add(self, block: Ints, rows: Ints) -> None:
+        self._counts[:, rows] += block[:, rows]
+
+    def relative_errors(self, rows: Ints) -> Floats:
+        rarer, samples = self.rarer[rows], self.samples[rows]
+        is_hopeless = (rarer < _HOPELESS) & (10 * samples >= self._goal.most)
+        # Where undefined samples are this many, no more samples will avert the refusal.
+        is_refused = self._undefined[rows] > 10 + 10 * self._goal.precision * rarer + 10 * np.sqrt(rarer)
+        return np.where(is_hopeless | is_refused, 0.0, np.sqrt((1 - rarer / samples) / np.maximum(rarer, 0.5)))
+
+    def _draw(self, rows: Ints, samples: int | Ints | None) -> "Counts":
+        """The rows must have had the same whole blocks."""
+
+        def count(block: int, n: int, wanted: Ints) -> Ints:
+            counts = np.full_like(self._counts, n)
+            counts[:2, wanted] = self._truth.count(generator(self._task.stream, "plain", block), n, wanted.tolist())
+            return counts
+
+        if len(rows):
+            goal = replace(self._goal, samples=samples)
+            run(Source("sampling", self._size, count), self, goal, self._task, rows, int(self.samples[rows[0]]))
+        return self
+
+    def _estimates(self, rows: Ints) -> dict[int, ProbabilityEstimate]:
         found = {}
-        columns = (rows, self.rarer[rows], self.samples[rows], self.undefined[rows], self.is_opposite[rows])
+        columns = (rows, self.rarer[rows], self.samples[rows], self._undefined[rows], self.is_opposite[rows])
         for row, rarer, n, undefined, is_opposite in zip(*(column.tolist() for column in columns), strict=True):
             p = rarer / n
             # With no hit, three over n is the bound with 95 % confidence.
             value, error = (p, (p * (1 - p) / n) ** 0.5) if rarer else (min(3 / n, 0.5), 0.0)
-            found[row] = Finding("monte_carlo", value, error, n, is_opposite, not rarer, undefined / n)
+            found[row] = ProbabilityEstimate("monte_carlo", value, error, n, is_opposite, not rarer, undefined / n)
         return found
 
 
-def count_again(target: Target, samples: Mapping[int, int]) -> dict[int, Finding]:
-    """By row, on a number of samples that is already settled."""
-    counts, rows = Counts(target), np.array(list(samples), dtype=np.int64)
-    counts.draw(rows, np.array(list(samples.values()), dtype=np.int64))
-    return counts.findings(rows)
+class WeightedCounts:
+    """The same given evidence, for rows that share a problem. `samples` and `rarer` are effective numbers."""
+
+    def __init__(self, event: Node, problem: Problem, proposal: Mixture | None, goal: Goal) -> None:
+        self._event, self._problem, self.proposal, self._goal = event, problem, proposal, goal
+        self.samples, self.rarer, self.cost = np.zeros((3, problem.task.rows))
+        self.is_opposite = np.zeros(problem.task.rows, dtype=bool)
+
+    def start(self, rows: Ints) -> None:
+        samples, goal = (
+            Samples(self._problem, [self._event], self.proposal),
+            replace(self._goal, samples=_WEIGHTED_PILOT),
+        )
+        for row, tally in sample_hits(samples, rows.tolist(), goal, "pilot").items():
+            found = tally.estimate(is_opposite=False)
+            share = 0.0 if found.is_bound else found.probability
+            smaller = max(min(share, 1 - share) - 1e-12 * share, 0.0)  # What rounding leaves is no hit.
+            self.samples[row], self.rarer[row] = tally.effective, tally.effective * smaller
+            shortfall = found.error / smaller / goal.precision if smaller else np.inf
+            self.is_opposite[row], self.cost[row] = share > 0.5, _WEIGHTED_COST * _WEIGHTED_PILOT * shortfall**2
+
+    def finish(self, rows: Ints) -> dict[int, ProbabilityEstimate]:
+        found = {}
+        for is_opposite, event in ((False, self._event), (True, apply("not", self._event))):
+            own = rows[self.is_opposite[rows] == is_opposite].tolist()
+            tallies = sample_hits(Samples(self._problem, [event], self.proposal), own, self._goal) if own else {}
+            found.update({row: tally.estimate(is_opposite) for row, tally in tallies.items()})
+        return found

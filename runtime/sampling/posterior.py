@@ -1,104 +1,198 @@
-"""Where the evidence has left the variables: found once, on the evidence's own variables, and used by every query."""
+"""Finds a posterior on the space of the evidence's own variables, or says why there is none.
 
-from collections.abc import Callable, Hashable, Sequence
-from copy import copy
-from functools import cached_property
+One run of sequential Monte Carlo starts from the prior, and a second from a wider one. The result is given in
+coordinates in which the posterior as a whole has the mean and covariance of the standard normal density, so that all
+that serves for the prior serves for it too.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...lang.arrays import Floats, Ints
-from ...lang.graph.build import TRUE, apply, fold
+from ...lang.arrays import Floats
+from ...lang.graph.build import ZERO
 from ...lang.graph.node import Node
-from ...lang.graph.variables import parameters_of
-from ...lang.graph.walk import fixed_inputs
-from ..analysis.margins import margin_of
-from ..model.observations import Observations, row_value
+from ..analysis.bounds import bounds
+from ..core.errors import ModelError, SolverError
+from ..model.equality import equalities_in, exact_value_error, is_doubtful
+from ..model.observations import Observations, reading_inputs
 from ..model.space import Space
-from .annealing import Patch, anneal, spreads_for
-from .density import Density, prior_density
-from .population import Constraint, Population, Target
-from .posterior_search import Found, Search
-from .reparameterisation import PLAIN, Chart
+from ..model.undefined import report_undefined
+from ..numerics.streams import generator
+from .annealing import SmcRun, anneal, spreads_of
+from .chains import ChainTarget, Constraint, resample
+from .clustering import Cloud, cluster_of
+from .fitting import levelled
+from .flattening import flattening
+from .laplace import restart_at_peak
+from .latent import latent_coordinates
+from .mixture import Mixture, blend
+from .reparameterisation import PLAIN, Standardised
+from .smc import AdaptivePopulation, free_form, population_size
 
-_MOST_CONSTRAINTS = 40
+_FAR_OUT = 20.0  # Standard deviations, beyond which tempering is too slow.
+_FAINTEST = 20.0  # A peak whose log mass is less by so much is left for the queries that need it to find.
+_LEAST_LOG_MASS = -690.0  # The least that a float holds.
+_POINTS_ON_A_PLATEAU = 400_000  # To try for a way off it.
+_NARROWEST_FRAME = 1e-5  # A remote peak would lose its digits in narrower coordinates.
+_NEARLY_NORMAL = 0.2  # What a standard normal sample is worth, at least, as a sample of such a posterior.
+_MOSTLY_UNDEFINED = 0.1
 
 
+@dataclass(frozen=True)
 class Posterior:
-    """For one row, on a space that holds the evidence's variables. With no evidence, it is the prior."""
+    u: Floats
+    density: Mixture
+    coordinates: Standardised  # Of the points and the density.
+    log_mass: float  # Of the whole evidence: its marginal likelihood.
+    log_event_mass: float
+    efficiency: float  # What a sample of the prior is worth as a sample of the posterior.
+    is_nearly_normal: bool
 
-    def __init__(self, seen: Observations, space: Space, row: int) -> None:
-        self.seen, self.space, self.row, self.task = seen, space, row, space.task
-        own = {space.layout.axis_of[variable.data] for variable in seen.variables}
-        partners = sorted({axis for group in space.layout.groups if own & set(group.axes) for axis in group.axes})
-        self.axes: Ints = np.array(sorted(own.union(partners)), dtype=np.int64)
-        self._partners = [space.variables[axis] for axis in partners]
-        inputs = [row_value(self.task, number, row) for number in fixed_inputs(self._partners) if number.free]
-        self.key: Hashable = (seen.key(self.task, row), *self._partners, *inputs)
 
-    def for_row(self, row: int) -> "Posterior":
-        """Another row with the same key."""
-        other = copy(self)
-        other.row = row
-        return other
+class PosteriorSearch:
+    def __init__(self, seen: Observations, space: Space, row: int, constraints: Sequence[Constraint]) -> None:
+        self.seen, self.space, self.row, self.constraints = seen, space, row, constraints
+        self.rng = generator(space.task.settings.seed, "posterior", seen.name)
+        self.size = population_size(space.dimension)
+        self.coordinates, self.log_event_mass, self.efficiency = PLAIN, 0.0, 0.0
 
-    @cached_property
-    def found(self) -> Found:
-        if not self.seen.evidence:
-            return Found(np.zeros((0, 1)), prior_density(0), 0.0, 0.0, 1.0, PLAIN)
-        if ("posterior", self.key) not in self.task.cache:
-            own = Space([*self._partners, *self.seen.evidence], self.task)
-            self.task.cache["posterior", self.key] = Search(self.seen, own, self.row, self.constraints).find()
-        found: Found = self.task.cache["posterior", self.key]
-        return found
+    def find(self) -> Posterior:
+        if any(bounds(constraint.condition, self.space.task)[1][self.row] == 0 for constraint in self.constraints):
+            raise self.seen.impossible()
+        self._refuse_mostly_undefined()
+        try:
+            run = self._with_remote_peaks(self._in_latent_coordinates() or self._flattened(self._from_centre()))
+        except _UnreachedError as failure:
+            if (far := self._from_afar(self.seen.log_likelihood)) is None:
+                raise self.seen.impossible(str(failure)) from None
+            events = self._from_afar(ZERO) if self.seen.readings and self.constraints else None
+            run, self.log_event_mass = far, events.log_mass if events else 0.0
+        return self._standardised(run)
 
-    @cached_property
-    def density(self) -> Density:
-        return self.found.density.embedded(self.axes, self.space.dimension)
+    def _standardised(self, run: SmcRun) -> Posterior:
+        frame = cluster_of(free_form(run.u)).ellipsoid
+        assert frame
+        frame = frame._replace(stretches=np.maximum(frame.stretches, _NARROWEST_FRAME), is_student=False)
+        coordinates = self.coordinates = Standardised(self.coordinates, frame)
+        density = run.density.with_parts(part.relative_to(frame) for part in run.density.parts)
+        target = self._target().completed()
+        points = target.at(self.rng.standard_normal(run.u.shape))
+        points = points.take(target.admits(points))
+        effective = Cloud.weighted(points.u, points.log_likelihood).effective if points.size else 0.0
+        is_nearly_normal = effective > _NEARLY_NORMAL * run.u.shape[1] / (4 if len(density.parts) == 1 else 1)
+        log_event_mass = self.log_event_mass if self.seen.readings else run.log_mass
+        u = coordinates.outward(run.u)
+        return Posterior(u, density, coordinates, run.log_mass, log_event_mass, self.efficiency, is_nearly_normal)
 
-    @cached_property
-    def chart(self) -> Chart:
-        """All points and densities here are in its coordinates."""
-        return self.found.chart.embedded(self.axes)
+    def _in_latent_coordinates(self) -> SmcRun | None:
+        if (latent := latent_coordinates(self.seen, self.space, self.row, self.rng)) is None:
+            return None
+        self.log_event_mass = self._with_events().log_mass
+        self.coordinates, self.efficiency = latent
+        with suppress(_UnreachedError):
+            population = self._with_events()
+            if population.temper(_FAR_OUT):
+                return SmcRun.of(population)
+        self.coordinates, self.efficiency = PLAIN, 0.0
+        return None
 
-    def evaluator(self, outputs: Sequence[Node]) -> Callable[[Floats], tuple[list[Floats], Floats]]:
-        """Gives the outputs at points, and the log of the evidence's weight there: -inf where it is undefined."""
-        function = self.space.function([self.seen.event, self.seen.log_likelihood, *outputs])
+    def _from_centre(self) -> SmcRun:
+        population = self._with_events()
+        self.log_event_mass = population.log_mass
+        self._bring_in_readings(population)
+        log_mean = np.logaddexp.reduce(population.points.log_likelihood) - np.log(self.size)
+        self.efficiency = float(np.exp(min(population.log_mass - log_mean, 0.0)))
+        return SmcRun.of(population)
 
-        def at(v: Floats) -> tuple[list[Floats], Floats]:
-            u, log_factor = self.chart.place(v)
-            holds, log_likelihood, *values = function.values(u, self.row)
-            return values, np.where((holds == 1) & (log_likelihood < np.inf), log_likelihood + log_factor, -np.inf)
+    def _flattened(self, run: SmcRun) -> SmcRun:
+        measured = [*reading_inputs(self.seen), *(constraint.margins[0] for constraint in self.constraints)]
+        if (coordinates := flattening(self.space, measured, run.u, self.row, self.rng)) is None:
+            return run
+        self.coordinates = coordinates
+        population = AdaptivePopulation(self._target().completed(), coordinates.locate(run.u), self.rng)
+        population.refit()
+        population.restart(population.points.take(population.target.admits(population.points)))
+        return self._reweighted([SmcRun.of(population)._replace(log_mass=run.log_mass)])
 
-        return at
+    def _with_remote_peaks(self, near: SmcRun) -> SmcRun:
+        far = self._from_afar(self.seen.log_likelihood)
+        if far is None or far.log_mass < near.log_mass - _FAINTEST or far.is_covered_by(near.density):
+            return near
+        self.efficiency = min(self.efficiency, 0.1)
+        return self._reweighted([near, far])
 
-    def points(self, rng: np.random.Generator, n: int) -> Floats:
-        u = rng.standard_normal((self.space.dimension, n))
-        u[self.axes] = self.found.u[:, rng.permutation(max(n, self.found.u.shape[1]))[:n] % self.found.u.shape[1]]
-        return u
+    def _from_afar(self, log_likelihood: Node) -> SmcRun | None:
+        spreads = spreads_of(self.space, self.seen.evidence)
+        if (spreads == 1).all():
+            return None
+        return anneal(
+            self.space, self.row, log_likelihood, self.constraints, self.coordinates, self.rng, spreads, _LEAST_LOG_MASS
+        )
 
-    def population(self, constraint: Constraint, rng: np.random.Generator, size: int) -> Population:
-        """Of the posterior, with a last constraint that is yet to be brought in. Masses are relative to it."""
-        target = Target(self.space, self.seen.log_likelihood, [*self.constraints, constraint], self.chart)
-        population = Population(target, self.row, rng, self.points(rng, size), self.density)
-        population.power, population.thresholds[:-1] = 1.0, 0.0
+    def _target(self) -> ChainTarget:
+        return ChainTarget(self.space, self.row, self.seen.log_likelihood, self.constraints, self.coordinates)
+
+    def _reweighted(self, runs: list[SmcRun]) -> SmcRun:
+        """Importance sampling gives the whole mass, and each run its true share of the points."""
+        heaviest = max(runs, key=lambda run: run.log_mass)
+        shares = levelled(np.exp([run.log_mass - heaviest.log_mass for run in runs]))
+        density = blend(zip(np.maximum(shares, 0.03), (run.density for run in runs), strict=True))
+        target, count = self._target().completed(), 10 * self.size
+        points = target.at(density.sample(self.rng, count))
+        points = points.take(target.admits(points))
+        if not points.size:
+            return heaviest._replace(density=density)
+        log_weights = points.log_likelihood + density.log_ratio(points.u)
+        total = float(np.logaddexp.reduce(log_weights))
+        chosen = resample(np.exp(log_weights - total), self.size, self.rng)
+        return SmcRun(points.u[:, chosen], density, total - np.log(count))
+
+    def _with_events(self) -> AdaptivePopulation:
+        start = self.rng.standard_normal((self.space.dimension, self.size))
+        population = AdaptivePopulation(self._target(), start, self.rng)
+        population.patience = _POINTS_ON_A_PLATEAU // self.size
+        for index, constraint in enumerate(self.constraints):
+            before = population.log_mass
+            is_reached = population.restrict(index, _LEAST_LOG_MASS)
+            # Equality has a tolerance for rounding, within which the levels can end.
+            if any(map(is_doubtful, equalities_in(constraint.condition))) and population.log_mass < before + np.log(
+                1e-10
+            ):
+                raise exact_value_error(self.seen.name)
+            if not is_reached:
+                raise _UnreachedError(", or so unlikely that no case of it can be found")
         return population
 
-    def from_afar(self, constraint: Constraint, rng: np.random.Generator, size: int) -> Patch | None:
-        """The same end by another way: the constraint first, and then the evidence."""
-        spreads = spreads_for(self.space, [constraint.margin, *self.seen.evidence])
-        target = Target(self.space, self.seen.log_likelihood, [constraint, *self.constraints], self.chart, spreads)
-        patch = anneal(target, self.row, rng, size, self.found.log_event_mass - 50)
-        return patch and patch._replace(log_mass=patch.log_mass - self.found.log_mass)
+    def _bring_in_readings(self, population: AdaptivePopulation) -> None:
+        if population.temper(_FAR_OUT):
+            return
+        if population.target.power == 0:
+            raise _UnreachedError(": no values of the variables were found that could give the readings")
+        if not population.is_beyond(_FAR_OUT):
+            raise SolverError(
+                f"the readings of `{self.seen.name}` narrow the variables without end",
+                "an error whose size is unknown needs a lower bound, and readings that differ",
+            )
+        if not restart_at_peak(population, self.space.function([self.seen.log_likelihood])):
+            raise _UnreachedError(f", or all but: it lies more than {_FAR_OUT:g} standard deviations out")
 
-    @cached_property
-    def constraints(self) -> list[Constraint]:
-        """The events, and that the readings lie within the bounds of their distributions."""
-        conditions = [event.condition for event in self.seen.events]
-        for readings in self.seen.readings:
-            given, values = parameters_of(readings.distribution), readings.values(self.task, self.row)
-            conditions += [apply("le", given["lower"], values.min())] if "lower" in given else []
-            conditions += [apply("le", values.max(), given["upper"])] if "upper" in given else []
-        conditions = [condition for condition in dict.fromkeys(conditions) if condition is not TRUE]
-        step = len(conditions) // _MOST_CONSTRAINTS + 1
-        joined = [fold("and", conditions[start : start + step]) for start in range(0, len(conditions), step)]
-        return [Constraint(each, margin_of(each)) for each in joined]
+    def _refuse_mostly_undefined(self) -> None:
+        """A smaller share is judged with the answer, whose error says how much it matters."""
+        seen, u = self.seen, self.rng.standard_normal((self.space.dimension, self.size))
+        holds, log_likelihood = self.space.function([seen.event, seen.log_likelihood]).values(u, self.row)
+        undefined = np.isnan(holds) | (np.isnan(log_likelihood) & (holds != 0))
+        if (share := float(undefined.mean())) <= _MOSTLY_UNDEFINED:
+            return
+        if np.isnan(self.space.function(seen.parts).values(u[:, undefined], self.row)).any():
+            report_undefined(self.space, seen.parts, u[:, undefined], self.row, share, True)
+        raise ModelError(
+            f"a distribution in the evidence `{seen.name}` is undefined on {100 * share:.0f} % of the samples",
+            "its parameters are not valid there, such as an sd below zero or a `p` above 1; keep them in range",
+        )
+
+
+class _UnreachedError(Exception):
+    """No path from the prior's centre leads to the evidence. The argument says how, should it prove impossible."""

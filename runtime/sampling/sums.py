@@ -27,11 +27,10 @@ class Sums:
             table *= weights
         return Sums(table.sum(axis=1), table @ table.T)
 
-    @staticmethod
-    def of_hits(weights: Floats, samples: int) -> "Sums":
-        """Of one feature that is `weights` on a few of the samples, and 0 on the rest."""
-        total = weights.sum()
-        return Sums(np.array([samples, total]), np.array([[samples, total], [total, weights @ weights]]))
+    def scaled(self, factor: float) -> "Sums":
+        """With every feature so many times as large."""
+        factors = np.append(1.0, np.full(len(self.totals) - 1, factor))
+        return self if factor == 1 else Sums(self.totals * factors, self.products * np.outer(factors, factors))
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(self.totals + other.totals, self.products + other.products)

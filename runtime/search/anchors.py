@@ -10,7 +10,7 @@ import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
 from ..model.function import RandomFunction
-from ..model.limit_state import Target
+from ..model.limit_state import LimitState
 from ..numerics.special import LAST_NORMAL
 from .corners import find_corner
 from .design_points import DesignPoints, find_design_points, joined, length
@@ -36,26 +36,28 @@ class Anchors(NamedTuple):
     design_points: DesignPoints  # Those of them to which a search converged.
 
 
-def find_anchors(target: Target, row: int, rng: np.random.Generator) -> Anchors:
-    seeds = _wide_hits(target, row, rng)
-    count = max(1, min(_STARTS, _STARTS_IN_ALL_MODES // len(target.modes)))
+def find_anchors(limit_state: LimitState, row: int, rng: np.random.Generator) -> Anchors:
+    seeds = _wide_hits(limit_state, row, rng)
+    count = max(1, min(_STARTS, _STARTS_IN_ALL_MODES // len(limit_state.modes)))
     nearest = seeds[:, np.argsort(length(seeds))[: count // 2]]
     random = (
-        2 * rng.standard_normal((target.dimension, count - 1 - nearest.shape[1])) / max(1, target.dimension / 4) ** 0.5
+        2
+        * rng.standard_normal((limit_state.dimension, count - 1 - nearest.shape[1]))
+        / max(1, limit_state.dimension / 4) ** 0.5
     )
-    starts = np.hstack([np.zeros((target.dimension, 1)), nearest, random])
-    guides = [(mode, starts) for mode in target.modes]
-    guides += [(domain, starts[:, :1]) for domain, rows in target.domains if rows[row]]
+    starts = np.hstack([np.zeros((limit_state.dimension, 1)), nearest, random])
+    guides = [(mode, starts) for mode in limit_state.modes]
+    guides += [(domain, starts[:, :1]) for domain, rows in limit_state.domains if rows[row]]
     ends = joined([_search(*guide, row, corners=number < _MOST_CORNERS) for number, guide in enumerate(guides)])
     ends = ends.take(length(ends.u) < LAST_NORMAL + 1)
     points = ends.take(ends.converged & (ends.beta > 0))
-    points = points.take(target.hits(points.u - 1e-4 * points.normal, row))
+    points = points.take(limit_state.hits(points.u - 1e-4 * points.normal, row))
     points = points.take(_distinct(points.u))
 
     strays = np.hstack([seeds, ends.u[:, ~ends.converged], 1.2 * ends.u])
     strays = strays[:, ~_accounted_for(strays, points)]
-    strays = strays[:, target.hits(strays, row)]
-    walked = walk_inward(target, row, strays, rng)
+    strays = strays[:, limit_state.hits(strays, row)]
+    walked = walk_inward(limit_state, row, strays, rng)
     u = np.hstack([points.u, walked[:, ~_accounted_for(walked, points)]])
     return Anchors(u[:, _distinct(u)], points)
 
@@ -67,15 +69,15 @@ def _search(margin: RandomFunction, starts: Floats, row: int, corners: bool) -> 
     return ends
 
 
-def _wide_hits(target: Target, row: int, rng: np.random.Generator) -> Floats:
+def _wide_hits(limit_state: LimitState, row: int, rng: np.random.Generator) -> Floats:
     """The nearest hit along each half axis, and the hits among samples that spread wider than the prior."""
-    dimension = target.dimension
+    dimension = limit_state.dimension
     count = max(_WIDE_SAMPLES, _WIDE_NUMBERS // dimension**2)
     wide = rng.standard_normal((dimension, len(_SPREADS) * count)) * np.repeat(_SPREADS, count)
-    found = [wide[:, target.hits(wide, row)]]
+    found = [wide[:, limit_state.hits(wide, row)]]
     if dimension <= _MOST_PROBED_AXES:
         axes = np.hstack([np.eye(dimension), -np.eye(dimension)])
-        hit = target.hits(np.hstack([radius * axes for radius in _PROBES]), row).reshape(len(_PROBES), -1)
+        hit = limit_state.hits(np.hstack([radius * axes for radius in _PROBES]), row).reshape(len(_PROBES), -1)
         found.append((axes * np.array(_PROBES)[hit.argmax(axis=0)])[:, hit.any(axis=0)])
     u = np.hstack(found)
     return u[:, np.abs(u).max(axis=0) < LAST_NORMAL]
@@ -86,7 +88,7 @@ def _accounted_for(u: Floats, points: DesignPoints) -> Bools:
     return np.asarray((-points.normal.T @ u > points.beta[:, np.newaxis] - 0.5).any(axis=0))
 
 
-def walk_inward(target: Target, row: int, hits: Floats, rng: np.random.Generator) -> Floats:
+def walk_inward(limit_state: LimitState, row: int, hits: Floats, rng: np.random.Generator) -> Floats:
     """The nearest of the hits, moved as close to the origin as trial and error can take them while they still hit."""
     u = _walkers(hits)
     dimension, count = u.shape
@@ -99,7 +101,7 @@ def walk_inward(target: Target, row: int, hits: Floats, rng: np.random.Generator
         chosen = rng.random(trial.shape) < (2.0 * dimension) ** -rng.random(trial.shape[1])
         trial *= np.where(chosen, np.clip(1.6 * rng.random(trial.shape[1]) - 0.4, 0, 0.97), 1)
         trial *= 1 + (rng.random(trial.shape[1]) < 0.3) * 0.15 * rng.standard_normal(trial.shape)
-        radii = np.where(target.hits(trial, row), length(trial), np.inf).reshape(count, tries)
+        radii = np.where(limit_state.hits(trial, row), length(trial), np.inf).reshape(count, tries)
         best = trial[:, np.arange(count) * tries + radii.argmin(axis=1)]
         u = np.where(radii.min(axis=1) < length(u), best, u)
     return u

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
-from ..model.limit_state import Target
+from ..model.limit_state import LimitState
 from ..numerics.special import log_ndtr
 from ..numerics.streams import generator
 from .corners import find_corner
@@ -20,41 +20,43 @@ _AS_NEAR = 1e-7
 class Candidates:
     """For rows in which the origin does not fail. `owners` are positions in `rows`."""
 
-    def __init__(self, target: Target, rows: Ints) -> None:
-        self.target, self.rows = target, rows
-        everyone, origin = np.arange(len(rows)), np.zeros((target.dimension, len(rows)))
-        self.nearest = find_design_points(target.margin, origin, rows)
+    def __init__(self, limit_state: LimitState, rows: Ints) -> None:
+        self.limit_state, self.rows = limit_state, rows
+        everyone, origin = np.arange(len(rows)), np.zeros((limit_state.dimension, len(rows)))
+        self.nearest = find_design_points(limit_state.margin, origin, rows)
         self.nearest.converged[self.nearest.beta < 0] = False
         self.is_corner = np.zeros(len(rows), dtype=bool)
         self._met, self._owners = [self.nearest.take(everyone)], [everyone]
         lost = np.flatnonzero(~self.nearest.converged)
-        if len(target.modes) > 1:
+        if len(limit_state.modes) > 1:
             self._search_modes(origin)
         if len(lost):
             self._search_widely(lost)
 
     def _search_modes(self, origin: Floats) -> None:
-        ends = joined([find_design_points(mode, origin, self.rows, _MODE_EVALUATIONS) for mode in self.target.modes])
-        owners = np.tile(np.arange(len(self.rows)), len(self.target.modes))
+        ends = joined(
+            [find_design_points(mode, origin, self.rows, _MODE_EVALUATIONS) for mode in self.limit_state.modes]
+        )
+        owners = np.tile(np.arange(len(self.rows)), len(self.limit_state.modes))
         matters = ends.converged & (ends.distance < self.nearest.distance[owners] + 2)
         self.search_from(ends.u[:, matters], owners[matters])
 
     def _search_widely(self, lost: Ints) -> None:
         """Where there is no slope at the origin, or it leads to a corner or nowhere."""
-        starts = generator(0, "starts").standard_normal((self.target.dimension, len(_SPREADS))) * _SPREADS
+        starts = generator(0, "starts").standard_normal((self.limit_state.dimension, len(_SPREADS))) * _SPREADS
         self.search_from(np.tile(starts, len(lost)), np.repeat(lost, len(_SPREADS)))
-        guides = self.target.modes[:_MOST_CORNERS]
+        guides = self.limit_state.modes[:_MOST_CORNERS]
         for owner in lost.tolist():
             row = int(self.rows[owner])
             for guide in guides:
                 corner = find_corner(guide, 0.1 * starts[:, 0], row)
                 sides = corner.u * [0.999, 1.001]
-                if corner.converged[0] and self.target.hits(sides, row).tolist() == [False, True]:
+                if corner.converged[0] and self.limit_state.hits(sides, row).tolist() == [False, True]:
                     self._meet(corner, np.array([owner]), is_corner=True)
 
     def search_from(self, starts: Floats, owners: Ints) -> None:
         if len(owners):
-            ends = find_design_points(self.target.margin, starts, self.rows[owners])
+            ends = find_design_points(self.limit_state.margin, starts, self.rows[owners])
             counts = ends.converged & (ends.beta >= 0)
             self._meet(ends.take(counts), owners[counts])
 

@@ -10,7 +10,7 @@ from bra.cli.driver.outcome import Status
 from bra.lang.graph.build import parameter
 from bra.lang.graph.evaluate import evaluate
 from bra.runtime.model.likelihood import joint_log_density
-from bra.runtime.sampling.posterior_search import Search
+from bra.runtime.sampling.posterior import PosteriorSearch
 
 MODEL = "R ~ normal(mean = 30 MPa, sd = 4 MPa)\nS ~ normal(mean = 20 MPa, sd = 2 MPa)\n"
 
@@ -54,8 +54,8 @@ def test_undefined_samples_do_not_count_as_safe():
 
 
 def test_one_posterior_serves_every_query(monkeypatch):
-    searches, find = [], Search.find
-    monkeypatch.setattr(Search, "find", lambda self: searches.append(self) or find(self))
+    searches, find = [], PosteriorSearch.find
+    monkeypatch.setattr(PosteriorSearch, "find", lambda self: searches.append(self) or find(self))
     results(given("35 MPa ~ normal(mean = R, sd = 3 MPa)") + "\nreport y = sd(R - S) given cores")
     assert len(searches) == 1
 

@@ -19,7 +19,7 @@ from ....lang.graph.variables import Identity
 from ...core.blocks import map_blocks
 from ...core.errors import SolverError
 from ...core.task import Task
-from ...sampling.density import Density
+from ...sampling.mixture import Mixture
 from .clock import Clock
 from .information_sets import Situation, quantities_in, unroll
 from .learnt import observations_in
@@ -51,7 +51,7 @@ class Plan(NamedTuple):
     """What is kept while `solve` or `minimize` closes in."""
 
     axes: tuple[Identity, ...]
-    density: Density
+    density: Mixture
     training: int
     blocks: int
 
@@ -140,9 +140,9 @@ class Trial:
     def _adapt(self, n: int) -> int:
         """Fit the policy and the samples to each other, until the samples show all the risk that it leaves."""
         refocused = 0
-        for stage in range(_MOST_STAGES):
+        for _ in range(_MOST_STAGES):
             training = self._train(n)
-            if self._seek_unseen_risks(stage):
+            if self._seek_unseen_risks():
                 continue
             can_grow = 4 * n <= min(self.most_held, _MOST_TRAINING)
             if refocused < _MOST_REFOCUSED and self._shortfall(training.scores) ** 2 * n > 10 * _TRAINING:
@@ -157,13 +157,13 @@ class Trial:
             "use fewer stages or findings, or weigh a policy of your own with `next if`",
         )
 
-    def _seek_unseen_risks(self, stage: int) -> bool:
+    def _seek_unseen_risks(self) -> bool:
         training, scores, found = self._training, self._training.scores, 0
         sizes = scores.sizes[self.best_openings(scores)]
         wanted = self._wanted_gap(scores) if self._is_gap else self._precision * min(sizes[sizes > 0], default=0.0)
         risks = unseen_risks(self.situations, training.policy, training.course, self.sampler, wanted / 2)
-        for number, each in enumerate(risks):
-            found += self.sampler.seek(each.event, wanted / 20 / each.size, "residual", stage, number)
+        for each in risks:
+            found += self.sampler.seek(each.event, wanted / 20 / each.size)
             if found == _SOUGHT_AT_ONCE:
                 break
         return found > 0

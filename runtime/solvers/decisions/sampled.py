@@ -41,7 +41,7 @@ def solve_by_sampling(query: Node, start: Node, task: Task) -> Verdict:
         costs,
         best,
         max(float(np.nan_to_num(costs[0] - costs[1], posinf=np.inf)), 0.0) if is_gap else 0.0,
-        "importance" if len(trial.sampler.density.components) > 1 else "monte_carlo",
+        "importance" if len(trial.sampler.density.parts) > 1 else "monte_carlo",
         partial(TreeReader.first_decision, trial, np.array(fees), task.wording),
         errors,
         float(gaps[1 - best]) if is_gap else 0.0,

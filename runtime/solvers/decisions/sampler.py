@@ -21,21 +21,20 @@ from ...model.observations import Observations
 from ...model.space import Space
 from ...model.undefined import report_undefined
 from ...numerics.streams import generator
-from ...sampling.density import Density, blend, unit_component
-from ...sampling.density_fit import fit_density
-from ...sampling.focus import Focus, focus_on, with_focus
-from ...sampling.posterior import Posterior
+from ...sampling.clustering import Cloud
+from ...sampling.exploration import Aim, explore, guarded
+from ...sampling.mixture import Mixture, blend
+from ...sampling.problem import Problem
 from ...sampling.review import remark_on
 from .clock import Clock
 from .reduce import cases_of, values_of
 
 MOST_RARE_EVENTS = 60
 _PILOT = 6000
-_CACHED = 4096  # Points whose density under each part of a mixture fits the cache.
 _COMMON = 0.03
 _SOUGHT_ALIKE = 4  # Of events over the same variables, so many are sought before the rest may count as covered.
 _MOST_SPLITS = 5
-_LOG_NEGLIGIBLE = -30.0
+_NEGLIGIBLE = 1e-13
 _MOST_UNDEFINED = 1e-3
 
 
@@ -94,28 +93,26 @@ class Sampler:
         self.plain = dict(zip(quantities, roots, strict=False))
         self._seen = Observations(roots[len(quantities) :], task)
         refuse_exact_values(self._seen, task)
-        self._space = Space(roots, task)
+        self._problem = Problem(self._seen, Space(roots, task), 0)
+        self._space = self._problem.space
         examine_distributions([variable.args[0] for variable in variables_in(roots)], task)
         if given:
             remark_on(self._seen, task)
-        self._posterior = Posterior(self._seen, self._space, 0)
-        self._log_mass = self._posterior.found.log_mass
-        self._evidence = self._space.function([self._seen.event, self._seen.log_likelihood])
         self._function = self._space.function([self.plain[quantity] for quantity in drawn])
-        self._aims: list[Density] = []
-        self._refits: list[tuple[Density, float]] = []
+        self._aims: list[Mixture] = []
+        self._refits: list[tuple[float, Mixture]] = []
         self._blend()
         self.axes = tuple(variable.data for variable in self._space.variables)
         self.block = block_size(self._space.dimension)
 
     def _blend(self) -> None:
-        density = with_focus(self._posterior, self._aims)
-        self.density = blend([(density, 0.6), (blend(self._refits), 0.4)]) if self._refits else density
+        density = self._problem.proposal(self._aims)
+        self.density = blend([(0.6, density), (0.4, blend(self._refits))]) if self._refits else density
 
     @property
     def effort(self) -> int:
         """Of one sample, in rough operations."""
-        return self._space.dimension * (4 + len(self.density.components)) + len(self.plain)
+        return self._space.dimension * 4 + len(self.density.parts) * 2 + len(self.plain)
 
     def draw(self, n: int, *name: int | str) -> Sample:
         points = self._points(n, *name)
@@ -128,17 +125,12 @@ class Sampler:
 
     def _points(self, n: int, *name: int | str) -> Sample:
         drawn = self.density.sample(generator(self.task.stream, "decision", *name), n)
-        u, log_factor = self._posterior.chart.place(drawn)
-        log_ratios = [self.density.log_ratio(drawn[:, at : at + _CACHED]) for at in range(0, n, _CACHED)]
-        log_weights = np.concatenate(log_ratios) + log_factor
-        if not self._seen.evidence:
-            return Sample({}, np.exp(log_weights), u, drawn)
-        holds, log_likelihood = self._evidence.values(u, 0)
-        log_weights += log_likelihood - self._log_mass
-        undefined = np.isnan(holds) | (np.isnan(log_likelihood) & (holds != 0))
+        u, log_likelihood, undefined = self._problem.likelihood(drawn)
+        log_weights = self.density.log_ratio(drawn) + log_likelihood
         if undefined.mean() > _MOST_UNDEFINED:
             report_undefined(self._space, self._seen.parts, u[:, undefined], 0, float(undefined.mean()), True)
-        return Sample({}, np.exp(np.minimum(log_weights, 200)), u, drawn).take((holds == 1) & (log_weights > -700))
+        sample = Sample({}, np.exp(np.minimum(log_weights, 200)), u, drawn)
+        return sample if self._problem.is_prior else sample.take(~undefined & (log_weights > -700))
 
     def holding(self, events: Sequence[Node], sample: Sample) -> list[Bools]:
         return [each == 1 for each in self._space.function(events).values(sample.u, 0)] if events else []
@@ -166,46 +158,42 @@ class Sampler:
                     f"the costs of this decision hang on more than {MOST_RARE_EVENTS} different rare events",
                     "join them into fewer, as in `pf(fails(a) or fails(b))`",
                 )
-            focus = self._focus_on(event)
-            if self._add(focus, 0.0):
+            aim = self._explored(event)
+            if self._add(aim, 0.0):
                 latest = costs()
-            elif focus.log_mass > _LOG_NEGLIGIBLE and _may_hold(event, self.task):
+            elif aim.probability > _NEGLIGIBLE and _may_hold(event, self.task):
                 self.task.warn(
                     f"no case of `{self.task.wording.text(event)}` was found, so this decision takes it as impossible",
                     "if it can happen, write it as a margin that can be approached by degrees",
                 )
 
-    def _focus_on(self, event: Node) -> Focus:
+    def _explored(self, event: Node) -> Aim:
         """Kept, since most events are the same in every row of a table."""
         inputs = [
             float(self.task.value(number)[0]) for number in fixed_inputs([event, *self._space.variables]) if number.free
         ]
-        key = ("decision focus", event, tuple(self._space.variables), self._posterior.key, self.task.stream, *inputs)
+        key = ("decision aim", event, tuple(self._space.variables), self._problem.key, self.task.stream, *inputs)
         if key not in self.task.cache:
-            self.task.cache[key] = focus_on(event, self._posterior, generator(self.task.stream, "focus"))
-        focus: Focus = self.task.cache[key]
-        return focus
+            self.task.cache[key] = explore(self._problem, event)
+        aim: Aim = self.task.cache[key]
+        return aim
 
-    def seek(self, event: Node, least: float, *stream: int | str) -> bool:
+    def seek(self, event: Node, least: float) -> bool:
         """Aim at an event, unless its probability is below the `least`."""
-        return self._add(focus_on(event, self._posterior, generator(self.task.stream, "focus", *stream)), least)
+        return self._add(explore(self._problem, event), least)
 
-    def _add(self, focus: Focus, least: float) -> bool:
-        if focus.density is None or np.exp(focus.log_mass) < least:
+    def _add(self, aim: Aim, least: float) -> bool:
+        if aim.proposal is None or aim.probability < least:
             return False
-        self._aims.append(focus.density)
+        self._aims.append(aim.proposal)
         self._blend()
         return True
 
     def refocus(self, sample: Sample, importance: Floats) -> None:
         """Add a part to the density where the samples' `importance`, weights included, lies."""
-        rng, shares = generator(self.task.stream, "refocus", len(self._refits)), importance / importance.sum()
-        effective = int(1 / (shares @ shares))
-        if effective > 60 + 20 * len(sample.u):
-            found = fit_density(sample.drawn[:, rng.choice(len(shares), min(effective // 2, 600), False, shares)])
-        else:
-            found = Density((unit_component(sample.drawn @ shares),), np.ones(1))
-        self._refits.append((found, 2.0 ** len(self._refits)))
+        counts = importance > 1e-3 * importance.mean()
+        cloud = Cloud(sample.drawn[:, counts], importance[counts], is_free_form=not self._problem.is_nearly_normal)
+        self._refits.append((2.0 ** len(self._refits), guarded(self._problem, cloud)))
         self._blend()
 
     def report_undefined(self, sample: Sample, undefined: Bools, serious: bool) -> None:

@@ -1,28 +1,29 @@
-"""A probability given events alone, as P(failure and evidence) / P(evidence), each by the reliability solver."""
+"""A probability given events alone, as P(failure and evidence) / P(evidence), each as a probability of its own."""
 
 import numpy as np
 
 from ....lang.arrays import Floats
 from ....lang.graph.build import apply
-from ....lang.graph.node import Node
+from ....lang.graph.kinds import ProbabilityQuery
 from ....lang.graph.queries import Options, probability
 from ...core.answer import Answer
 from ...core.errors import SolverError
 from ...core.task import Task
 from ...model.observations import Observations
 from ...numerics.streams import generator
-from ...sampling.findings import PRECISION, probability_fields
+from ...sampling.probability import probability_fields
+from ...sampling.run import PRECISION
 
 # Shares of the error to reach. Several results may share the evidence's error unknown to each other, so it is small.
 _JOINT, _EVIDENCE = 0.9, 0.4
 
 
-def ratio_of_events(query: Node, task: Task, seen: Observations) -> Answer:
-    event = query.args[0]
+def ratio_of_events(query: ProbabilityQuery, task: Task, seen: Observations) -> Answer:
+    event = query.event
 
     def with_share(share: float) -> Options:
-        precision = None if query.data.samples else share * (query.data.precision or PRECISION)
-        return Options(query.data.method, query.data.samples, precision)
+        precision = None if query.options.samples else share * (query.options.precision or PRECISION)
+        return Options(query.options.method, query.options.samples, precision)
 
     options, whole = with_share(_JOINT), _evidence_probability(seen, with_share(_EVIDENCE), task)
     if whole.bound is not None and whole.bound.any():

@@ -9,10 +9,12 @@ from ....lang.arrays import Floats
 from ....lang.graph.native import Native
 from ...distributions.tabulated import Knots, Tabulated
 from ...numerics.special import ndtr, normal_of
-from ...sampling.posterior import Posterior
+from ...numerics.streams import generator
+from ...sampling.problem import Problem
 
 LogDensity = Callable[[Floats], Floats]
 
+_POINTS = 2000
 _DEPTH = 80.0  # Below the peak's log density, where the table ends.
 _REACH = 11.0  # Of the knots: what lies beyond the table's ends does not show up to here.
 # Cells shrink towards both ends, since a quantile closes in on an observed bound ever more slowly.
@@ -34,15 +36,15 @@ class PriorNormal(Native):
         return PriorNormal(self.table, self.order + 1) if self.order < 2 else super().partial(position)
 
 
-def prior_normal(posterior: Posterior) -> PriorNormal | None:
+def prior_normal(problem: Problem) -> PriorNormal | None:
     """None where the posterior has a gap or several peaks, so that no smooth map is to be had."""
-    function = posterior.space.function([posterior.seen.event, posterior.seen.log_likelihood])
+    function = problem.space.function([problem.seen.event, problem.seen.log_likelihood])
 
     def log_density(u: Floats) -> Floats:
-        holds, log_likelihood = function.values(u.reshape(1, -1), posterior.row)
+        holds, log_likelihood = function.values(u.reshape(1, -1), problem.row)
         return np.where((holds == 1) & (log_likelihood < np.inf), log_likelihood, -np.inf).reshape(u.shape) - u * u / 2
 
-    found = posterior.chart.place(posterior.found.u)[0][0]
+    found = problem.coordinates.place(problem.points(generator(0), _POINTS))[0][0]
     scan = np.union1d(np.linspace(-38, 38, 7601), np.median(found) + found.std() * np.linspace(-100, 100, 2001))
     heights = log_density(scan)
     peak, inside = heights.max(), np.flatnonzero(heights > heights.max() - _DEPTH)

@@ -15,10 +15,10 @@ from ...core.answer import Answer
 from ...core.rows import gathered
 from ...core.task import Task
 from ...distributions.graph import from_normal
-from ...distributions.nodes import build, distribution_inputs, is_discrete
+from ...distributions.nodes import fixed_distribution, is_discrete
 from ...model.observations import Observations, operands_of
 from ...model.space import Space
-from ...sampling.posterior import Posterior
+from ...sampling.problem import Problem
 from .marginal import PriorNormal, prior_normal
 
 _STANDARD = distribution("normal", {"mean": ZERO, "sd": ONE})
@@ -64,10 +64,10 @@ def _sorted_by_variable(event: Node, seen: Observations, task: Task) -> dict[Ide
 
 
 def _map_for(seen: Observations, task: Task) -> PriorNormal | None:
-    posterior = Posterior(seen, Space(seen.evidence, task), 0)
-    if ("marginal", posterior.key) not in task.cache:
-        task.cache["marginal", posterior.key] = prior_normal(posterior)
-    found: PriorNormal | None = task.cache["marginal", posterior.key]
+    problem = Problem(seen, Space(seen.evidence, task), 0)
+    if ("marginal", problem.key) not in task.cache:
+        task.cache["marginal", problem.key] = prior_normal(problem)
+    found: PriorNormal | None = task.cache["marginal", problem.key]
     return found
 
 
@@ -81,6 +81,6 @@ def _answer(event: Node, options: Options, maps: dict[Identity, PriorNormal], ta
     values = dict(answer.values)
     for each in Space([event], task).variables:
         if each in updated and (name := variable_field("design_point", each.data)) in values:
-            law = build(each.args[0], [task.value(number) for number in distribution_inputs(each.args[0])])
-            values[name] = law.from_normal(maps[each.data](values[name]))
+            own = fixed_distribution(each.args[0], task)
+            values[name] = own.from_normal(maps[each.data](values[name]))
     return replace(answer, values=values)

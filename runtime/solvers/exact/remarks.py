@@ -5,7 +5,7 @@ import numpy as np
 from ....lang.graph.walk import variables_in
 from ...core.answer import Shift
 from ...core.task import Task
-from ...model.conflict import UNLIKELY, Finding, misfit, one_sided, warn_of
+from ...model.conflict import UNLIKELY, Conflict, misfit, one_sided, warn_of
 from ...model.discrete.states import States, enumerate_states
 from ...model.observations import Observations, reading_inputs
 from ...model.shifts import is_shown, shift_of
@@ -20,22 +20,22 @@ def remark_on(seen: Observations, task: Task) -> list[Shift]:
         key = ("discrete remarks", seen.key(task, row))
         if key not in task.cache:
             task.cache[key] = _remarks(seen, task, row)
-        findings, found = task.cache[key]
-        warn_of(findings, task, row)
+        conflicts, found = task.cache[key]
+        warn_of(conflicts, task, row)
         shifts = shifts if row else found
     return shifts
 
 
-def _remarks(seen: Observations, task: Task, row: int) -> tuple[list[Finding], list[Shift]]:
+def _remarks(seen: Observations, task: Task, row: int) -> tuple[list[Conflict], list[Shift]]:
     nothing = Observations((), task)
-    findings, shifts = [], []
+    conflicts, shifts = [], []
     for event in seen.events[: 10 * _MOST_SHOWN]:
         for side in one_sided(event.condition):
             states = enumerate_states([side], nothing, task, row)
             if states is not None and (chance := float(states.probabilities @ (states.values[0] == 1))) < UNLIKELY:
-                findings.append(Finding(str(event.evidence.data), chance))
+                conflicts.append(Conflict(str(event.evidence.data), chance))
     if seen.readings and (states := enumerate_states(reading_inputs(seen), seen, task, row)) is not None:
-        findings.extend(misfit(seen, states.values, states.probabilities, 0.0, task, row))
+        conflicts.extend(misfit(seen, states.values, states.probabilities, 0.0, task, row))
     for variable in [variable for variable in variables_in(seen.evidence) if is_shown(variable)][:_MOST_SHOWN]:
         prior, posterior = (enumerate_states([variable], each, task, row) for each in (nothing, seen))
         if prior is None or posterior is None:
@@ -51,8 +51,8 @@ def _remarks(seen: Observations, task: Task, row: int) -> tuple[list[Finding], l
             )
         )
         if seen.readings and (chance := _prior_tail(prior, posterior)) < UNLIKELY:
-            findings.append(Finding(seen.name, chance))
-    return findings, shifts
+            conflicts.append(Conflict(seen.name, chance))
+    return conflicts, shifts
 
 
 def _prior_tail(prior: States, posterior: States) -> float:

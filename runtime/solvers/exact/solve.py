@@ -3,24 +3,21 @@
 import numpy as np
 
 from ....lang.arrays import Floats
-from ....lang.graph.node import Node
+from ....lang.graph.kinds import Query
 from ....lang.graph.operations import OPERATIONS
-from ....lang.graph.queries import evidence_of
 from ...core.answer import Answer
+from ...core.refusals import no_correlation, quantile_levels
 from ...core.task import Task
 from ...model.discrete.states import States, enumerate_states
 from ...model.observations import Observations
-from ..statistics.exact import exact_statistic, no_correlation, operands_of_query, quantile_levels
 from .remarks import remark_on
 
 
-def answer_exactly(query: Node, task: Task) -> Answer | None:
+def answer_exactly(query: Query, task: Task) -> Answer | None:
     """None where there are too many states, or some are undefined: sampling then answers, or says what is wrong."""
-    evidence = evidence_of(query)
+    evidence = query.given
     levels = quantile_levels(query, task)
-    if query.op != "probability" and not evidence and (at_hand := exact_statistic(query, task)) is not None:
-        return Answer({"value": at_hand}, ["exact"] * task.rows)
-    outputs, seen = operands_of_query(query), Observations(evidence, task)
+    outputs, seen = query.operands, Observations(evidence, task)
     rows: list[dict[str, float]] = []
     for row in range(task.rows):
         if row == 0 or any(each.free for each in (*outputs, *evidence)):

@@ -5,15 +5,17 @@ import numpy as np
 from ....lang.arrays import Bools, Floats, Ints
 from ...core.words import in_words, names_of
 from ...distributions import nodes
-from ...model.limit_state import Target
+from ...model.limit_state import LimitState
+from ...model.observations import Observations
 from ...model.undefined import report_undefined
 from ...numerics.special import LAST_NORMAL, ndtri
-from ...numerics.streams import generator
-from ...sampling.findings import Finding
-from ...sampling.importance import Tally, weigh_block
-from ...sampling.mixture import Gaussian, blend
+from ...sampling.importance import sample_event
+from ...sampling.mixture import Component, Mixture, blend
+from ...sampling.probability import ProbabilityEstimate
+from ...sampling.problem import Problem
+from ...sampling.run import PRECISION, Goal
 from ...search.candidates import Candidates
-from .probes import Soundings
+from .probes import Probes
 
 # Sampling disagrees when it is surely this many times higher or lower. The probes need only come near that.
 _DISAGREES, SUSPECT = 1.7, float(np.log(1.6))
@@ -24,56 +26,57 @@ _WAY_OUT = "leave out `method` to get the true probability"
 
 
 def check_approximation(
-    candidates: Candidates, soundings: Soundings, log_smaller: Floats, is_suspect: Bools, name: str, is_opposite: bool
+    candidates: Candidates, probes: Probes, log_smaller: Floats, is_suspect: Bools, name: str, is_opposite: bool
 ) -> None:
     """`log_smaller` is the approximation for the side away from the origin, in each of the candidates' rows."""
-    target, rows = candidates.target, candidates.rows
+    limit_state, rows = candidates.limit_state, candidates.rows
     rivals, rival_owners = candidates.rivals()
     if len(rival_owners):
-        where = f", at a distance of {rivals.distance.min():.3g}" if target.task.rows == 1 else ""
-        _warn(target, f"there is another design point{where}, which {name} leaves out", rows[rival_owners])
+        where = f", at a distance of {rivals.distance.min():.3g}" if limit_state.task.rows == 1 else ""
+        _warn(limit_state, f"there is another design point{where}, which {name} leaves out", rows[rival_owners])
     is_suspect = is_suspect.copy()
-    is_suspect[soundings.start_owners[soundings.is_remote]] = True
+    is_suspect[probes.start_owners[probes.is_remote]] = True
     is_suspect[rival_owners] = False
-    is_suspect[soundings.undefined_owners] = True
+    is_suspect[probes.undefined_owners] = True
 
-    sampled: dict[int, Finding] = {}
+    sampled: dict[int, ProbabilityEstimate] = {}
     for owner in np.flatnonzero(is_suspect & (candidates.nearest.beta < LAST_NORMAL - 3)).tolist():
-        odd = soundings.starts[:, soundings.is_remote & (soundings.start_owners == owner)]
-        odd = np.hstack([odd, soundings.undefined[:, soundings.undefined_owners == owner][:, -_MOST_CENTRES:]])
-        sampled[owner] = _sample(target, int(rows[owner]), candidates.nearest.u[:, owner], odd, is_opposite)
-    _report_undefined(target, rows, sampled, log_smaller)
+        odd = probes.starts[:, probes.is_remote & (probes.start_owners == owner)]
+        odd = np.hstack([odd, probes.undefined[:, probes.undefined_owners == owner][:, -_MOST_CENTRES:]])
+        sampled[owner] = _sample(limit_state, int(rows[owner]), candidates.nearest.u[:, owner], odd, is_opposite)
+    _report_undefined(limit_state, rows, sampled, log_smaller)
     for owner in rival_owners.tolist():
         sampled.pop(owner, None)
-    _report_disagreement(target, rows, sampled, log_smaller, name)
+    _report_disagreement(limit_state, rows, sampled, log_smaller, name)
 
 
-def _sample(target: Target, row: int, design_point: Floats, odd: Floats, is_opposite: bool) -> Finding:
-    plain, others = (
-        Gaussian.around(design_point),
-        [Gaussian.around(share * each) for each in odd.T for share in (0.5, 0.8)],
-    )
-    wide = plain._replace(scales=plain.scales * (1 + 1.5 / np.sqrt(target.dimension)))
-    own = [plain, wide, Gaussian.around(0 * design_point)]
-    proposal = blend([(0.7, own, np.array([5.0, 4.0, 1.0])), (0.3, others, np.ones(len(others)))])
-    tally = Tally.empty(target.dimension)
-    tally.add(weigh_block(target, row, proposal, generator(target.task.stream, "check"), _SAMPLES))
-    return tally.finding(is_opposite)
+def _sample(
+    limit_state: LimitState, row: int, design_point: Floats, odd: Floats, is_opposite: bool
+) -> ProbabilityEstimate:
+    plain = Component.around(design_point)
+    wide = plain._replace(scales=plain.scales * (1 + 1.5 / np.sqrt(limit_state.dimension)))
+    own = Mixture([plain, wide, Component.around(0 * design_point)], np.array([5.0, 4.0, 1.0]))
+    others = Mixture([Component.around(share * point) for point in odd.T for share in (0.5, 0.8)])
+    problem = Problem(Observations((), limit_state.task), limit_state.space, row, as_it_is=True)
+    proposal, goal = blend([(0.7, own), (0.3, others)]), Goal(PRECISION, _SAMPLES)
+    return sample_event(problem, limit_state.event, proposal, goal, "check").estimate(is_opposite)
 
 
-def _report_undefined(target: Target, rows: Ints, sampled: dict[int, Finding], log_smaller: Floats) -> None:
+def _report_undefined(
+    limit_state: LimitState, rows: Ints, sampled: dict[int, ProbabilityEstimate], log_smaller: Floats
+) -> None:
     shares = {owner: np.log(each.undefined) - log_smaller[owner] for owner, each in sampled.items() if each.undefined}
     if shares:
         owner = max(shares, key=lambda share: shares[share])
         found, is_serious = sampled[owner], shares[owner] > np.log(_SERIOUS_UNDEFINED)
         assert found.undefined_at is not None
         report_undefined(
-            target.space, [target.event], found.undefined_at, int(rows[owner]), found.undefined, is_serious
+            limit_state.space, [limit_state.event], found.undefined_at, int(rows[owner]), found.undefined, is_serious
         )
 
 
 def _report_disagreement(
-    target: Target, rows: Ints, sampled: dict[int, Finding], log_smaller: Floats, name: str
+    limit_state: LimitState, rows: Ints, sampled: dict[int, ProbabilityEstimate], log_smaller: Floats, name: str
 ) -> None:
     concerned: dict[str, list[int]] = {}
     for owner, found in sampled.items():
@@ -82,21 +85,21 @@ def _report_disagreement(
         if not (is_higher or found.is_bound or found.probability + 2 * found.error < approximate / _DISAGREES):
             continue
         finding = f"a {'higher' if is_higher != found.is_opposite else 'lower'} probability"
-        if target.task.rows == 1 and not found.is_bound and found.probability < 0.999:
+        if limit_state.task.rows == 1 and not found.is_bound and found.probability < 0.999:
             finding += f" (beta about {ndtri(found.probability) * (1 if found.is_opposite else -1):.1f})"
         message = (
             f"sampling disagrees with {name} and finds {finding}: one design point does not describe this limit state"
         )
         concerned.setdefault(message, []).append(int(rows[owner]))
     for message, some in concerned.items():
-        _warn(target, message, np.array(some))
+        _warn(limit_state, message, np.array(some))
 
 
-def warn_of_discrete(target: Target, name: str) -> None:
-    if discrete := [variable for variable in target.space.variables if nodes.is_discrete(variable.args[0])]:
+def warn_of_discrete(limit_state: LimitState, name: str) -> None:
+    if discrete := [variable for variable in limit_state.space.variables if nodes.is_discrete(variable.args[0])]:
         message = f"{name} has no slope to follow in the discrete {in_words(names_of(discrete))}, and may miss failures"
-        _warn(target, message, np.arange(target.task.rows))
+        _warn(limit_state, message, np.arange(limit_state.task.rows))
 
 
-def _warn(target: Target, message: str, rows: Ints) -> None:
-    target.task.warn(message, _WAY_OUT, rows=np.isin(np.arange(target.task.rows), rows))
+def _warn(limit_state: LimitState, message: str, rows: Ints) -> None:
+    limit_state.task.warn(message, _WAY_OUT, rows=np.isin(np.arange(limit_state.task.rows), rows))

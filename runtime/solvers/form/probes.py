@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....lang.arrays import Bools, Floats, Ints
-from ...model.limit_state import Target
+from ...model.limit_state import LimitState
 from ...numerics.special import log_ndtr
 from ...numerics.streams import generator
 from ...search.design_points import DesignPoints
@@ -18,7 +18,7 @@ _RESTARTS = 3
 _NUMBERS_AT_ONCE = 200_000
 
 
-class Soundings(NamedTuple):
+class Probes(NamedTuple):
     log_ratio: Floats  # For each point, roughly, the true probability over that of the tangent plane.
     starts: Floats  # Points that fail though the tangent plane has them safe.
     start_owners: Ints
@@ -27,14 +27,16 @@ class Soundings(NamedTuple):
     undefined_owners: Ints
 
 
-def sound(target: Target, points: DesignPoints, rows: Ints) -> Soundings:
-    frame, bearings = _directions(target.dimension)
+def probe(limit_state: LimitState, points: DesignPoints, rows: Ints) -> Probes:
+    frame, bearings = _directions(limit_state.dimension)
     step = max(1, _NUMBERS_AT_ONCE // (frame.size + bearings.size))
-    parts = [_sound(target, points, rows, np.arange(at, min(at + step, len(rows)))) for at in range(0, len(rows), step)]
+    parts = [
+        _probe(limit_state, points, rows, np.arange(at, min(at + step, len(rows)))) for at in range(0, len(rows), step)
+    ]
     ratio, starts, owners, remote, undefined, undefined_owners = (
         np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)
     )
-    return Soundings(ratio, starts, owners, remote, undefined, undefined_owners)
+    return Probes(ratio, starts, owners, remote, undefined, undefined_owners)
 
 
 @lru_cache(maxsize=16)
@@ -47,13 +49,13 @@ def _directions(dimension: int) -> tuple[Floats, Floats]:
 
 
 @np.errstate(all="ignore")
-def _sound(target: Target, everyone: DesignPoints, rows: Ints, owners: Ints) -> Soundings:
-    frame, bearings = _directions(target.dimension)
+def _probe(limit_state: LimitState, everyone: DesignPoints, rows: Ints, owners: Ints) -> Probes:
+    frame, bearings = _directions(limit_state.dimension)
     points = everyone.take(owners)
     centre, normal, beta = points.u[:, :, np.newaxis], points.normal[:, :, np.newaxis], points.beta[:, np.newaxis]
     on_plane = centre + frame[:, np.newaxis] - normal * np.einsum("ip,ik->pk", points.normal, frame)
     # Mirror images catch what is even in a variable, such as an eccentricity that is squared.
-    mirrored = np.repeat(normal, min(2, target.dimension) + 1, axis=2)
+    mirrored = np.repeat(normal, min(2, limit_state.dimension) + 1, axis=2)
     leading = np.argsort(-np.abs(points.normal), axis=0)[:2]
     for rank, axes in enumerate(leading):
         mirrored[axes, np.arange(len(owners)), rank + 1] *= -1
@@ -63,9 +65,10 @@ def _sound(target: Target, everyone: DesignPoints, rows: Ints, owners: Ints) -> 
     )
     behind = centre - normal / (1 + beta)  # About where half of the plane's probability lies further out.
     probes = np.concatenate([on_plane, around * (beta + _FURTHER), behind], axis=2)
-    flat, count, near = probes.reshape(target.dimension, -1), probes.shape[2], frame.shape[1]
+    flat, count, near = probes.reshape(limit_state.dimension, -1), probes.shape[2], frame.shape[1]
     gaps = (
-        target.margin.values(flat, np.repeat(rows[owners], count))[0].reshape(-1, count) / points.slope[:, np.newaxis]
+        limit_state.margin.values(flat, np.repeat(rows[owners], count))[0].reshape(-1, count)
+        / points.slope[:, np.newaxis]
     )
 
     ratios = np.exp(log_ndtr(-beta - np.nan_to_num(gaps[:, :near])) - log_ndtr(-beta))
@@ -79,6 +82,6 @@ def _sound(target: Target, everyone: DesignPoints, rows: Ints, owners: Ints) -> 
     at = at[surprise.ravel()[at] > 0]
     undefined = np.flatnonzero(np.isnan(gaps))
     log_ratio = np.where(gaps[:, -1] >= 0, -np.inf, np.log(ratios.mean(axis=1)))
-    return Soundings(
+    return Probes(
         log_ratio, flat[:, at], owners[at // count], at % count >= near, flat[:, undefined], owners[undefined // count]
     )

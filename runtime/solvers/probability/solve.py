@@ -1,36 +1,55 @@
-"""The probability of an event, by the method that the query names."""
+"""The probability of an event by sampling, with or without evidence."""
 
 import numpy as np
 
-from ....lang.graph.node import Node
+from ....lang.graph.kinds import ProbabilityQuery
 from ...analysis.bounds import bounds
 from ...core.answer import Answer
 from ...core.task import Task
-from ...model.limit_state import Target
-from ...model.space import Space
-from ...sampling.findings import Finding, Goal, answer_from
-from ..form.solve import approximate
-from .explain import Explanation
-from .sampled import Sampler
+from ...model.undefined import report_undefined
+from ...sampling.probability import ProbabilityEstimate, probability_fields
+from ...sampling.verdict import judge_precision, too_few_agree
+from .explain import explain
+from .methods import Sampler
 
 
-def answer_probability(query: Node, task: Task) -> Answer:
-    event, options = query.args[0], query.data
-    target = Target(event, Space([event], task))
-    if options.method in ("form", "sorm") and event.random:
-        return approximate(target, options)
-    lower, upper = bounds(event, task)
-    goal = Goal.of(options, task)
-    findings = {
-        row: Finding("exact", 0.0, is_opposite=lower[row] == 1) for row in np.flatnonzero(lower == upper).tolist()
-    }
-    sampler = Sampler(query, target, goal)
-    if len(findings) < task.rows:
-        findings.update(sampler.sample(np.flatnonzero(lower < upper)))
-    answer = answer_from(findings, target, goal)
-    if options.explain:
-        explanation = Explanation(target.space)
-        for row, plan in sampler.plans.items():
-            explanation.add_sampled(sampler.side(row, plan.found.is_opposite), row, plan.found, plan.proposal)
-        answer.values.update(explanation.fields)
+def answer_probability(query: ProbabilityQuery, task: Task) -> Answer:
+    sampler, (lower, upper) = Sampler(query, task), bounds(query.event, task)
+    sampler.sample(np.flatnonzero(lower < upper))
+    found = {row: plan.found for row, plan in sampler.plans.items()}
+    _judge(found, sampler)
+    exact = [ProbabilityEstimate("exact", 0.0, is_opposite=is_certain) for is_certain in (False, True)]
+    rows = [found.get(row) or exact[int(lower[row])] for row in range(task.rows)]
+    smaller, error = np.array([(own.probability, own.error) for own in rows]).T
+    values, errors = probability_fields(smaller, error, np.array([own.is_opposite for own in rows]))
+    bound = np.array([own.is_bound or own.undefined > own.error for own in rows])
+    answer = Answer(values, [own.method for own in rows], errors if found else {}, bound)
+    if query.options.explain:
+        explain(answer, sampler)
     return answer
+
+
+def _judge(found: dict[int, ProbabilityEstimate], sampler: Sampler) -> None:
+    """Raises or warns of whatever is doubtful."""
+    task, seen = sampler.task, sampler.seen
+    if concerned := [row for row, own in found.items() if own.undefined]:
+        row = max(concerned, key=lambda row: (found[row].rests_on_undefined, found[row].undefined))
+        own, outputs = found[row], [sampler.query.event, *seen.parts]
+        space = sampler.space if own.undefined_at is None else sampler.problem(row).space
+        report_undefined(space, outputs, own.undefined_at, row, own.undefined, own.rests_on_undefined)
+    for row, own in found.items():
+        sought, is_plain = "survival" if own.is_opposite else "failure", own.method == "monte_carlo"
+        if not own.is_sound:
+            raise too_few_agree(seen, sampler.query.options)
+        if not own.is_bound:
+            what = f"the probability of {sought}"
+            judge_precision(task, row, what, own.relative_error, sampler.goal, own.samples, is_plain)
+            continue
+        where = f"in {own.samples:,} samples" if is_plain else "by searching or in any samples"
+        task.warn(
+            f"no {sought} was found {where}, so the result is only a bound",
+            "leave out `method` and `samples`, or ask for more samples"
+            if is_plain
+            else f"{sought} may be impossible here; if it should not be, check the signs and units in the limit state",
+            rows=np.arange(task.rows) == row,
+        )

@@ -10,9 +10,9 @@ import numpy as np
 from ....lang.graph.build import apply
 from ....lang.graph.node import Node
 from ....lang.graph.walk import random_nodes, substitute
-from ...sampling.density import Density
-from ...sampling.focus import focus_on
-from ...sampling.posterior import Posterior
+from ...sampling.exploration import explore
+from ...sampling.mixture import Mixture
+from ...sampling.problem import Problem
 
 _POINTS = 500
 _MOST_SWITCHES, _MOST_SOUGHT = 40, 6
@@ -37,14 +37,14 @@ def _switches(quantity: Node) -> list[_Switch]:
     return found[-_MOST_SWITCHES:]  # The outermost.
 
 
-def jump_densities(
-    quantity: Node, order: int, scale: float, posterior: Posterior, rng: np.random.Generator
-) -> list[Density]:
+def aims_at_jumps(
+    quantity: Node, order: int, scale: float, problem: Problem, rng: np.random.Generator
+) -> list[Mixture]:
     """`scale` is the quantity's usual spread."""
     if not (switches := _switches(quantity)):
         return []
-    u = posterior.points(rng, _POINTS)
-    (usual, *truths), _ = posterior.evaluator([quantity, *(switch.test for switch in switches)])(u)
+    u = problem.points(rng, _POINTS)
+    usual, *truths = problem.values([quantity, *(switch.test for switch in switches)], u)
     unseen: list[tuple[Node, Node]] = []  # Each event that no point meets, and the quantity as it would then be.
     for switch, holds in zip(switches, truths, strict=True):
         if np.all(holds == 0):
@@ -52,16 +52,16 @@ def jump_densities(
         elif np.all(holds == 1):
             unseen.append((apply("not", switch.test), substitute(quantity, {switch.node: switch.otherwise})))
     weights: dict[Node, float] = {}
-    others = posterior.evaluator([other for _, other in unseen])(u)[0] if unseen else []
+    others = problem.values([other for _, other in unseen], u) if unseen else []
     for (event, _), other in zip(unseen, others, strict=True):
         with np.errstate(all="ignore"):
             offset = float(np.median(np.abs(other - usual)) / scale)
         if np.isfinite(offset):
             weights[event] = max(weights.get(event, 0.0), min(offset, 1e100) ** order)
-    densities = []
+    aims = []
     for event in sorted(weights, key=weights.__getitem__, reverse=True)[:_MOST_SOUGHT]:
         if weights[event] > _HEAVY:
-            focus = focus_on(event, posterior, rng)
-            if focus.density is not None and weights[event] * np.exp(focus.log_mass) > _MATERIAL:
-                densities.append(focus.density)
-    return densities
+            aim = explore(problem, event)
+            if aim.proposal is not None and weights[event] * aim.probability > _MATERIAL:
+                aims.append(aim.proposal)
+    return aims

@@ -4,11 +4,12 @@ import numpy as np
 
 from ....lang.arrays import Floats
 from ....lang.graph.operations import OPERATIONS
-from ...sampling.sources import Batch
-from ...sampling.tallies import Estimate, Tally, centre_and_scale, weighted_quantiles
+from ...numerics.weighted import weighted_quantiles
+from ...sampling.samples import Batch
+from .tallies import Statistic, Tally, centre_and_scale
 
 
-class QuantileTally(Tally):
+class QuantileTally(Tally[Floats]):
     """A fine histogram around the pilot's quantile.
 
     Each pilot value in that window has a cell of its own, so a value that many samples share comes out exactly.
@@ -64,7 +65,7 @@ class QuantileTally(Tally):
         value = self._starts()[cell] + self.scale * (mean + width * (0.5 - (below[cell] - wanted) / weight))
         return float(np.clip(value, self.edges[cell - 1], self.edges[cell]))
 
-    def estimate(self, sums: Floats) -> Estimate:
+    def estimate(self, sums: Floats) -> Statistic:
         total, level = sums[0].sum(), self.level
         cell = int(np.searchsorted(np.cumsum(sums[0]), level * total))
         share = np.clip((level * total - sums[0, :cell].sum()) / sums[0, cell], 0, 1)
@@ -76,4 +77,4 @@ class QuantileTally(Tally):
             error = np.inf  # Fewer than ten samples lie beyond the quantile.
         # In a long tail the spread on that side counts: it is the standard deviation for a normal quantity.
         reach = abs(value - self.median) / max(-float(OPERATIONS["Phi_inv"](level)), 1.0)
-        return Estimate(self.sign * value, error, max(self.bulk, reach if np.isfinite(reach) else 0.0), noise)
+        return Statistic(self.sign * value, error, max(self.bulk, reach if np.isfinite(reach) else 0.0), noise)

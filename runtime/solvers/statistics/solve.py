@@ -1,71 +1,61 @@
-"""`mean`, `sd`, `quantile` and `correlation`, with or without evidence."""
+"""`mean`, `sd`, `quantile` and `correlation` by sampling, with or without evidence."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ....lang.graph.build import FALSE, apply
-from ....lang.graph.node import Node
+from ....lang.graph.kinds import CorrelationQuery, QuantileQuery, StatisticQuery
 from ....lang.graph.operations import CONDITIONS
-from ....lang.graph.queries import evidence_of, probability
+from ....lang.graph.queries import probability
 from ...analysis.affine import linear_form
 from ...core.answer import Answer
-from ...core.errors import ModelError, SolverError
+from ...core.errors import SolverError
+from ...core.refusals import quantile_levels
 from ...core.task import Task
-from ...model.observations import Observations
 from ...numerics.streams import generator
-from ...sampling.density import Density
-from ...sampling.estimator import Estimator
-from ...sampling.population import Constraint, population_size
-from ...sampling.posterior import Posterior
-from ...sampling.sources import Batch
-from ...sampling.tallies import CorrelationTally, MomentTally, Tally
-from .exact import exact_statistic, operands_of_query, quantile_levels
+from ...sampling.chains import Constraint
+from ...sampling.exploration import explore, guarded
+from ...sampling.mixture import Mixture
+from ...sampling.problem import Problem
+from ...sampling.run import PRECISION as PROBABILITY_PRECISION
+from ...sampling.samples import Batch
+from ...sampling.verdict import judge_precision
+from .estimator import PRECISION, Estimator
 from .quantiles import QuantileTally
 from .tails import Tails
+from .tallies import CorrelationTally, MomentTally, Tally
 
-_FAR_QUANTILE = 0.006
+_FAR_QUANTILE = 0.006  # Beyond this, aimed samples are quicker than plain ones.
+_ROUNDING = 1e-11  # Of a sum, as a share of its largest term.
 
 
-def answer_statistic(query: Node, task: Task) -> Answer:
-    method = query.data.method
-    if method not in ("auto", "monte_carlo"):
-        raise ModelError(f'`{query.op}` has no method "{method}"', 'leave `method` out, or use "monte_carlo"')
-    quantile_levels(query, task)
-    is_fixed = not any(each.random for each in operands_of_query(query))
-    if is_fixed or (method == "auto" and not evidence_of(query)):
-        exact = exact_statistic(query, task)
-        if exact is not None:
-            return Answer({"value": exact}, ["exact"] * task.rows)
+def answer_statistic(query: StatisticQuery, task: Task) -> Answer:
     answer = _through_probability(query, task)
     rows = np.arange(task.rows) if answer is None else np.flatnonzero(np.isnan(answer.values["value"]))
     answer = answer or Answer({"value": np.zeros(task.rows)}, [""] * task.rows, {"value": np.zeros(task.rows)})
     if len(rows):
-        _Statistic(query, task).fill(answer, rows.tolist())
+        _Sampler(query, task).fill(answer, rows.tolist())
     return answer
 
 
-def _through_probability(query: Node, task: Task) -> Answer | None:
+def _through_probability(query: StatisticQuery, task: Task) -> Answer | None:
     """The mean or sd of a quantity with two values. NaN in the rows where samples of it would be more precise."""
-    form = linear_form(query.args[0])
+    form, options = linear_form(query.quantity), query.options
     if query.op not in ("mean", "sd") or len(form.terms) != 1 or next(iter(form.terms)).op not in CONDITIONS:
         return None
     ((event, factor),) = form.terms.items()
     offset, scale = task.value(form.offset), task.value(factor)
     if not np.isfinite(offset + scale).all():
         return None
-    inner = task.answer(
-        probability(
-            event, replace(query.data, precision=query.data.precision and 5 * query.data.precision), evidence_of(query)
-        )
-    )
+    precision = options.precision and options.precision * PROBABILITY_PRECISION / PRECISION
+    inner = task.answer(probability(event, replace(options, precision=precision), query.given))
     p, error = inner.values["pf"], np.nan_to_num(inner.errors.get("pf", np.zeros(task.rows)))
     spread = np.sqrt(p * (1 - p))
     is_rough = (
-        (error > (query.data.precision or 0.002) * task.coarseness * spread)
-        & (spread > 0.15)
-        & (query.data.samples is None)
+        (error > (options.precision or PRECISION) * task.coarseness * spread) & (spread > 0.15) & (not options.samples)
     )
     if query.op == "mean":
         value = offset + scale * p
@@ -74,72 +64,66 @@ def _through_probability(query: Node, task: Task) -> Answer | None:
     return replace(inner, values={"value": np.where(is_rough, np.nan, value)}, errors={"value": np.abs(scale) * error})
 
 
-class _Statistic(Estimator):
-    def __init__(self, query: Node, task: Task) -> None:
-        super().__init__(query, task, Observations(evidence_of(query), task))
-        self.levels = quantile_levels(query, task)
-
+class _Sampler(Estimator):
     def _resolution(self, row: int) -> float:
         """Where the terms of a sum cancel, a spread below this is only rounding."""
-        terms = [apply("mul", *each) for each in linear_form(self.outputs[0]).terms.items()]
-        if len(terms) < 2 or self.query.op == "correlation":
+        terms = [apply("mul", *term) for term in linear_form(self.query.quantity).terms.items()]
+        if len(terms) < 2 or isinstance(self.query, CorrelationQuery):
             return 0.0
         u = generator(self.task.stream, "resolution").standard_normal((self.space.dimension, 9))
         sizes = np.nan_to_num(np.abs(self.space.function(terms[:20]).values(u, row)), posinf=0.0)
-        return 1e-11 * float(np.median(sizes, axis=1).max())
+        return _ROUNDING * float(np.median(sizes, axis=1).max())
 
-    def aim(self, posterior: Posterior, pilot: Batch, row: int) -> Sequence[Density]:
-        rng, is_plain = generator(self.task.stream, "aim"), self.options.method == "monte_carlo"
-        if self.query.op == "quantile":
-            return [] if is_plain else self._far_quantile(posterior, float(self.levels[row]), rng)
-        order = 1 if self.query.op == "mean" else 2
-        pilots = [Batch([value], pilot.weights) for value in pilot.values]
-        tails = [
-            Tails(output, order, posterior, own, self._resolution(row), rng)
-            for output, own in zip(self.outputs, pilots, strict=True)
-        ]
-        densities = [density for tail in tails for density in tail.examine()]
-        if is_plain and densities:
+    def aim(self, problem: Problem, pilot: Batch) -> Sequence[Mixture]:
+        rng, is_plain, row = generator(self.task.stream, "aim"), self.options.method == "monte_carlo", problem.row
+        if isinstance(self.query, QuantileQuery):
+            return [] if is_plain else self._far_quantile(problem, rng)
+        order, aims = 1 if self.query.op == "mean" else 2, []
+        for quantity, values in zip(self.query.operands, pilot.values, strict=True):
+            aims += Tails(
+                quantity, order, problem, Batch([values], pilot.weights), self._resolution(row), rng
+            ).examine()
+        if is_plain and aims:
             self.task.warn(
                 "rare values weigh in this result, so plain sampling may miss it by more than the stated error",
                 "leave `method` out",
                 rows=np.arange(self.task.rows) == row,
             )
-        return [] if is_plain else densities
+        return [] if is_plain else aims
 
-    def _far_quantile(self, posterior: Posterior, level: float, rng: np.random.Generator) -> list[Density]:
-        tail = min(level, 1 - level)
+    def _far_quantile(self, problem: Problem, rng: np.random.Generator) -> list[Mixture]:
+        """Subset levels say roughly where it lies. All that lies beyond is then explored as an event."""
+        level = float(quantile_levels(self.query, self.task)[problem.row])
+        tail, rising = min(level, 1 - level), apply("mul", self.query.quantity, 1.0 if level < 0.5 else -1.0)
         if tail > _FAR_QUANTILE:
             return []
-        constraint = Constraint(FALSE, apply("mul", self.outputs[0], 1.0 if level < 0.5 else -1.0))
-        population = posterior.population(constraint, rng, population_size(self.space.dimension))
-        densities = []
-        for _ in population.levels(-1, -np.finfo(float).max):
-            densities.append(population.density)
+        population, stages = problem.population(Constraint(FALSE, [rising]), rng), []
+        for threshold in population.levels(-1):
+            stages.append((threshold, population.cloud))
             if population.log_mass < np.log(2 * tail):
                 break
-        return densities[-2:]
+        aims = [guarded(problem, cloud) for _, cloud in stages[-2:]]
+        beyond = explore(problem, apply("lt", rising, stages[-1][0])).proposal if stages else None
+        return [*aims, beyond] if beyond else aims
 
-    def tally(self, pilot: Batch, row: int) -> Tally:
-        if self.query.op == "quantile":
-            return QuantileTally(float(self.levels[row]), pilot)
-        if self.query.op == "correlation":
+    def tally(self, pilot: Batch, row: int) -> Tally[Any]:
+        if isinstance(self.query, QuantileQuery):
+            return QuantileTally(float(quantile_levels(self.query, self.task)[row]), pilot)
+        if isinstance(self.query, CorrelationQuery):
             return CorrelationTally(pilot)
         return MomentTally(self.query.op, pilot, self._resolution(row))
 
     def fill(self, answer: Answer, rows: list[int]) -> None:
-        for row, run in self.run(rows).items():
-            value, error, *_ = run.estimate()
+        for row, totals in self.run(rows).items():
+            (value, error, *_), method = totals.estimate(), totals.samples.method
             if np.isnan(value) or np.isnan(error):
                 raise SolverError("the samples are too large to add up", "ask for a quantile, or bound the quantity")
             if error == np.inf and np.isfinite(value):
                 raise SolverError(
-                    f"{run.drawn:,} samples are too few to find this quantile",
+                    f"{totals.drawn:,} samples are too few to find this quantile",
                     "leave out `method` and `samples`, or ask for a quantile that is less far out",
                 )
-            self.warn_of_precision(run, row)
-            answer.values["value"][row], answer.errors["value"][row], answer.methods[row] = (
-                value,
-                error,
-                run.source.method,
-            )
+            if np.isfinite(reached := totals.relative_error):
+                is_plain = self.options.method == "monte_carlo"
+                judge_precision(self.task, row, f"this {self.query.op}", reached, self.goal, totals.drawn, is_plain)
+            answer.values["value"][row], answer.errors["value"][row], answer.methods[row] = value, error, method

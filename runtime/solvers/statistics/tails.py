@@ -15,16 +15,21 @@ from ....lang.graph.node import Node
 from ....lang.graph.operations import OPERATIONS
 from ....lang.graph.walk import variables_in
 from ...core.errors import ModelError
-from ...sampling.density import Density, blend
-from ...sampling.population import Constraint, Population, population_size
-from ...sampling.posterior import Posterior
-from ...sampling.sources import Batch
-from ...sampling.tallies import HORIZON, centre_and_scale, weighted_quantiles
-from .exact import MOMENT_NAMES, NO_MOMENT_HELP, distribution_of, has_fixed_distribution
-from .jumps import jump_densities
+from ...core.refusals import MOMENT_NAMES, NO_MOMENT_HELP
+from ...distributions.nodes import fixed_distribution
+from ...numerics.weighted import weighted_quantiles
+from ...sampling.chains import Constraint
+from ...sampling.clustering import Cloud
+from ...sampling.exploration import guarded
+from ...sampling.mixture import Mixture, blend
+from ...sampling.problem import Problem
+from ...sampling.samples import Batch
+from ...sampling.smc import Population
+from .jumps import aims_at_jumps
+from .tallies import HORIZON, centre_and_scale
 
 _INFLATION = 3.0
-_SCOUTS = 3000
+_SCOUTS, _POPULATION = 3000, 500
 _SELDOM = 2e-5  # Plain samples show too little of what is rarer.
 _UNREAL = 1e-10
 _MATERIAL = 1e-3  # Of the moment.
@@ -35,15 +40,15 @@ _FAR = 300.0  # In units of the spread.
 class Level(NamedTuple):
     mass: float
     part: float  # Of the moment, in units of the spread.
-    density: Density
+    cloud: Cloud
 
 
-def _worth_aiming_at(levels: list[Level]) -> list[Density]:
+def _worth_aiming_at(levels: list[Level], problem: Problem) -> list[Mixture]:
     total = 1 + sum(level.part for level in levels)
     kept = [level for level in levels if level.mass < 1e-2 and level.part > _MATERIAL / 10 * total]
     if not any(each.mass < 10 * _SELDOM for each in kept):
         return []
-    return [blend([(each.density, min(each.part, 1e100) ** 0.5) for each in kept])]
+    return [blend([(min(each.part, 1e100) ** 0.5, guarded(problem, each.cloud)) for each in kept])]
 
 
 class Tails:
@@ -51,13 +56,13 @@ class Tails:
         self,
         quantity: Node,
         order: int,
-        posterior: Posterior,
+        problem: Problem,
         pilot: Batch,
         resolution: float,
         rng: np.random.Generator,
     ) -> None:
         """`pilot` holds the quantity's values alone."""
-        self.quantity, self.order, self.posterior, self.rng = quantity, order, posterior, rng
+        self.quantity, self.order, self.problem, self.rng = quantity, order, problem, rng
         self.centre, scale = centre_and_scale(pilot.values[0], pilot.weights)
         self.is_flat = bool(np.all(pilot.values[0] == self.centre))
         self.scale = max(1e-100 * scale if self.is_flat else scale, resolution)
@@ -67,20 +72,23 @@ class Tails:
         self.long_sides = [
             side for side in (1.0, -1.0) if np.max(side * offsets) > _LONG * usual > 0 and usual > resolution
         ]
-        self.at = posterior.evaluator([quantity])
 
-    def examine(self) -> list[Density]:
-        """Densities for the tails that matter. Raises where the moment does not exist."""
+    def examine(self) -> list[Mixture]:
+        """Proposals for the tails that matter. Raises where the moment does not exist."""
         self._check_heavy_variables()
-        u = self.posterior.density.inflated(self.rng, _SCOUTS, _INFLATION)
-        (values,), log_weights = self.at(u)
+        parts = (
+            part._replace(scales=_INFLATION * part.scales, is_student=False) for part in self.problem.density.parts
+        )
+        u = self.problem.density.with_parts(parts).sample(self.rng, _SCOUTS)
+        placed, log_weights, _ = self.problem.likelihood(u)
+        (values,) = self.problem.space.function([self.quantity]).values(placed, self.problem.row)
         possible = np.isfinite(log_weights) & ~np.isnan(values)
         with np.errstate(all="ignore"):
             offsets = (values[possible] - self.centre) / self.scale
-            densities = [each for side in (1.0, -1.0) for each in self._side(side, side * offsets, u[:, possible])]
-        return densities + jump_densities(self.quantity, self.order, self.scale, self.posterior, self.rng)
+            aims = [each for side in (1.0, -1.0) for each in self._side(side, side * offsets, u[:, possible])]
+        return aims + aims_at_jumps(self.quantity, self.order, self.scale, self.problem, self.rng)
 
-    def _side(self, side: float, offsets: Floats, u: Floats) -> list[Density]:
+    def _side(self, side: float, offsets: Floats, u: Floats) -> list[Mixture]:
         order = np.argsort(-offsets)[: _SCOUTS // 12]
         offsets, u = np.maximum(offsets[order], 0), u[:, order]
         # The chance of as much at the true spread, were the region a half-space.
@@ -90,32 +98,32 @@ class Tails:
             return []
         if parts.max() < _MATERIAL * 2 * self.order**3 and offsets[0] < _FAR and side not in self.long_sides:
             return []
-        constraint = Constraint(FALSE, apply("mul", self.quantity, -side))
+        constraint = Constraint(FALSE, [apply("mul", self.quantity, -side)])
         levels = [] if self.is_flat else self._follow(side, self._population(constraint))
         if self._diverges_unseen(levels):
             return []
-        densities = _worth_aiming_at(levels)
+        aims = _worth_aiming_at(levels, self.problem)
         # A jump, such as the cost of a failure, lies where no level leads.
         weightiest = int(np.argmax(parts))
         if parts[weightiest] > _MATERIAL:
             least = min(offsets[weightiest] / 3, 1e200)
             population = self._population(constraint)
-            population.thresholds[-1] = -side * self.centre - least * self.scale
-            seeds = population.target.at(u[:, offsets > least], self.posterior.row)
-            if (admitted := population.admits(seeds)).any():
+            population.target.thresholds[-1] = -side * self.centre - least * self.scale
+            seeds = population.target.at(u[:, offsets > least])
+            if (admitted := population.target.admits(seeds)).any():
                 population.restart(seeds.take(admitted))
-                densities.append(population.density)
-        return densities
+                aims.append(guarded(self.problem, population.cloud))
+        return aims
 
     def _population(self, constraint: Constraint) -> Population:
-        return self.posterior.population(constraint, self.rng, population_size(self.posterior.space.dimension) // 4)
+        return self.problem.population(constraint, self.rng, _POPULATION)
 
     def _follow(self, side: float, population: Population) -> list[Level]:
         levels = []
-        for threshold in population.levels(-1, -np.finfo(float).max, kept=0.1):
+        for threshold in population.levels(-1):
             offset = np.float64(max((-threshold - side * self.centre) / self.scale, 0.0))
             mass = float(np.exp(population.log_mass))
-            levels.append(Level(mass, float(offset**self.order * mass), population.density))
+            levels.append(Level(mass, float(offset**self.order * mass), population.cloud))
             if mass < HORIZON:
                 break
         return levels
@@ -140,25 +148,29 @@ class Tails:
             )
         if not sum(each.part for each in deep if each.mass > _UNREAL) < _MATERIAL * self.order**3:
             raise self._no_moment("its tail is too heavy, as when a divisor can come near zero")
-        task = self.posterior.task
+        task = self.problem.task
         task.warn(
             f"strictly, the {MOMENT_NAMES[self.order]} does not exist: very rare values have no bound, "
             "as when a divisor can come near zero",
             "the figure leaves them out; a lognormal or `truncated` divisor has none",
-            rows=np.arange(task.rows) == self.posterior.row,
+            rows=np.arange(task.rows) == self.problem.row,
         )
         return True
 
     def _check_heavy_variables(self) -> None:
         """A variable that lacks the moment may show that only beyond the levels: follow its own axis to the end."""
-        posterior, reach = self.posterior, np.arange(3.0, 37.5, 0.5)
-        for variable in filter(has_fixed_distribution, variables_in([self.quantity])):
-            index = np.broadcast_to(distribution_of(variable, posterior.task).tail_index(), posterior.task.rows)
-            if index[posterior.row] > self.order:
+        problem, reach = self.problem, np.arange(3.0, 37.5, 0.5)
+        for variable in (drawn for drawn in variables_in([self.quantity]) if not drawn.distribution.random):
+            index = np.broadcast_to(
+                fixed_distribution(variable.distribution, problem.task).tail_index(), problem.task.rows
+            )
+            if index[problem.row] > self.order:
                 continue
-            u = np.repeat(posterior.points(self.rng, 16), len(reach), axis=1)
-            u[posterior.space.layout.axis_of[variable.data]] = np.tile(np.concatenate([reach, -reach]), 8)
-            (own, values), log_likelihood = posterior.evaluator([variable, self.quantity])(u)
+            u = np.repeat(problem.coordinates.place(problem.points(self.rng, 16))[0], len(reach), axis=1)
+            u[problem.space.layout.axis_of[variable.data]] = np.tile(np.concatenate([reach, -reach]), 8)
+            outputs = [variable, self.quantity, problem.seen.event, problem.seen.log_likelihood]
+            own, values, holds, log_likelihood = problem.space.function(outputs).values(u, problem.row)
+            log_likelihood = np.where((holds == 1) & (log_likelihood < np.inf), log_likelihood, -np.inf)
             with np.errstate(all="ignore"):
                 parts = self.order * np.log(np.abs(values - self.centre)) + log_likelihood - np.tile(reach**2 / 2, 16)
             usable = (np.abs(own) < 1e300) & (np.abs(own) > 1e-300) & (parts > -np.inf)

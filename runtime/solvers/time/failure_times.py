@@ -25,7 +25,7 @@ from ...distributions.remarks import examine_distributions
 from ...model.space import Space
 from ...model.undefined import find_undefined, report_undefined
 from ...numerics.streams import generator
-from ...sampling.findings import Goal
+from ...sampling.run import Goal
 from .crossing import REACH, Life, life_between, plainest_time
 from .least import FIRST_INSTANT, GRID, Least, least_margin
 

@@ -18,7 +18,7 @@ from ....lang.graph.walk import random_nodes, rewrite, substitute
 from ...core.answer import Answer
 from ...core.errors import ModelError
 from ...core.task import Task
-from ...sampling.findings import probability_fields
+from ...sampling.probability import probability_fields
 from .least import GRID
 from .period import TIME, Period, check_period, moving_reads
 from .rewrite import joined_periods, notes_on

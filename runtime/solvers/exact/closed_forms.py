@@ -3,51 +3,24 @@
 import numpy as np
 
 from ....lang.arrays import Floats
+from ....lang.graph.kinds import StatisticQuery, Variable
 from ....lang.graph.node import Node
 from ....lang.graph.operations import OPERATIONS
 from ...analysis.affine import Linear, linear_form
 from ...core.errors import ModelError
+from ...core.refusals import MOMENT_NAMES, NO_MOMENT_HELP, no_correlation
 from ...core.task import Task
-from ...distributions.base import Distribution
-from ...distributions.nodes import build, derived_parts, distribution_inputs
+from ...distributions.nodes import build, derived_parts, distribution_inputs, fixed_distribution
 from ...distributions.quantiles import quantile
 from ...distributions.scaled import Mirrored
 from ...model.space import Space
 
-MOMENT_NAMES = {1: "mean", 2: "standard deviation"}
-NO_MOMENT_HELP = "ask for a quantile, such as the median `quantile(x, 50 %)`, or bound the quantity with `truncated`"
 
-
-def operands_of_query(query: Node) -> tuple[Node, ...]:
-    """The quantities, or the event, that a query is about."""
-    return query.args[: 2 if query.op == "correlation" else 1]
-
-
-def quantile_levels(query: Node, task: Task) -> Floats:
-    """For each row; a half for any other query."""
-    levels = np.broadcast_to(task.value(query.args[1]) if query.op == "quantile" else 0.5, task.rows)
-    if not np.all(valid := (levels > 0) & (levels < 1)):
-        raise ModelError(
-            f"a quantile needs a probability between 0 and 1, not {levels[~valid][0]:g}",
-            "write 5 % as `5 %` or as `0.05`",
-        )
-    return levels
-
-
-def has_fixed_distribution(term: Node) -> bool:
-    return term.op == "variable" and not term.args[0].random
-
-
-def distribution_of(variable: Node, task: Task) -> Distribution:
-    distribution = variable.args[0]
-    return build(distribution, [task.value(number) for number in distribution_inputs(distribution)])
-
-
-def exact_statistic(query: Node, task: Task) -> Floats | None:
+def exact_statistic(query: StatisticQuery, task: Task) -> Floats | None:
     """One value for each row, or None where the answer is not at hand."""
-    forms = [linear_form(operand) for operand in operands_of_query(query)]
+    forms = [linear_form(operand) for operand in query.operands]
     variables = list({term: None for form in forms for term in form.terms})
-    if not all(map(has_fixed_distribution, variables)):
+    if not all(isinstance(term, Variable) and not term.distribution.random for term in variables):
         return None
     if any(len(variable.args) > 1 for variable in variables):
         Space(variables, task).correlated(
@@ -69,7 +42,7 @@ def exact_statistic(query: Node, task: Task) -> Floats | None:
 
 def _weighted_moment(variable: Node, factor: Node, order: int, task: Task) -> Floats:
     """The factor times the variable's mean or standard deviation."""
-    distribution, scale = distribution_of(variable, task), task.value(factor)
+    distribution, scale = fixed_distribution(variable.args[0], task), task.value(factor)
     moment = distribution.mean() if order == 1 else distribution.sd()
     if np.any(~np.isfinite(moment) & (scale != 0)):
         name = task.wording.text(variable)
@@ -97,10 +70,6 @@ def _correlation(first: Linear, second: Linear, task: Task) -> Floats:
     if not np.all(spreads > 0):
         raise no_correlation()
     return np.asarray(np.clip(_covariance(first, second, task) / spreads, -1.0, 1.0))
-
-
-def no_correlation() -> ModelError:
-    return ModelError("a quantity that does not vary has no correlation", "both arguments must be random")
 
 
 def _quantile(form: Linear, level: Floats, task: Task) -> Floats | None:
