@@ -80,8 +80,6 @@ WAYS = {
     "step": f"report p = pf(if capacity < demand then -1 else 1, {ROUGHLY})",
 }
 
-KNOWN_FAULTS = {("rare state", "vague reading"), ("rare state", "cost after a finding")}
-
 
 def case(problem, question):
     return f"""
@@ -96,9 +94,7 @@ def case(problem, question):
 
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_every_way_gives_the_closed_form(name, way, request):
-    if (name, way) in KNOWN_FAULTS:
-        request.applymarker(pytest.mark.xfail(reason="a rare state is lost"))
+def test_every_way_gives_the_closed_form(name, way):
     problem = PROBLEMS[name]
     assert_within_error(results(case(problem, WAYS[way]))["p"], problem.pf, 1.5 * PRECISION * problem.pf)
 

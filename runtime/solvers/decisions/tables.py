@@ -97,8 +97,8 @@ class Tabulator:
             if self.scale_of(finding, pilot).is_continuous:
                 low, high = pilot.values[finding][_tails(pilot.values[finding], pilot.weights, _TAIL)]
                 rare += [apply("lt", quantity, low), apply("lt", high, quantity)]
-        for number, event in enumerate(rare):
-            sampler.seek(event, _RAREST, "findings", number)
+        for event in rare:
+            sampler.seek(event, _RAREST)
         pilot = sampler.draw(_PILOT, "findings", 1)
         states = [state for variable in variables_in(plain) for state in outcomes_of(variable)]
         strata = np.array([pilot.weights > 0, *sampler.holding([*states, *branches, *events], pilot)])
