@@ -1,6 +1,7 @@
 """Places in a text, and what is said about them."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -80,3 +81,10 @@ class CaseError(Exception):
     def __init__(self, message: str, span: Span | None = None, help: str = "", labels: tuple[Label, ...] = ()) -> None:
         super().__init__(message)
         self.diagnostic = Diagnostic(message, span, help, labels)
+
+
+def enumeration(items: Sequence[str], conjunction: str, most: int) -> str:
+    """As in "a, b and 3 more"."""
+    if len(items) > most:
+        items = [*items[:most], f"{len(items) - most} more"]
+    return f" {conjunction} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -10,8 +10,8 @@ from ..lang.arrays import Floats
 from ..lang.graph.build import apply, constant
 from ..lang.graph.node import Node
 from ..lang.graph.variables import Identity, distribution, distribution_of, variable
-from ..runtime.distributions import estimation
-from ..runtime.distributions.estimation import Estimates
+from . import estimation
+from .estimation import Estimates
 
 
 class Fitting(NamedTuple):

@@ -8,8 +8,8 @@ from ..lang.check.types import common_sort, refuse_reading
 from ..lang.check.values import Distribution, Scalar, Value, Vector, number
 from ..lang.graph.build import ZERO, constant
 from ..lang.units.dimension import PURE
-from ..runtime.distributions.estimation import kolmogorov_distance
 from ..runtime.distributions.nodes import build, distribution_inputs
+from .estimation import kolmogorov_distance
 from .fitted_families import FAMILIES, Fit, law
 
 _FEW = 10

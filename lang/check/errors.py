@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
-from ..diagnostics import CaseError, Label, Span
+from ..diagnostics import CaseError, Label, Span, enumeration
 from ..syntax import nodes as n
 from ..units.dimension import PURE
 from ..units.naming import default_unit
@@ -36,10 +36,7 @@ class TooLarge(Exception):
 
 
 def in_words(words: Sequence[str], conjunction: str = "and", most: int = 12) -> str:
-    quoted = [f"`{word}`" for word in words[:most]]
-    if len(words) > most:
-        return f"{', '.join(quoted)} {conjunction} {len(words) - most} more"
-    return f"{', '.join(quoted[:-1])} {conjunction} {quoted[-1]}" if len(quoted) > 1 else "".join(quoted)
+    return enumeration([f"`{word}`" for word in words], conjunction, most)
 
 
 def near_names(name: str, known: Iterable[str]) -> list[str]:

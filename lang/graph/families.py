@@ -43,7 +43,7 @@ class _Term:
     __lt__, __le__, __gt__, __ge__ = (_operator(op, swapped) for swapped in (False, True) for op in ("lt", "le"))
 
 
-class Rule(NamedTuple):
+class ParameterRule(NamedTuple):
     parameter: str
     holds: Callable[[Any, Mapping[str, Any]], Any]  # Of the parameter's value, and of all the values by name.
     complaint: str  # Follows the parameter's name.
@@ -59,7 +59,7 @@ class Rule(NamedTuple):
 
 class Family(NamedTuple):
     forms: tuple[tuple[str, ...], ...] = ()  # The sets of named numbers that a case can make it from.
-    rules: tuple[Rule, ...] = ()
+    rules: tuple[ParameterRule, ...] = ()
     # A family that is built from others, which are its parameter `of`, has the values of those.
     values: Literal["continuous", "counts", "listed", "truth", "inherited"] = "continuous"
     is_positive: bool = False
@@ -69,11 +69,11 @@ class Family(NamedTuple):
     log_density: ClosedForm | None = None
     impossible: str = "the parameters of `{}` are too extreme to work with"  # If they keep the rules, and still fail.
 
-    def rules_for(self, given: Mapping[str, object]) -> Iterator[Rule]:
+    def rules_for(self, given: Mapping[str, object]) -> Iterator[ParameterRule]:
         """The plainest first."""
         for name in given:
             if name != "of" and name not in self.infinite:
-                yield Rule(name, is_finite, "must be finite", "give a number")
+                yield ParameterRule(name, is_finite, "must be finite", "give a number")
         yield from (rule for rule in self.rules if rule.parameter in given)
 
     def valid_only(self, given: Parameters) -> Parameters:
@@ -89,12 +89,12 @@ def is_finite(x: Any, _: object) -> Any:
     return abs(x) < math.inf
 
 
-def _not_negative(name: str, help: str = "give 0 or more") -> Rule:
-    return Rule(name, lambda x, _: x >= 0, "cannot be negative", help)
+def _not_negative(name: str, help: str = "give 0 or more") -> ParameterRule:
+    return ParameterRule(name, lambda x, _: x >= 0, "cannot be negative", help)
 
 
-def _above_zero(name: str, help: str = "check its sign", is_strict: bool = False) -> Rule:
-    return Rule(name, lambda x, _: x > 0, "must be above zero", help, is_strict)
+def _above_zero(name: str, help: str = "check its sign", is_strict: bool = False) -> ParameterRule:
+    return ParameterRule(name, lambda x, _: x > 0, "must be above zero", help, is_strict)
 
 
 def _is_positive_mean(mean: Any, given: Mapping[str, Any]) -> Any:
@@ -164,7 +164,7 @@ _BOUNDS = (("lower", "upper"), ("upper",), ("lower",), ())
 _SPREAD_RULES = (_not_negative("sd"), _not_negative("cov"))
 _MOMENT_RULES = (
     *_SPREAD_RULES,
-    Rule("fractile", lambda x, _: (x > 0) & (x < 1), "must lie between 0 and 1", "write 0.05 or 5 %"),
+    ParameterRule("fractile", lambda x, _: (x > 0) & (x < 1), "must lie between 0 and 1", "write 0.05 or 5 %"),
 )
 _SCALE_RULES = (_above_zero("scale", is_strict=True), _not_negative("scale"))
 _POSITIVE_HELP = "a {} distribution has positive values only; for a constant, write `name = 0`"
@@ -173,7 +173,7 @@ _POSITIVE_RULES = (
     _above_zero("mean", _POSITIVE_HELP)._replace(holds=_is_positive_mean),
     _above_zero("value", _POSITIVE_HELP),
 )
-_IN_ORDER = Rule("upper", lambda x, given: x >= given["lower"], "is below `lower`", "swap them")
+_IN_ORDER = ParameterRule("upper", lambda x, given: x >= given["lower"], "is below `lower`", "swap them")
 _BETWEEN = "must lie between `lower` and `upper`"
 _BETA_SPREAD = (
     "is too large for a beta distribution with these bounds",
@@ -215,13 +215,14 @@ FAMILIES: dict[str, Family] = {
         tuple(("mean", spread, *bounds) for bounds in _BOUNDS for spread in ("sd", "cov")),
         (
             *_SPREAD_RULES,
-            Rule("mean", _is_within_bounds, _BETWEEN, "without them, the bounds are 0 and 1"),
-            *(Rule(spread, _fits_beta, *_BETA_SPREAD) for spread in ("sd", "cov")),
+            ParameterRule("mean", _is_within_bounds, _BETWEEN, "without them, the bounds are 0 and 1"),
+            *(ParameterRule(spread, _fits_beta, *_BETA_SPREAD) for spread in ("sd", "cov")),
         ),
     ),
     "uniform": Family((("lower", "upper"),), (_IN_ORDER,), from_normal=_uniform),
     "triangular": Family(
-        (("lower", "mode", "upper"),), (_IN_ORDER, Rule("mode", _is_within_bounds, _BETWEEN, "check the three values"))
+        (("lower", "mode", "upper"),),
+        (_IN_ORDER, ParameterRule("mode", _is_within_bounds, _BETWEEN, "check the three values")),
     ),
     "exponential": Family(
         (("mean",), ("rate",)),
@@ -231,19 +232,21 @@ FAMILIES: dict[str, Family] = {
     ),
     "bernoulli": Family(
         (("p",),),
-        (Rule("p", _is_within_bounds, "must lie between 0 and 1", "write 0.6 or 60 %"),),
+        (ParameterRule("p", _is_within_bounds, "must lie between 0 and 1", "write 0.6 or 60 %"),),
         values="truth",
         log_density=_bernoulli_log_density,
     ),
     "poisson": Family(
         (("mean",),),
-        (_not_negative("mean"), Rule("mean", lambda x, _: x < 1e15, "must be below 1e15", "use `normal`")),
+        (_not_negative("mean"), ParameterRule("mean", lambda x, _: x < 1e15, "must be below 1e15", "use `normal`")),
         values="counts",
     ),
     "categorical": Family(values="listed", infinite=("values", "weights"), impossible=_BAD_WEIGHTS),
     "mixture": Family(values="inherited", adds_atoms=lambda _: True, infinite=("weights",), impossible=_BAD_WEIGHTS),
     "truncated": Family(
-        rules=(Rule("upper", lambda x, given: x > given["lower"], "must be above `lower`", "swap them", True),),
+        rules=(
+            ParameterRule("upper", lambda x, given: x > given["lower"], "must be above `lower`", "swap them", True),
+        ),
         values="inherited",
         infinite=("lower", "upper"),
         impossible="the distribution in `{}` has no probability between `lower` and `upper`",

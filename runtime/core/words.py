@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from ...lang.diagnostics import enumeration
 from ...lang.graph.node import Node
 
 _MOST_NAMES = 6
@@ -12,6 +13,4 @@ def names_of(variables: Iterable[Node]) -> list[str]:
 
 
 def in_words(items: Sequence[str]) -> str:
-    if len(items) > _MOST_NAMES:
-        items = [*items[: _MOST_NAMES - 1], f"{len(items) - _MOST_NAMES + 1} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    return enumeration(items, "and", _MOST_NAMES)

@@ -113,14 +113,14 @@ class Distribution(ABC):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(*(each.shape for each in self.parameters()))
+        return np.broadcast_shapes(*(array.shape for array in self.parameters()))
 
     def take(self, shape: tuple[int, ...], index: Ints | int) -> Self:
         """The distributions at these flat positions, once the parameters are broadcast to `shape`."""
-        if all(each.ndim == 0 for each in self.parameters()):
+        if all(array.ndim == 0 for array in self.parameters()):
             return self
         position = np.unravel_index(index, shape)
-        return self._mapped(lambda each: np.broadcast_to(each, shape)[position] if each.ndim else each)
+        return self._mapped(lambda array: np.broadcast_to(array, shape)[position] if array.ndim else array)
 
     def _mapped(self, change: Callable[[Floats], Floats]) -> Self:
         def mapped(value: Any) -> Any:

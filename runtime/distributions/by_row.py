@@ -12,7 +12,7 @@ from ..core.errors import ModelError
 from ..numerics.special import floats
 from .base import Distribution, Pair, Triple
 
-MOST_ROWS = 2000
+MOST_ROWS = 2000  # Each takes a tenth of a second or so.
 
 
 def distinct_rows(values: Sequence[Floats | float], *, limited: bool = True) -> tuple[list[tuple[float, ...]], Ints]:
@@ -39,25 +39,24 @@ class ByRow(Distribution):
     values: tuple[Floats, ...]
 
     @cached_property
-    def _laws(self) -> tuple[list[Distribution], Ints]:
+    def _distinct(self) -> tuple[list[Distribution], Ints]:
         rows, which = distinct_rows(self.values)
         return [self.make(row) for row in rows], which
 
     def _at(self, method: str, x: Floats, *results: int) -> Any:
-        distributions, which = self._laws
+        distributions, which = self._distinct
         x, which = np.broadcast_arrays(x, which)
         if len(distributions) == 1:
             return getattr(distributions[0], method)(x)
         order = np.argsort(which, axis=None, kind="stable")
         found = np.empty((*results, x.size))
-        for distribution, places in zip(
-            distributions, np.split(order, np.cumsum(np.bincount(which.ravel()))), strict=False
-        ):
+        groups = np.split(order, np.cumsum(np.bincount(which.ravel())))
+        for distribution, places in zip(distributions, groups, strict=False):
             found[..., places] = getattr(distribution, method)(x.flat[places])
         return found.reshape(*results, *x.shape)
 
-    def _each(self, method: str) -> Floats:
-        distributions, which = self._laws
+    def _of_rows(self, method: str) -> Floats:
+        distributions, which = self._distinct
         return floats([getattr(distribution, method)() for distribution in distributions]).T[..., which]
 
     def from_normal(self, u: Floats) -> Floats:
@@ -77,10 +76,10 @@ class ByRow(Distribution):
         return np.asarray(self._at("has_atom", x), dtype=bool)
 
     def edges(self) -> Floats:
-        return self._laws[0][0].edges()
+        return self._distinct[0][0].edges()
 
     def atoms(self) -> Pair | None:
-        distributions, which = self._laws
+        distributions, which = self._distinct
         found = [atoms for distribution in distributions if (atoms := distribution.atoms()) is not None]
         if len(found) < len(distributions):
             return None
@@ -90,15 +89,15 @@ class ByRow(Distribution):
         return values.T[:, which], masses.T[:, which]
 
     def support(self) -> Pair:
-        lower, upper = self._each("support")
+        lower, upper = self._of_rows("support")
         return lower, upper
 
     def tail_indices(self) -> Pair:
-        lower, upper = self._each("tail_indices")
+        lower, upper = self._of_rows("tail_indices")
         return lower, upper
 
     def mean(self) -> Floats:
-        return self._each("mean")
+        return self._of_rows("mean")
 
     def sd(self) -> Floats:
-        return self._each("sd")
+        return self._of_rows("sd")

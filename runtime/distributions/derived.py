@@ -11,7 +11,9 @@ from ..numerics.special import floats, ndtr
 from .base import MOST_ATOMS, Distribution
 from .discrete import categorical
 
-PROBABILITIES = (1e-3, 1e-6, 1e-10)
+PROBABILITIES = (1e-3, 1e-6, 1e-10)  # Errors are stated down to each of these,
+PROBES = np.linspace(-6.36, 6.36, 26)  # and measured at these u.
+MOST_ERROR = 0.03  # Of probabilities of 1e-3 and more. Beyond it a table is refused.
 # Beside the 1 % to which probabilities are sampled, this adds a twentieth to the error.
 _NEGLIGIBLE_ERROR = 0.003
 _EACH_ONCE = "write it so that each variable stands once, as in `(A + B) * C`, or use fewer variables"
@@ -103,7 +105,7 @@ def unresolved_error() -> SolverError:
 
 
 def of_values(values: Floats, masses: Floats) -> Derived:
-    values, masses = (each.ravel()[masses.ravel() > 0] for each in (np.broadcast_to(values, masses.shape), masses))
+    values, masses = (array.ravel()[masses.ravel() > 0] for array in (np.broadcast_to(values, masses.shape), masses))
     if not np.isfinite(values).all():
         raise undefined_error(float(masses[~np.isfinite(values)].sum()))
     distinct, position = merged(values, float(np.quantile(np.abs(values), 0.5, weights=masses, method="inverted_cdf")))

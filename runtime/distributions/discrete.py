@@ -16,7 +16,7 @@ from .incomplete import Gamma
 
 # In u. Rounding must not move the 80 % quantile past a value whose weights add up to just 80 %.
 _TIE = 1e-12
-_MOST_LISTED = 1e4
+_MOST_LISTED = 1e4  # Below this mean, a list of all the steps is quicker than a search.
 # Within these, adding up the masses is quicker than a search, and its rounding stays below `_SLACK`.
 _MOST_SUMMED, _USUAL_NORMAL, _SLACK = 100, 4.5, 1e-13
 
@@ -82,7 +82,7 @@ class Categorical(Discrete):
 def _count_up_to(rising: Floats, x: Floats) -> Ints:
     if rising.ndim == 1:
         return np.asarray(np.searchsorted(rising, x, side="right"))
-    return np.asarray(sum((each <= x for each in rising), np.zeros(np.shape(x), np.int64)))
+    return np.asarray(sum((step <= x for step in rising), np.zeros(np.shape(x), np.int64)))
 
 
 def _pick(table: Floats, position: Ints) -> Floats:

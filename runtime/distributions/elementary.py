@@ -206,17 +206,24 @@ class Gev(Distribution):
 
 @dataclass(frozen=True, eq=False)
 class Exponentiated(Distribution):
-    """exp(power * Y), for a positive power and a Y that takes any value."""
+    """exp(power * Y), for a positive power: lognormal for a normal Y, Fréchet for a Gumbel, Weibull for its mirror."""
 
     power: Floats
     exponent: Distribution
 
-    def growth(self) -> Pair:
-        """log(mean) and log(1 + cov^2)."""
-        return INFINITY + self.power, INFINITY + self.power
+    def _growth(self) -> tuple[Pair, Floats]:
+        """log(mean) and log(1 + cov^2), and the order from which moments do not exist."""
+        match self.exponent:
+            case Normal():
+                return (self.power * self.power / 2, self.power * self.power), INFINITY
+            case Gumbel():
+                return gumbel_growth(self.power), 1 / self.power
+            case Mirrored(Gumbel()):
+                return gumbel_growth(-self.power), INFINITY
+        return (INFINITY + self.power, INFINITY + self.power), ZERO  # A Student's Y has too heavy a tail.
 
     def tail_indices(self) -> Pair:
-        return INFINITY, ZERO
+        return INFINITY, self._growth()[1]
 
     def from_normal(self, u: Floats) -> Floats:
         return np.exp(self.power * self.exponent.from_normal(u))
@@ -234,57 +241,19 @@ class Exponentiated(Distribution):
 
     def log_pdf(self, x: Floats) -> Floats:
         log_x = np.log(x)
-        return np.where(x <= 0, -np.inf, self.exponent.log_pdf(log_x / self.power) - log_x) - np.log(self.power)
+        density = np.where(x <= 0, -np.inf, self.exponent.log_pdf(log_x / self.power) - log_x) - np.log(self.power)
+        # The exponential distribution alone has a finite density above zero at 0.
+        return np.where((x == 0) & (self.power == 1), 0.0, density) if isinstance(self.exponent, Mirrored) else density
 
     def support(self) -> Pair:
         return ZERO, INFINITY
 
     def mean(self) -> Floats:
-        return np.exp(self.growth()[0])
+        return np.exp(self._growth()[0][0])
 
     def sd(self) -> Floats:
-        log_mean, spread = self.growth()
+        log_mean, spread = self._growth()[0]
         return floats(np.exp(log_mean) * np.sqrt(np.expm1(spread)))
 
     def sample(self, rng: np.random.Generator, size: Size) -> Floats:
         return np.exp(self.power * self.exponent.sample(rng, size))
-
-
-@dataclass(frozen=True, eq=False)
-class Lognormal(Exponentiated):
-    exponent: Distribution = Normal()
-
-    def growth(self) -> Pair:
-        return self.power * self.power / 2, self.power * self.power
-
-    def tail_indices(self) -> Pair:
-        return INFINITY, INFINITY
-
-
-@dataclass(frozen=True, eq=False)
-class Frechet(Exponentiated):
-    """The power is 1 / shape."""
-
-    exponent: Distribution = Gumbel()
-
-    def growth(self) -> Pair:
-        return gumbel_growth(self.power)
-
-    def tail_indices(self) -> Pair:
-        return INFINITY, 1 / self.power
-
-
-@dataclass(frozen=True, eq=False)
-class Weibull(Exponentiated):
-    """The power is 1 / shape, and a power of 1 is the exponential distribution."""
-
-    exponent: Distribution = Mirrored(Gumbel())  # noqa: RUF009
-
-    def growth(self) -> Pair:
-        return gumbel_growth(-self.power)
-
-    def tail_indices(self) -> Pair:
-        return INFINITY, INFINITY
-
-    def log_pdf(self, x: Floats) -> Floats:
-        return np.where((x == 0) & (self.power == 1), 0.0, super().log_pdf(x))

@@ -15,19 +15,7 @@ from ..numerics.special import floats, ndtri, positive
 from .base import ONE, ZERO, Distribution
 from .by_row import ByRow
 from .discrete import Categorical, Poisson, categorical, listed, shares
-from .elementary import (
-    GUMBEL_SD,
-    Exponentiated,
-    Frechet,
-    Gev,
-    Gumbel,
-    Lognormal,
-    Normal,
-    Triangular,
-    Uniform,
-    Weibull,
-    gumbel_growth,
-)
+from .elementary import GUMBEL_SD, Exponentiated, Gev, Gumbel, Normal, Triangular, Uniform, gumbel_growth
 from .incomplete import Beta, Gamma, Student
 from .mixture import Mixture
 from .reweighted import Maximum, PoissonMaximum, Truncated
@@ -37,6 +25,8 @@ from .uncertain_beta import uncertain_beta
 Given = Mapping[str, Any]  # Arrays, and lists of them.
 
 _SHIFTED: dict[str, Distribution] = {"normal": Normal(), "gumbel": Gumbel(), "gumbel_min": Mirrored(Gumbel())}
+_EXPONENTS = {"frechet": _SHIFTED["gumbel"], "weibull": _SHIFTED["gumbel_min"]}
+_EXPONENTIAL = Exponentiated(ONE, _EXPONENTS["weibull"])
 # Where to look for a coefficient of variation. A high fractile can fit several, and the least is taken.
 _COVS = np.geomspace(1e-3, 1e3, 241)
 
@@ -54,10 +44,10 @@ def _power_for(cov: Floats, side: int) -> Floats:
 
 
 _WITH_COV: dict[str, Callable[[Floats], Distribution]] = {
-    "lognormal": lambda cov: Lognormal(np.sqrt(np.log1p(cov * cov))),
+    "lognormal": lambda cov: Exponentiated(np.sqrt(np.log1p(cov * cov)), Normal()),
     "gamma": lambda cov: Gamma(floats(1 / (cov * cov))),
-    "weibull": lambda cov: Weibull(_power_for(cov, -1)),
-    "frechet": lambda cov: Frechet(_power_for(cov, 1)),
+    "weibull": lambda cov: Exponentiated(_power_for(cov, -1), _EXPONENTS["weibull"]),
+    "frechet": lambda cov: Exponentiated(_power_for(cov, 1), _EXPONENTS["frechet"]),
 }
 
 
@@ -87,12 +77,13 @@ def _stretched(standard: Distribution, scale: Floats, constant: Floats, spread: 
 
 
 def _positive(family: str, given: Given) -> Distribution:
+    standard: Distribution
     if "shape" in given:
-        shape, by_power = given["shape"], Weibull if family == "weibull" else Frechet
-        return scaled(Gamma(shape) if family == "gamma" else by_power(1 / shape), 0.0, given["scale"])
+        standard = Gamma(given["shape"]) if family == "gamma" else Exponentiated(1 / given["shape"], _EXPONENTS[family])
+        return scaled(standard, 0.0, given["scale"])
     if "sigma_log" in given:
         median, sigma = given["median"] if "median" in given else np.exp(given["mu_log"]), given["sigma_log"]
-        return _stretched(Lognormal(positive(sigma)), median, median, sigma)
+        return _stretched(Exponentiated(positive(sigma), Normal()), median, median, sigma)
     if "mean" in given:
         standard = _WITH_COV[family](positive(given["sd"] / given["mean"]))
         return _stretched(standard, given["mean"] / standard.mean(), given["mean"], given["sd"])
@@ -171,7 +162,7 @@ CONSTRUCTORS: dict[str, Callable[..., Distribution]] = {
     "beta": _beta,
     "uniform": partial(_between_bounds, Uniform()),
     "triangular": _triangular,
-    "exponential": lambda given: scaled(Weibull(ONE), 0.0, given["mean"] if "mean" in given else 1 / given["rate"]),
+    "exponential": lambda given: scaled(_EXPONENTIAL, 0.0, given["mean"] if "mean" in given else 1 / given["rate"]),
     "bernoulli": lambda given: categorical([ZERO, ONE], [1 - given["p"], given["p"]]),
     "poisson": lambda given: Poisson(given["mean"]),
     "categorical": lambda given: categorical(given["values"], given["weights"]),

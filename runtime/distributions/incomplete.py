@@ -12,7 +12,7 @@ from ..numerics import special
 from ..numerics.roots import rising_root
 from ..numerics.special import LAST_NORMAL, LOG_ROOT_TWO_PI, floats, log_phi, ndtr, ndtri, only
 from .base import INFINITY, ONE, ZERO, Distribution, Pair, Size, Triple
-from .shortcut import Cells, Shortcut
+from .chebyshev import Cells, PiecewiseChebyshev
 
 _LARGE_SHAPE = 1e5  # Above it, SciPy's series for the lower tail stops short.
 _RATIO_BY_ETA = [1, 1, 1 / 3, 1 / 36, -1 / 270, 1 / 4320, 1 / 17010, -139 / 5443200]
@@ -25,7 +25,7 @@ def either(condition: Bools, then: Callable[..., Floats], otherwise: Callable[..
     result = np.empty(condition.shape)
     for chosen, function in ((condition, then), (~condition, otherwise)):
         if chosen.any():
-            result[chosen] = function(*(each[chosen] for each in spread))
+            result[chosen] = function(*(array[chosen] for array in spread))
     return result
 
 
@@ -101,8 +101,8 @@ def _eta_correction(k: Floats, plain: Floats) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def _log_gamma_quantile(k: float) -> Shortcut:
-    return Shortcut(lambda u: np.log(_gamma_quantile(floats(k), u)), _CELLS)
+def _log_gamma_quantile(k: float) -> PiecewiseChebyshev:
+    return PiecewiseChebyshev(lambda u: np.log(_gamma_quantile(floats(k), u)), _CELLS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,10 +143,6 @@ class Beta(Distribution):
     def sd(self) -> Floats:
         return floats(np.sqrt(self.a * self.b / (self.a + self.b + 1)) / (self.a + self.b))
 
-    def sample(self, rng: np.random.Generator, size: Size) -> Floats:
-        valid = (self.a > 0) & (self.b > 0)
-        return only(valid, rng.beta(np.where(valid, self.a, 1.0), np.where(valid, self.b, 1.0), size))
-
 
 def _log_pdf_of_logit(a: Floats, b: Floats, x: Floats, rest: Floats) -> Floats:
     total = a + b
@@ -178,14 +174,14 @@ def _beta_split(a: Floats, b: Floats, u: Floats) -> Pair:
     small = either(outwards, special.betaincinv, special.betainccinv, near, far, tail)
     if np.any(far_out := outwards & (tail < 1e-30) & (tail > 0)):
         small[far_out] = _far_beta_quantile(
-            *(np.broadcast_to(each, small.shape)[far_out] for each in (near, far, tail))
+            *(np.broadcast_to(array, small.shape)[far_out] for array in (near, far, tail))
         )
     return np.where(left, small, 1 - small), np.where(left, 1 - small, small)
 
 
 @lru_cache(maxsize=256)
-def _logit_beta_quantile(a: float, b: float) -> Shortcut:
-    return Shortcut(lambda u: np.log(np.divide(*_beta_split(floats(a), floats(b), u))), _CELLS)
+def _logit_beta_quantile(a: float, b: float) -> PiecewiseChebyshev:
+    return PiecewiseChebyshev(lambda u: np.log(np.divide(*_beta_split(floats(a), floats(b), u))), _CELLS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from ...lang.arrays import Bools, Floats, Ints
 from ..numerics.roots import rising_root
 from ..numerics.special import floats, log_ndtr, log_phi, log_sum, normal_of, only
 from .base import Distribution, Pair, Size, Triple
-from .shortcut import Cells, Shortcut
+from .chebyshev import Cells, PiecewiseChebyshev
 
 _CELLS = Cells(1 / 16, 7, 1e-8)  # Narrow, for the sharp bend between two parts.
 
@@ -44,13 +44,15 @@ class Mixture(Distribution):
 
     @cached_property
     def _quantile(self) -> Callable[[Floats], Floats]:
-        return self._searched if self.shape else Shortcut(self._searched, _CELLS, self.to_normal(self.edges()))
+        if self.shape:
+            return self._searched
+        return PiecewiseChebyshev(self._searched, _CELLS, self.to_normal(self.edges()))
 
     def _searched(self, u: Floats) -> Floats:
         shape = np.broadcast_shapes(np.shape(u), self.shape)
         quantiles = [part.from_normal(u) for part in self.parts]
         ends = self._least(quantiles), -self._least(-x for x in quantiles)
-        target, lower, upper = (np.broadcast_to(each, shape).ravel() for each in (u, *ends))
+        target, lower, upper = (np.broadcast_to(array, shape).ravel() for array in (u, *ends))
 
         def excess(x: Floats, index: Ints) -> Floats:
             return self.take(shape, index).to_normal(x) - target[index]

@@ -1,22 +1,27 @@
 """The correlation of two standard normals that gives two variables a stated Pearson correlation.
 
-Normal and lognormal pairs have closed forms. For the rest, Mehler's formula makes the Pearson correlation a power
-series in the normal one, whose terms are products of the two variables' Hermite coefficients.
+Normal and lognormal pairs have closed forms, and two short lists of values have Plackett's integral over their steps.
+Otherwise Mehler's formula makes the Pearson correlation a power series, from the variables' Hermite coefficients.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
-from ...lang.arrays import Bools, Floats
+from ...lang.arrays import Floats, Ints
+from ..numerics.quadrature import Accuracy, Panels, integrate
 from ..numerics.roots import rising_root
-from ..numerics.special import floats, only
+from ..numerics.special import floats, ndtr, only, phi
 from .base import ZERO, Distribution, Pair, quietly
-from .elementary import Lognormal, Normal
-from .expectations import adapted_rule
+from .by_row import distinct_rows
+from .discrete import Categorical
+from .elementary import Exponentiated, Normal
+from .expectations import normal_rule
 from .scaled import Scaled
 
-_MOST_TERMS = 300
+Curve = Callable[[Floats], Floats]  # The Pearson correlation for each normal one.
+
+_MOST_TERMS = 300  # Smooth distributions need a few dozen.
 _SLACK = 1e-9  # A correlation this far past what can be reached is taken as at the limit.
 
 
@@ -26,16 +31,16 @@ def _standard(distribution: Distribution) -> Distribution:
 
 def _log_spread(distribution: Distribution) -> Floats | None:
     """sigma_log, which is zero in the limit of a normal distribution; None for other families."""
-    standard = _standard(distribution)
-    return standard.power if isinstance(standard, Lognormal) else ZERO if isinstance(standard, Normal) else None
+    match _standard(distribution):
+        case Exponentiated(sigma, Normal()):
+            return sigma
+        case Normal():
+            return ZERO
+    return None
 
 
 def _relative(function: Callable[[Floats], Floats], x: Floats) -> Floats:
     return np.where(x == 0, 1.0, function(x) / x)
-
-
-def _lognormal_norm(first: Floats, second: Floats) -> Floats:
-    return floats(np.sqrt(_relative(np.expm1, first * first) * _relative(np.expm1, second * second)))
 
 
 def _standardised(distribution: Distribution) -> Callable[[Floats], Floats]:
@@ -44,8 +49,8 @@ def _standardised(distribution: Distribution) -> Callable[[Floats], Floats]:
 
 
 def _coefficients(quantile: Callable[[Floats], Floats]) -> Floats:
-    rule = adapted_rule(lambda u, _: quantile(u), 1)
-    u, weighted = rule.u.ravel(), (rule.weights * rule.x).ravel()
+    rule = normal_rule(lambda u, _: quantile(u), 1)
+    u, weighted = rule.points.ravel(), (rule.weights * rule.values).ravel()
     before, hermite, left = np.ones_like(u), u, 1.0
     found = np.zeros(_MOST_TERMS)
     for k in range(1, _MOST_TERMS):
@@ -57,7 +62,20 @@ def _coefficients(quantile: Callable[[Floats], Floats]) -> Floats:
     return found
 
 
-def _pearson_curve(first: Distribution, second: Distribution) -> Callable[[Floats], Floats]:
+def _plackett_curve(first: Categorical, second: Categorical) -> Curve:
+    x, y = (np.diff(listed.values) / listed.sd() for listed in (first, second))
+    a, b = (np.clip(listed.to_normal(floats(listed.values[:-1])), -40, 40) for listed in (first, second))
+
+    def slope(angle: Floats, _: Ints) -> tuple[Floats, float]:
+        sine, cosine = np.sin(angle)[:, None, None], np.cos(angle)[:, None, None]
+        return phi((a[:, None] - sine * b) / cosine) * phi(b) @ y @ x, 0.0
+
+    return lambda rho: integrate(slope, Panels.between(np.outer(np.arcsin(rho), [0, 1])), Accuracy(1e-12)).value
+
+
+def _pearson_curve(first: Distribution, second: Distribution) -> Curve:
+    if isinstance(first, Categorical) and isinstance(second, Categorical) and len(first.values + second.values) < 100:
+        return _plackett_curve(first, second)
     x, y = _standardised(first), _standardised(second)
     terms, powers = _coefficients(x) * _coefficients(y), np.arange(_MOST_TERMS)
 
@@ -65,36 +83,40 @@ def _pearson_curve(first: Distribution, second: Distribution) -> Callable[[Float
         return floats(np.sum(terms * np.power(rho[:, None], powers), axis=1))
 
     def extreme(side: int) -> float:
-        rule = adapted_rule(lambda u, _: x(u) * y(side * u), 1)
-        return float(np.sum(rule.weights * rule.x))
+        rule = normal_rule(lambda u, _: x(u) * y(side * u), 1)
+        return float(np.sum(rule.weights * rule.values))
 
-    # Only two variables with steps leave the series short, and only close to -1 and 1, where the truth is known.
+    # Only two variables with steps leave the series short. The sum of the rest is known at -1 and 1, and its terms
+    # fall as k^-1.5, which gives the share that remains elsewhere.
     short = np.array([extreme(-1), extreme(1)]) - series(np.array([-1.0, 1.0]))
-    return lambda rho: series(rho) + np.where(rho < 0, short[0], short[1]) * rho ** (4 * _MOST_TERMS)
+
+    def rest(rho: Floats) -> Floats:
+        decay = -_MOST_TERMS * np.log(np.maximum(np.abs(rho), 0.5))
+        share = np.exp(-decay) - 2 * np.sqrt(np.pi * decay) * ndtr(-np.sqrt(2 * decay))
+        return floats(np.where(rho < 0, short[0], short[1]) * share)
+
+    return lambda rho: series(rho) + rest(rho)
 
 
-def _curves(
-    first: Distribution, second: Distribution, shape: tuple[int, ...]
-) -> Iterator[tuple[Bools, Callable[[Floats], Floats]]]:
-    """Each distinct pair of shapes, and the flat positions that have it."""
+def _by_pair(
+    first: Distribution, second: Distribution, values: Floats, work: Callable[[Curve, Floats], Floats]
+) -> Floats:
+    """`work` on the curve of each distinct pair of shapes, with the values of the rows that have it."""
     first, second = _standard(first), _standard(second)
-    columns = [np.broadcast_to(each, shape).ravel() for each in (ZERO, *first.parameters(), *second.parameters())]
-    _, examples, group = np.unique(np.stack(columns, axis=1), axis=0, return_index=True, return_inverse=True)
-    for number, example in enumerate(examples):
-        yield group.ravel() == number, _pearson_curve(first.take(shape, example), second.take(shape, example))
+    shape = np.broadcast_shapes(first.shape, second.shape, values.shape)
+    which = distinct_rows([np.zeros(shape), *first.parameters(), *second.parameters()], limited=False)[1]
+    found = np.empty(shape)
+    for pair, row in enumerate(np.unique(which, return_index=True)[1]):
+        curve = _pearson_curve(first.take(shape, row), second.take(shape, row))
+        found[which == pair] = work(curve, np.broadcast_to(values, shape)[which == pair])
+    return found
 
 
 @quietly
 def reachable(first: Distribution, second: Distribution) -> Pair:
     """The least and the greatest Pearson correlation; NaN without a standard deviation."""
-    s, t = _log_spread(first), _log_spread(second)
-    if s is not None and t is not None:
-        return -_relative(np.expm1, -s * t) / _lognormal_norm(s, t), _relative(np.expm1, s * t) / _lognormal_norm(s, t)
-    shape = np.broadcast_shapes(first.shape, second.shape)
-    ends = np.empty((int(np.prod(shape)), 2))
-    for chosen, curve in _curves(first, second, shape):
-        ends[chosen] = curve(np.array([-1.0, 1.0]))
-    return ends[:, 0].reshape(shape), ends[:, 1].reshape(shape)
+    least, greatest = (_by_pair(first, second, floats(end), lambda curve, rho: curve(rho)) for end in (-1, 1))
+    return least, greatest
 
 
 @quietly
@@ -103,25 +125,16 @@ def normal_correlation(first: Distribution, second: Distribution, pearson: Float
     pearson = floats(pearson)
     s, t = _log_spread(first), _log_spread(second)
     if s is not None and t is not None:
-        linear = pearson * _lognormal_norm(s, t)
+        linear = pearson * np.sqrt(_relative(np.expm1, s * s) * _relative(np.expm1, t * t))
         rho = linear * _relative(np.log1p, linear * s * t)
     else:
-        rho = _solved(first, second, pearson)
+        rho = _by_pair(first, second, pearson, _inverse)
     if np.isnan(rho).any():
         rho = np.where((first.sd() == 0) | (second.sd() == 0), 0.0, rho)
     return np.where(pearson == 0, 0.0, only(np.abs(rho) <= 1 + _SLACK, np.clip(rho, -1, 1)))
 
 
-def _solved(first: Distribution, second: Distribution, pearson: Floats) -> Floats:
-    shape = np.broadcast_shapes(first.shape, second.shape, pearson.shape)
-    targets = np.broadcast_to(pearson, shape).ravel()
-    rho = np.empty(len(targets))
-    for chosen, curve in _curves(first, second, shape):
-        rho[chosen] = _inverse(curve, targets[chosen])
-    return rho.reshape(shape)
-
-
-def _inverse(curve: Callable[[Floats], Floats], targets: Floats) -> Floats:
+def _inverse(curve: Curve, targets: Floats) -> Floats:
     ones = np.ones(len(targets))
     root = rising_root(lambda rho, index: curve(rho) - targets[index], -ones, ones, 1e-14)
     return only(np.abs(curve(root) - targets) <= _SLACK, root)

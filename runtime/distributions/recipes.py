@@ -1,7 +1,7 @@
 """A distribution without its numbers, and the distribution that it makes of them."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,15 +78,11 @@ def _make_one(recipe: Recipe, *values: float) -> Distribution:
 def assemble(recipe: Recipe, values: Sequence[Floats]) -> Distribution:
     """As `make`, which also remembers distributions of one row."""
     given = recipe.given(values)
-    if recipe.template is not None:
-        of_row = partial(_of_expression, recipe.template)
-        is_one = not any(number.ndim for number in given["of"])
-        return of_row(tuple(map(float, given["of"]))) if is_one else ByRow(of_row, tuple(given["of"]))
+    if (template := recipe.template) is not None:
+        if any(number.ndim for number in given["of"]):
+            return ByRow(lambda row: derive(template, row).distribution, tuple(given["of"]))
+        return derive(template, tuple(map(float, given["of"]))).distribution
     for rule in FAMILIES[recipe.family].rules_for(given):
         if not rule.is_strict and not np.all(holds := rule.holds(given[rule.parameter], given)):
             given[rule.parameter] = only(holds, given[rule.parameter])
     return CONSTRUCTORS[recipe.family](given, *(assemble(inner, values) for inner in recipe.inner))
-
-
-def _of_expression(template: Node, numbers: tuple[float, ...]) -> Distribution:
-    return derive(template, numbers).distribution

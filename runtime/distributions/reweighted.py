@@ -192,7 +192,7 @@ class PoissonMaximum(Reweighted):
         return self._unless_nothing(u, super().from_normal(u))
 
     def derivatives(self, u: Floats) -> Triple:
-        x, slope, curvature = (self._unless_nothing(u, each) for each in super().derivatives(u))
+        x, slope, curvature = (self._unless_nothing(u, derivative) for derivative in super().derivatives(u))
         return x, slope, curvature
 
     def has_atom(self, x: Floats) -> Bools:

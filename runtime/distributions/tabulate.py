@@ -17,25 +17,25 @@ from .derived import PROBABILITIES, Derived, merged, nudge, of_values, unresolve
 from .tabulated import ENDLESS, Knots, Tabulated
 
 _MOST_ROUNDS = 80
-_OFF_CENTRE = 0.42  # An error that is odd about a piece's middle would go unseen there.
-_FIRST_DOUBT = 5e-3
-_MOST_GAIN = 60.0
-_STEPS_OUT = np.array([0.4, 1.0, 2.0])
+_SEED_SPACING = 0.11  # In u. Knots that nearly coincide would magnify the noise in the slopes.
+_FIRST_DOUBT = 5e-3  # In u, beside a knot that was not predicted: it takes two good predictions to settle.
+_MOST_GAIN = 60.0  # Halving gains a factor of 16, so a prediction that gains much more was lucky.
+_STEPS_OUT = np.array([0.4, 1.0, 2.0])  # In u, past an end that is short.
 _ROUNDING = 2e-14
 _NOISE = 1e-7  # In u: that of the integrals and root searches behind `to_normal`.
 
 
-class Demand(NamedTuple):
+class TableAccuracy(NamedTuple):
     # In u, at each of `PROBABILITIES`. It holds before the last halving, which leaves about a sixteenth of it.
     tolerances: Floats = np.full(len(PROBABILITIES), 1e-5)
     reach: float = REACH
     knots: int = 6000
 
 
-FULL = Demand()
+FULL = TableAccuracy()
 
 
-class _Found:
+class _KnotSet:
     """Every (x, u) so far, in order."""
 
     def __init__(self, x: Floats, u: Floats, bounds: tuple[float, float], reach: float) -> None:
@@ -95,22 +95,13 @@ class _Found:
         return np.array([(last + fence) / 2 if np.isfinite(fence) else last + side * (self.x[-1] - self.x[0])])
 
 
-def _thinned(u: Floats) -> list[int]:
-    """Knots that nearly coincide would magnify the noise in the slopes."""
-    kept = [0]
-    for position in range(1, len(u)):
-        if not abs(u[position] - u[kept[-1]]) < 0.1:
-            kept.append(position)
-    return kept[: len(u)]
-
-
 @quietly
 def tabulate(
     to_normal: Callable[[Floats], Floats],
     seeds: Floats,
     atoms: Floats,
     bounds: tuple[float, float],
-    demand: Demand = FULL,
+    accuracy: TableAccuracy = FULL,
 ) -> Derived:
     """`seeds` are values from all over the distribution, and `atoms` those that may have a probability."""
     seeds = seeds[np.isfinite(seeds)]
@@ -127,16 +118,16 @@ def tabulate(
     seeds = np.unique(seeds)
     seeds = seeds[~(np.abs(seeds[:, None] - atoms) <= 4 * nudge(atoms, typical)).any(axis=1)]
     at_seeds = to_normal(seeds)
-    kept = _thinned(at_seeds)
+    kept = np.diff(np.floor(at_seeds / _SEED_SPACING), prepend=-np.inf) != 0
     x, u = np.concatenate([seeds[kept], atoms, atoms]), np.concatenate([at_seeds[kept], below, above])
-    found = _Found(x, u, bounds, demand.reach)
+    found = _KnotSet(x, u, bounds, accuracy.reach)
     if len(found.x) < 2 or np.isnan(u).any():
         raise unresolved_error()
-    return _refined(to_normal, found, bounds, demand)
+    return _refined(to_normal, found, bounds, accuracy)
 
 
 def _refined(
-    to_normal: Callable[[Floats], Floats], found: _Found, bounds: tuple[float, float], demand: Demand
+    to_normal: Callable[[Floats], Floats], found: _KnotSet, bounds: tuple[float, float], accuracy: TableAccuracy
 ) -> Derived:
     # How far off the prediction beside each new knot may be. A test that passes by luck cannot lower that much.
     doubts, unsettled = dict.fromkeys(found.x.tolist(), _FIRST_DOUBT), np.empty((2, 0))
@@ -144,13 +135,13 @@ def _refined(
         table = found.table(bounds)
         knots, at_knots = table.knots, floats([doubts.get(x, 0.0) for x in found.x.tolist()])
         doubt = np.minimum(np.maximum(at_knots[:-1], at_knots[1:]), knots.width)
-        aimed = knots.u[:-1] + _OFF_CENTRE * knots.width
-        allowed = np.interp(np.abs(aimed), -ndtri(PROBABILITIES), demand.tolerances) + 1e-5 * (aimed / 6) ** 12
+        aimed = knots.u[:-1] + knots.width / 2
+        allowed = np.interp(np.abs(aimed), -ndtri(PROBABILITIES), accuracy.tolerances) + 1e-5 * (aimed / 6) ** 12
         allowed += _ROUNDING * np.abs(knots.x[1:]) * knots.width / knots.rise
         tried = (doubt > allowed) & (knots.rise > 0)
         aimed, doubt = unsettled = np.stack([aimed[tried], doubt[tried]])
         x = np.concatenate([table.from_normal(aimed), *(found.further(table, end) for end in found.short_ends())])
-        if not len(x) or len(found.x) + len(x) > demand.knots + 2 * len(knots.atoms):
+        if not len(x) or len(found.x) + len(x) > accuracy.knots + 2 * len(knots.atoms):
             break
         u = to_normal(x)
         if np.isnan(u).any():

@@ -16,12 +16,12 @@ from ..numerics.special import floats, log_ndtr, log_phi, only
 from .base import Distribution, Pair, Triple, just_below, quietly
 
 ENDLESS = 40.0  # Stands for an infinite u, at an atom that ends the support.
-_STENCIL = 5
+_STENCIL = 5  # Knots for each slope: its error is then of the order of the cubic's.
 # Slopes within this range of a piece's mean slope keep it rising, and its inverse within reach of Newton's method.
 _SLOPE_RANGE = 0.25, 2.0
 # A moment is only trusted where the part of it beyond the table is small.
 _INDEX_MARGIN = 0.8
-_FAR = np.array([6.8, 7.6])
+_FAR = np.array([6.8, 7.6])  # In u: where the slope of a tail is read.
 _MOST_GROWTH = 4.0  # What is extrapolated must never outweigh the table in a moment.
 
 
@@ -85,7 +85,7 @@ class Tabulated(Distribution):
         knots, u = self.knots, floats(u)
         piece = np.searchsorted(knots.u[1:-1], u)
         width, rise = knots.width[piece], knots.rise[piece]
-        a, b, c = (each[piece] for each in knots.cubic)
+        a, b, c = (coefficient[piece] for coefficient in knots.cubic)
         s = (u - knots.u[piece]) / width
         found = [knots.x[piece] + rise * s * (a + s * (b + s * c))]
         if orders > 1:
@@ -107,7 +107,7 @@ class Tabulated(Distribution):
     def to_normal(self, x: Floats) -> Floats:
         knots, x = self.knots, floats(x)
         piece = np.searchsorted(knots.x[1:-1], x, side="right")
-        a, b, c = (each[piece] for each in knots.cubic)
+        a, b, c = (coefficient[piece] for coefficient in knots.cubic)
         s = share = (x - knots.x[piece]) / knots.rise[piece]
         for _ in range(4):
             s = s - (s * (a + s * (b + s * c)) - share) / (a + s * (2 * b + 3 * s * c))

@@ -49,6 +49,10 @@ def log_phi(u: Floats) -> Floats:
     return -0.5 * u * u - LOG_ROOT_TWO_PI
 
 
+def phi(u: Floats) -> Floats:
+    return np.exp(log_phi(u))
+
+
 def log_complement(log_p: Floats) -> Floats:
     """log(1 - p)."""
     return np.where(log_p > -math.log(2), np.log(-np.expm1(log_p)), np.log1p(-np.exp(log_p)))

@@ -5,18 +5,22 @@ The part along the plane is scaled by the curvature met in the last step (Barzil
 halved until it lowers the merit function of Zhang and Der Kiureghian (1995). Points never affect one another.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
-from ..model.function import RandomFunction
 
 MOST_EVALUATIONS = 150
 _OFF_SURFACE, _OFF_NORMAL = 1e-8, 1e-6
 _WITH_ROUNDING = 300  # The tolerances are this much wider for a search that rounding has brought to a stop.
 _SHORTEST_SHARE = 2.0**-12
 _LONGEST_FIRST_STEP = 4.0
+
+
+class Margin(Protocol):
+    def gradient(self, u: Floats, rows: int | Ints) -> tuple[Floats, Floats]:
+        """The value at each column of `u`, and its slopes."""
 
 
 class DesignPoints(NamedTuple):
@@ -60,7 +64,7 @@ def length(u: Floats) -> Floats:
     return np.sqrt(dot(u, u))
 
 
-def linearised(margin: RandomFunction, u: Floats, rows: int | Ints) -> tuple[Floats, Floats, Floats]:
+def linearised(margin: Margin, u: Floats, rows: int | Ints) -> tuple[Floats, Floats, Floats]:
     """The distance to the limit surface by the tangent, the unit normal, and the slope."""
     value, slopes = margin.gradient(u, rows)
     with np.errstate(all="ignore"):
@@ -70,9 +74,7 @@ def linearised(margin: RandomFunction, u: Floats, rows: int | Ints) -> tuple[Flo
 
 
 @np.errstate(all="ignore")
-def find_design_points(
-    margin: RandomFunction, starts: Floats, rows: Ints, evaluations: int = MOST_EVALUATIONS
-) -> DesignPoints:
+def find_design_points(margin: Margin, starts: Floats, rows: Ints, evaluations: int = MOST_EVALUATIONS) -> DesignPoints:
     """`rows` names the task's row for each start."""
     u = np.array(starts, dtype=np.float64)
     gap, normal, slope = linearised(margin, u, rows)

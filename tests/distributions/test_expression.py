@@ -13,10 +13,11 @@ from bra.lang.graph.build import apply, constant
 from bra.lang.graph.variables import Identity, distribution_of, ever, renewed, variable
 from bra.runtime.core.errors import ModelError, SolverError
 from bra.runtime.distributions import nodes
-from bra.runtime.distributions.derived import shortcomings
+from bra.runtime.distributions.derived import Derived, shortcomings
 from bra.runtime.distributions.nodes import fixed_distribution
 from bra.runtime.distributions.remarks import examine_distributions
-from bra.runtime.solvers.derived import reduction
+from bra.runtime.distributions.tabulate import tabulate
+from bra.runtime.solvers.derived import lines, reduction
 
 add, sub, mul, div, power = (partial(apply, op) for op in ("add", "sub", "mul", "div", "pow"))
 X, Y, Z, W = map(drawn, "XYZW")
@@ -180,6 +181,7 @@ def test_rows_each_get_their_own_law_and_share_what_is_common(monkeypatch):
     [
         (apply("sqrt", add(X, 3)), "undefined or infinite with a probability of about 0.001"),
         (div(X, drawn("N", "poisson", mean=1)), "undefined or infinite"),
+        (add(mul(apply("log", sub(-1, add(L1, L2))), L1), L2), "probability of about 1"),
         (add(X, drawn("bad", mean=0, sd=-1)), "`bad` is not valid"),
         (ever(sub(X, T), T, constant(0), constant(1)), "failure over time"),
         (reduce(add, [drawn(f"V{n}") for n in range(101)]), "at most 100 variables"),
@@ -197,7 +199,7 @@ def test_a_little_that_is_undefined_draws_a_warning():
 
 
 def test_a_tail_that_lines_cannot_resolve_draws_a_warning(monkeypatch):
-    monkeypatch.setattr("bra.runtime.solvers.derived.whole._STAGES", ((127, 0.0), (509, 0.0)))
+    monkeypatch.setattr("bra.runtime.solvers.derived.line_sampling._STAGES", ((127, 0.0), (509, 0.0)))
     node = distribution_of(add(power(add(X, Y), 2), power(sub(X, Y), 2)))
     ((message, _),) = caveats(node)
     assert "more than 30 % at 1e-10" in message
@@ -211,3 +213,78 @@ def test_a_warning_concerns_only_the_rows_that_earn_it(monkeypatch):
     monkeypatch.setattr(task, "warn", lambda message, help, law, rows: warned.append(rows.tolist()))
     examine_distributions([distribution_of(apply("sqrt", add(X, T)))], task)
     assert warned == [[False, True, False]]
+
+
+def test_a_window_between_the_points_of_the_scan():
+    made = built(distribution_of(apply("if", apply("lt", apply("abs", sub(X, 4)), 1e-5), 100, X)))
+    assert np.exp(made.log_sf(np.array(50.0))) == pytest.approx(2e-5 * stats.norm.pdf(4), rel=1e-4)
+
+
+def test_a_peak_between_the_points_of_the_scan():
+    peak = apply("exp", apply("neg", power(div(sub(X, 2), 1e-5), 2)))
+    made, width = built(distribution_of(add(X, mul(100, peak)))), 2e-5 * math.sqrt(math.log(2))
+    assert np.exp(made.log_sf(np.array(52.0))) == pytest.approx(width * stats.norm.pdf(2), rel=1e-3)
+
+
+def test_a_region_that_no_line_meets_draws_a_warning(monkeypatch):
+    """The lines give the table of X alone, without the jump where Y > 5, which has a probability of 3e-7."""
+    monkeypatch.setattr(reduction, "of_several_variables", lambda *_: Derived(built(X.distribution)))
+    node = distribution_of(apply("if", apply("lt", Y, add(5, mul(X, 1e-6))), X, add(X, 100)))
+    ((message, _),) = caveats(node)
+    assert "0 % at 1e-03, " in message
+    assert "more than 30 % at 1e-10" in message
+
+
+def test_steps_narrower_than_the_usual_scan():
+    made = built(distribution_of(apply("floor", mul(U1, 400))))
+    assert made.atoms()[1][:400] == pytest.approx(np.full(400, 1 / 400), rel=1e-6)
+
+
+def test_a_multiple_of_one_variable_is_exact_beyond_the_reach_of_a_table():
+    made = built(distribution_of(sub(1, mul(2, E1))))
+    assert made.from_normal(np.array(-30.0)) == pytest.approx(1 + 2 * special.log_ndtr(-30), rel=1e-12)
+
+
+def test_an_easy_function_takes_few_lines(monkeypatch):
+    counts, original = [], lines.Lines.to_normal
+    monkeypatch.setattr(lines.Lines, "to_normal", lambda self, x: counts.append(self.count) or original(self, x))
+    made = built(distribution_of(mul(mul(L1, L2), mul(L1, L3))))
+    assert_tails(made, stats.lognorm(math.sqrt(4.34)).cdf, stats.lognorm(math.sqrt(4.34)).sf)
+    assert set(counts) == {127}
+
+
+def test_seeds_that_nearly_coincide_do_not_become_knots():
+    seeds = np.concatenate([np.arange(-12, 13) + 0.03 + shift for shift in (0, 1e-9)])
+    table = tabulate(lambda x: x, seeds, np.empty(0), (-np.inf, np.inf)).distribution
+    assert table.knots.width.min() > 1e-3
+
+
+def _lognormal(u):
+    return np.exp(0.2 * u)
+
+
+@pytest.mark.parametrize(
+    ("function", "dimension", "most"),
+    [
+        (lambda u: np.maximum(_lognormal(u[0] + u[1]), _lognormal(u[2] + u[0] / 2)), 3, 1e-4),
+        (lambda u: u[0] + u[1] ** 2 * (1 + 0.01 * u[0]), 2, 1e-6),
+        (lambda u: _lognormal(u[0]) * (10 * _lognormal(u[2]) - _lognormal(u[0] - u[1])), 3, 3e-3),
+    ],
+    ids=["turned towards a weak variable", "along an axis", "spread to the design points"],
+)
+def test_lines_are_laid_well(function, dimension, most):
+    assert line_sampling.of_several_variables(function, dimension, (-np.inf, np.inf)).errors[-1] < most
+
+
+def test_waves_shorter_than_the_scan_get_a_finer_one(monkeypatch):
+    monkeypatch.setattr(line_sampling, "_STAGES", ((13, 0.01), (31, 0.01)))
+    found = line_sampling.of_several_variables(lambda u: u[0] + u[1] / 20 + np.sin(14 * u[0]) / 5, 2, (-np.inf, np.inf))
+    x = np.linspace(-9, 9, 90_001)
+    above = 2e-4 * stats.norm.pdf(x) @ special.ndtr(20 * (x + np.sin(14 * x) / 5 - 2))
+    assert found.errors[0] < 0.03
+    assert np.exp(found.distribution.log_sf(np.array(2.0))) == pytest.approx(above, rel=0.03)
+
+
+def test_no_more_lines_are_spent_on_a_tail_that_they_cannot_mend():
+    search = line_sampling._LineSearch(lambda u: u[0] ** 2 + u[1] ** 2, 2)
+    assert search.best(((61, 0.0), (127, 0.09), (251, 0.0))).size == 127

@@ -348,3 +348,33 @@ def test_nataf_knows_what_cannot_be_reached():
     exponential = built(law("exponential", mean=1))
     assert nataf.reachable(exponential, exponential) == pytest.approx((1 - np.pi**2 / 6, 1))
     assert np.isnan(nataf.normal_correlation(exponential, exponential, -0.7))
+
+
+@pytest.mark.parametrize(("p", "q", "pearson"), [(0.5, 0.5, -0.95), (0.01, 0.011, 0.94), (0.3, 0.32, 0.93)])
+@pytest.mark.parametrize(("as_list", "within"), [(True, 1e-7), (False, 0.01)])
+def test_nataf_for_two_variables_with_steps(p, q, pearson, as_list, within):
+    """A count that is cut at 1 is a Bernoulli variable too, but goes by the series."""
+    cut = {x: law("truncated", of=law("poisson", mean=x / (1 - x)), lower=0, upper=1) for x in (p, q)}
+    made = (law("bernoulli", p=x) if as_list else cut[x] for x in (p, q))
+    rho, (a, b) = float(nataf.normal_correlation(*map(built, made), pearson)), special.ndtri([p, q])
+    both = integrate.quad(lambda u: stats.norm.pdf(u) * special.ndtr((b - rho * u) / math.sqrt(1 - rho**2)), -9, a)[0]
+    assert (both - p * q) / math.sqrt(p * (1 - p) * q * (1 - q)) == pytest.approx(pearson, abs=within)
+
+
+def test_nataf_reaches_one_for_equal_counts():
+    assert nataf.normal_correlation(built(POISSON), built(POISSON), 1) == pytest.approx(1)
+
+
+def test_an_atom_and_gaps_between_the_points_of_a_polynomial():
+    """The values of a narrow strip are moved to its middle, which leaves all other quantiles as they were."""
+    low, high = 0.0020, 0.0021
+    sides = [law("truncated", of=law("normal", mean=0, sd=1), lower=a, upper=b) for a, b in ((-50, low), (high, 50))]
+    weights = [special.ndtr(low), special.ndtr(-high), special.ndtr(high) - special.ndtr(low)]
+    made = built(law("mixture", of=[*sides, law("normal", mean=0.00205, sd=0)], weights=weights))
+    assert made.from_normal(np.array(0.00201)) == pytest.approx(0.00205, rel=1e-9)
+
+
+def test_counts_with_usual_random_means_need_no_search(monkeypatch):
+    monkeypatch.setattr("bra.runtime.distributions.discrete._count_by_searching", None)
+    means = np.linspace(0.1, 90, len(U))
+    assert list(nodes.build(POISSON, [means]).from_normal(U)) == list(stats.poisson.ppf(special.ndtr(U), means))

@@ -6,7 +6,9 @@ from laws_by_hand import built, law
 from scipy import special, stats
 from support import ERRORS, shifted
 
-from bra.runtime.distributions.estimation import kolmogorov_distance
+from bra.runtime.core.errors import SolverError
+from bra.runtime.distributions import uncertain_beta
+from bra.stdlib.estimation import kolmogorov_distance
 from bra.stdlib.fitted_families import Fit
 
 SAMPLE = np.array([0.31, 0.42, 0.28, 0.55, 0.37, 0.46, 0.33, 0.61, 0.39, 0.24, 0.44, 0.35])
@@ -82,3 +84,9 @@ def test_student_form_gives_the_factors_of_en_1990_annex_d(count, k_n):
     for family, scale in (("normal", np.asarray), ("lognormal", np.log)):
         characteristic = scale(built(Fit(family, values).student()).from_normal(u))
         assert (scale(values).mean() - characteristic) / scale(values).std(ddof=1) == pytest.approx(k_n, abs=0.006)
+
+
+def test_a_grid_of_parameters_that_is_too_coarse_is_refused(monkeypatch):
+    monkeypatch.setattr(uncertain_beta, "_POINTS", 6)
+    with pytest.raises(SolverError, match="accurately"):
+        uncertain_beta.uncertain_beta((0.2, 0.05, 0.4, 0.0, 0.05))

@@ -5,39 +5,42 @@ bracketed and found, and the normal probability between them is exact. One line 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from ....lang.arrays import Floats, Ints
-from ...distributions.derived import undefined_error
+from ...distributions.derived import undefined_error, worst_errors
 from ...numerics.roots import rising_root
-from ...numerics.special import floats, log_phi, ndtr, ndtri
+from ...numerics.special import floats, ndtr, ndtri, phi
 
 Function = Callable[[Floats], Floats]  # Of points, which are columns.
 
 MOST_UNDEFINED = 1e-6
-_AT_ONCE = 30_000
-_GOLDEN = 0.381966
-_LEAST_ATOM = 1e-30
+_AT_ONCE = 30_000  # Points: as many as stay in the cache.
+_GOLDEN = (3 - 5**0.5) / 2
+_LEAST_ATOM = 1e-30  # About the reach of a table.
 _CANCELLED = 1e-13  # A difference of probabilities that is smaller than this share of them is rounding.
 
 
-class Scan(NamedTuple):
-    grid: Floats  # Rising, with about 0 in the middle.
-    resolution: float
+def rough_quantiles(values: Floats, masses: Floats, u: Floats) -> Floats:
+    """Each tail is added up from its own end, to keep its digits."""
+    order, tails = np.argsort(values), ndtr(-np.abs(u))
+    lower, upper = (values[way[np.searchsorted(np.cumsum(masses[way])[:-1], tails)]] for way in (order, order[::-1]))
+    return np.where(u < 0, lower, upper)
 
 
 class Lines:
-    def __init__(self, function: Function, direction: Floats, offsets: Floats, weights: Floats, scan: Scan) -> None:
+    def __init__(self, function: Function, direction: Floats, offsets: Floats, weights: Floats, grid: Floats) -> None:
         """`offsets` are at right angles to `direction`. `weights` has a row for each independent set of lines."""
-        self._function, self._direction, self._offsets, self._scan = function, direction[:, None], offsets, scan
+        self._function, self._direction, self._offsets = function, direction[:, None], offsets
+        # With one line there is no other error, so crossings are found to the last digit.
+        self._resolution, self._middle = 1e-17 if weights.size == 1 else 1e-7, np.searchsorted(grid, 0)
         self._weights = weights / weights.sum(axis=1, keepdims=True)
         self.count, self._filling = weights.size, np.nan
-        self._t = np.tile(scan.grid, (weights.size, 1))
-        line = np.repeat(np.arange(weights.size), len(scan.grid))
+        self._t = np.tile(grid, (weights.size, 1))
+        line = np.repeat(np.arange(weights.size), len(grid))
         self._values = self._at(self._t.ravel(), line).reshape(self._t.shape)
-        self._masses = self._weights.reshape(-1, 1) * np.exp(log_phi(scan.grid))
+        self._masses = self._weights.reshape(-1, 1) * phi(grid) * np.gradient(grid)
         self._masses /= self._masses.sum()
         defined = np.isfinite(self._values)
         self.undefined = float(self._masses[~defined].sum())
@@ -64,7 +67,7 @@ class Lines:
         side = np.sign(rise[line, before])
         low, best, high = (self._t[line, before + step] for step in range(3))
         height = side * self._values[line, before + 1]
-        while np.max(high - low - 8 * np.abs(np.spacing(best))) > self._scan.resolution:
+        while np.max(high - low - 8 * np.abs(np.spacing(best))) > self._resolution:
             trial = best + _GOLDEN * np.where(high - best > best - low, high - best, low - best)
             at_trial = side * self._at(trial, line)
             better = at_trial > height
@@ -73,15 +76,10 @@ class Lines:
             height = np.maximum(height, at_trial)
         self._t[line, before + 1], self._values[line, before + 1] = best, side * height
         order = np.argsort(self._t, axis=1, kind="stable")
-        self._t, self._values = (np.take_along_axis(each, order, axis=1) for each in (self._t, self._values))
+        self._t, self._values = (np.take_along_axis(array, order, axis=1) for array in (self._t, self._values))
 
     def rough_quantiles(self, u: Floats) -> Floats:
-        order = np.argsort(self._values, axis=None)
-        values, masses = self._values.ravel()[order], self._masses.ravel()[order]
-        from_below, from_above = (
-            np.searchsorted(np.cumsum(each)[:-1], ndtr(-np.abs(u))) for each in (masses, masses[::-1])
-        )
-        return np.where(u < 0, values[from_below], values[::-1][from_above])
+        return rough_quantiles(self._values.ravel(), self._masses.ravel(), u)
 
     def atoms(self) -> Floats:
         """Values that are held for a stretch, and on several lines if there are several."""
@@ -95,27 +93,26 @@ class Lines:
         least = np.where(np.minimum(gaps[:-1], gaps[1:]) > 1e-9 * np.abs(values), _LEAST_ATOM, _CANCELLED)
         return floats(values[(lines >= min(3, len(self._t))) & (masses > least)])
 
-    def tails(self, levels: Floats) -> tuple[Floats, Floats]:
+    def _tails(self, levels: Floats) -> tuple[Floats, Floats]:
         """The probability of each level or less, and of more. Shape (sets, levels)."""
         order = np.argsort(levels)
         rising, (sets, size) = levels[order], self._weights.shape
         rank = np.searchsorted(rising, self._values)
         line, level, side, t = self._crossings(rising, rank)
         # From the state in the middle of a line, each crossing adds or takes away the tail beyond it.
-        middle = len(self._scan.grid) // 2
-        outwards = np.where(t > self._t[line, middle], -1.0, 1.0)
+        outwards = np.where(t > self._t[line, self._middle], -1.0, 1.0)
         terms = self._weights.ravel()[line] * ndtr(outwards * t)
         moved, gross = (
-            np.bincount(line // size * len(levels) + level, each, sets * len(levels)).reshape(sets, -1)
-            for each in (side * outwards * terms, terms)
+            np.bincount(line // size * len(levels) + level, masses, sets * len(levels)).reshape(sets, -1)
+            for masses in (side * outwards * terms, terms)
         )
-        starts = zip(rank[:, middle].reshape(sets, size), self._weights, strict=True)
+        starts = zip(rank[:, self._middle].reshape(sets, size), self._weights, strict=True)
         by_rank = floats([np.bincount(ranks, weights, len(levels) + 1) for ranks, weights in starts])
         below, above = (
             np.cumsum(by_rank, axis=1)[:, :-1] + moved,
             np.cumsum(by_rank[:, ::-1], axis=1)[:, -2::-1] - moved,
         )
-        below, above = (np.where(each > _CANCELLED * gross, each, 0.0)[:, np.argsort(order)] for each in (below, above))
+        below, above = (np.where(tail > _CANCELLED * gross, tail, 0.0)[:, np.argsort(order)] for tail in (below, above))
         return below, above
 
     def _crossings(self, rising: Floats, rank: Ints) -> tuple[Ints, Ints, Floats, Floats]:
@@ -141,19 +138,20 @@ class Lines:
         ends = excess(self._values[line, cell], slice(None)), excess(self._values[line, cell + 1], slice(None))
         lower, upper = self._t[line, cell], self._t[line, cell + 1]
         return rising_root(
-            lambda t, index: excess(self._at(t, line[index]), index), lower, upper, 0.0, self._scan.resolution, ends
+            lambda t, index: excess(self._at(t, line[index]), index), lower, upper, 0.0, self._resolution, ends
         )
 
-    def to_normal(self, levels: Floats) -> Floats:
-        if not len(levels):
-            return levels
-        below, above = (each.mean(axis=0) for each in self.tails(levels))
-        return np.where(below < above, ndtri(below), -ndtri(above))
+    def _smaller_tails(self, levels: Floats) -> tuple[Floats, Floats]:
+        """The u of each level, and the probability of its smaller tail by each set of lines."""
+        below, above = self._tails(levels)
+        is_lower = below.mean(axis=0) < above.mean(axis=0)
+        smaller = np.where(is_lower, below, above)
+        return np.where(is_lower, 1, -1) * ndtri(smaller.mean(axis=0)), smaller
 
-    def standard_errors(self, levels: Floats) -> tuple[Floats, Floats]:
-        """The u of each level, and the relative error of its smaller tail."""
-        below, above = self.tails(levels)
-        smaller = np.where(below.mean(axis=0) < above.mean(axis=0), below, above)
-        mean = smaller.mean(axis=0)
-        u = np.where(below.mean(axis=0) < above.mean(axis=0), 1, -1) * ndtri(mean)
-        return u, np.nan_to_num(smaller.std(axis=0, ddof=1) / np.sqrt(len(smaller)) / mean)
+    def to_normal(self, levels: Floats) -> Floats:
+        return self._smaller_tails(levels)[0] if len(levels) else levels
+
+    def errors(self, levels: Floats) -> Floats:
+        """`Derived.errors`, from the scatter between the sets."""
+        u, tails = self._smaller_tails(levels)
+        return worst_errors(u, np.nan_to_num(tails.std(axis=0, ddof=1) / np.sqrt(len(tails)) / tails.mean(axis=0)))

@@ -1,45 +1,46 @@
 """Where to lay lines in several dimensions: a shifted lattice, spread out to cover the points that make the tails."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from ....lang.arrays import Floats
+from ....lang.arrays import Floats, Ints
 from ...numerics.special import floats, ndtri
-from .lines import Function
+from ...search.design_points import find_design_points, length, linearised
+from .lines import Function, rough_quantiles
+from .tail_sample import tail_sample
 
 SETS = 4
-_RADII = np.array([1.5, 3.0, 4.5, 6.0, 7.5])
-_CLIMBS = 16
-_STEP = 0.05
+_BETAS = np.array([-7.5, -6.0, -4.5, -3.0, 3.0, 4.5, 6.0, 7.5])  # The levels whose design points are covered.
+_FURTHER = 1.5  # A design point this much further out than its level's nearest has no weight.
+_EARLY, _LATE = 4, 12  # Steps of the search. Its early points show how broad the region around a design point is.
+_STEP = 0.05  # Of the differences: wide enough to smooth over the knots of a table.
 
 
 def slopes_at(function: Function, points: Floats) -> Floats:
     steps = _STEP * np.eye(len(points))[:, :, None]
     ahead, behind = (function((points[:, None] + step).reshape(len(points), -1)) for step in (steps, -steps))
-    return np.nan_to_num((ahead - behind).reshape(points.shape), nan=0.0, posinf=0.0, neginf=0.0)
+    return np.nan_to_num((ahead - behind).reshape(points.shape) / (2 * _STEP), nan=0.0, posinf=0.0, neginf=0.0)
 
 
-def unit(vectors: Floats) -> Floats:
-    return floats(np.nan_to_num(vectors / np.linalg.norm(vectors, axis=0)))
+class _LevelMargins(NamedTuple):
+    function: Function
+    levels: Floats
+
+    def gradient(self, u: Floats, rows: int | Ints) -> tuple[Floats, Floats]:
+        return self.function(u) - self.levels[rows], slopes_at(self.function, u)
 
 
 def tail_points(function: Function, dimension: int) -> Floats:
-    """The highest and lowest points on some spheres, climbed to from each axis; those that weigh in a tail."""
-    axes = np.concatenate([np.eye(dimension), -np.eye(dimension)], axis=1)
-    shape = (2, len(_RADII), 2 * dimension)
-    side, radius = (np.broadcast_to(each, shape).ravel() for each in (floats([-1, 1])[:, None, None], _RADII[:, None]))
-    points = radius * np.tile(axes, 2 * len(_RADII))
-    height, stride = np.nan_to_num(side * function(points), nan=-np.inf), np.ones(len(side))
-    for _ in range(_CLIMBS):
-        trial = radius * unit(unit(points) + stride * side * unit(slopes_at(function, points)))
-        at_trial = side * function(trial)
-        better = at_trial > height
-        points, height = np.where(better, trial, points), np.where(better, at_trial, height)
-        stride = np.where(better, stride, stride / 2)
-    heights = height.reshape(shape)
-    weighs = heights[:, 1:] >= heights[:, :-1].max(axis=2, keepdims=True)
-    return floats(points.reshape(dimension, *shape)[:, :, 1:][:, weighs])
+    """The design points of some levels in both tails, searched for from each axis."""
+    margins = _LevelMargins(function, rough_quantiles(*tail_sample(function, dimension), _BETAS))
+    rows, axes = np.repeat(np.arange(len(_BETAS)), 2 * dimension), np.hstack([np.eye(dimension), -np.eye(dimension)])
+    early = find_design_points(margins, np.kron(_BETAS, axes), rows, _EARLY).u
+    u, rows = np.hstack([early, find_design_points(margins, early, rows, _LATE).u]), np.tile(rows, 2)
+    distance, nearest = np.where(np.abs(linearised(margins, u, rows)[0]) < _FURTHER, length(u), np.inf), np.abs(_BETAS)
+    np.minimum.at(nearest, rows, distance)
+    return u[:, distance < nearest[rows] + _FURTHER]
 
 
 @cache

@@ -11,7 +11,7 @@ from ...analysis.affine import linear_form
 from ...distributions.derived import Derived
 
 
-class Leaf(NamedTuple):
+class SolvedLeaf(NamedTuple):
     """The data of a variable that has been given its distribution."""
 
     name: object
@@ -19,7 +19,7 @@ class Leaf(NamedTuple):
 
 
 def leaf(name: object, derived: Derived) -> Node:
-    return node("variable", (), Leaf(name, derived))
+    return node("variable", (), SolvedLeaf(name, derived))
 
 
 def renumbered(quantity: Node) -> Node:
@@ -39,9 +39,9 @@ class Parts:
             self.leaves[part] = frozenset().union(*(self.leaves[arg] for arg in args)) or frozenset([part])
             paths_down[part] = sum(paths_down[arg] for arg in args) or 1
         paths_to = Counter({root: 1})
-        for each in reversed(order):
-            for arg in each.args:
-                paths_to[arg] += paths_to[each]
+        for inner in reversed(order):
+            for arg in inner.args:
+                paths_to[arg] += paths_to[inner]
         self._closed = [
             part
             for part in order
@@ -50,12 +50,14 @@ class Parts:
 
     def hub(self) -> Node:
         """The deepest node that the root is a function of."""
-        return next(each for each in self._closed if self.leaves[each] == self.leaves[self.root])
+        return next(inner for inner in self._closed if self.leaves[inner] == self.leaves[self.root])
 
     def replaceable(self) -> list[Node]:
         """The largest closed parts that are simpler as one leaf: those of several leaves, and conditions."""
-        simpler = {each for each in self._closed if len(self.leaves[each]) > 1 or each.op in CONDITIONS} - {self.root}
-        return [each for each in postorder([self.root], lambda part: part not in simpler) if each in simpler]
+        simpler = {inner for inner in self._closed if len(self.leaves[inner]) > 1 or inner.op in CONDITIONS} - {
+            self.root
+        }
+        return [inner for inner in postorder([self.root], lambda part: part not in simpler) if inner in simpler]
 
     def independent_pair(self) -> tuple[str, Node, Node] | None:
         """The root as an operation on two quantities with no leaf in common."""
@@ -79,7 +81,7 @@ class Parts:
             leaves = self.leaves[term]
             joined = [group for group in groups if not leaves.isdisjoint(group[0])]
             groups = [group for group in groups if leaves.isdisjoint(group[0])]
-            terms = [*(each for group in joined for each in group[1]), apply("mul", factor, term)]
+            terms = [*(summand for group in joined for summand in group[1]), apply("mul", factor, term)]
             groups.append((leaves.union(*(group[0] for group in joined)), terms))
         if len(groups) < 2:
             return None

@@ -5,6 +5,7 @@ take one integral, and a discrete leaf is given each of its values in turn. What
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache, reduce
 
 import numpy as np
@@ -13,23 +14,24 @@ from ....lang.arrays import Floats
 from ....lang.graph.build import apply, constant
 from ....lang.graph.evaluate import evaluate, evaluate_interval
 from ....lang.graph.intervals import Interval, point
-from ....lang.graph.kinds import Drawn
+from ....lang.graph.kinds import Drawn, Variable
 from ....lang.graph.node import Node
 from ....lang.graph.walk import postorder, substitute, variables_in
 from ...analysis.affine import linear_form
-from ...distributions.base import REACH, Distribution, quietly
+from ...distributions.base import REACH, Distribution, Pair, quietly
 from ...distributions.derived import Derived, atom_values, of_values
 from ...distributions.discrete import Categorical
 from ...distributions.mixture import Mixture
 from ...distributions.scaled import Mirrored, Scaled, scaled
 from ...distributions.tabulate import tabulate
 from ...distributions.tabulated import Tabulated
-from ...numerics.special import floats
-from .pairs import PAIRED, of_pair
+from ...numerics.special import floats, only
+from .convolution import PAIRED, of_pair
+from .line_sampling import of_one_variable, of_several_variables
+from .lines import Function
 from .parts import Parts, leaf, renumbered
-from .whole import of_one_variable, of_several_variables
 
-_MOST_STATES = 2_000_000
+_MOST_STATES = 2_000_000  # Of discrete leaves that are enumerated at once, for the sake of memory.
 _MOST_CASES = 256  # Of the discrete leaves that are given their values in turn.
 
 
@@ -46,24 +48,24 @@ def quick_copy(distribution: Distribution) -> Derived:
     return tabulate(distribution.to_normal, seeds, atom_values(distribution), (float(lower), float(upper)))
 
 
-def law_of(quantity: Node) -> Derived:
-    return _law_of(renumbered(quantity))
+def reduced(quantity: Node) -> Derived:
+    return _reduced(renumbered(quantity))
 
 
 @lru_cache(maxsize=1024)
-def _law_of(quantity: Node) -> Derived:
+def _reduced(quantity: Node) -> Derived:
     leaves = variables_in([quantity])
-    if quantity.op == "variable":
+    if isinstance(quantity, Variable):
         found: Derived = quantity.data.derived
         return found
     discrete = {
-        each: distribution.atoms()
-        for each in leaves
-        if isinstance(distribution := each.data.derived.distribution, Categorical)
+        variable: distribution.atoms()
+        for variable in leaves
+        if isinstance(distribution := variable.data.derived.distribution, Categorical)
     }
     states = math.prod(len(values) for values, _ in discrete.values())
     if len(discrete) == len(leaves) and states <= _MOST_STATES:
-        return _enumerated(quantity, discrete).resting_on(each.data.derived for each in leaves)
+        return _enumerated(quantity, discrete).resting_on(variable.data.derived for variable in leaves)
     if len(leaves) == 1:
         return _linear(quantity, leaves[0]) or as_a_whole(quantity)
     if (from_parts := _from_parts(quantity)) is not None:
@@ -81,22 +83,22 @@ def _from_parts(quantity: Node) -> Derived | None:
     if pair := parts.independent_pair():
         op, first, second = pair
         if op in ("lt", "le"):
-            return law_of(apply(op, apply("sub", first, second), 0.0))
+            return reduced(apply(op, apply("sub", first, second), 0.0))
         if op in PAIRED:
-            return _paired(op, law_of(first), law_of(second))
+            return _paired(op, reduced(first), reduced(second))
     replaceable = parts.replaceable()
     return _with_leaves(quantity, replaceable) if replaceable else None
 
 
 def _with_leaves(quantity: Node, parts: list[Node]) -> Derived:
-    return law_of(substitute(quantity, {part: leaf(part, law_of(part)) for part in parts}))
+    return reduced(substitute(quantity, {part: leaf(part, reduced(part)) for part in parts}))
 
 
 def _paired(op: str, first: Derived, second: Derived) -> Derived:
     quantity = apply(op, leaf(0, first), leaf(1, second))
     if isinstance(first.distribution, Categorical) and isinstance(second.distribution, Categorical):
         few = len(first.distribution.values) * len(second.distribution.values) <= _MOST_STATES
-        return law_of(quantity) if few else as_a_whole(quantity)
+        return reduced(quantity) if few else as_a_whole(quantity)
     return of_pair(op, first.distribution, second.distribution, _bounds(quantity)).resting_on([first, second])
 
 
@@ -110,7 +112,7 @@ def _linear(quantity: Node, only: Node) -> Derived | None:
     form, distribution = linear_form(quantity), only.data.derived.distribution
     if list(form.terms) != [only] or len(atom_values(distribution)):
         return None
-    offset, factor = (float(evaluate(each, {})) for each in (form.offset, form.terms[only]))
+    offset, factor = (float(evaluate(number, {})) for number in (form.offset, form.terms[only]))
     if factor == 0 or not math.isfinite(offset + factor):
         return None
     return Derived(scaled(distribution if factor > 0 else Mirrored(distribution), offset, abs(factor))).resting_on(
@@ -120,7 +122,7 @@ def _linear(quantity: Node, only: Node) -> Derived | None:
 
 def _case_by_case(quantity: Node, chosen: Node, values: Floats, masses: Floats) -> Derived:
     values, masses = values[masses > 0], masses[masses > 0]
-    cases = [law_of(substitute(quantity, {chosen: constant(value)})) for value in values]
+    cases = [reduced(substitute(quantity, {chosen: constant(value)})) for value in values]
     mixed = quick_copy(Mixture(tuple(case.distribution for case in cases), tuple(map(floats, masses))))
     worst = Derived(
         mixed.distribution,
@@ -130,37 +132,41 @@ def _case_by_case(quantity: Node, chosen: Node, values: Floats, masses: Floats) 
     return mixed.resting_on([worst, chosen.data.derived])
 
 
-def as_a_whole(quantity: Node) -> Derived:
-    leaves = variables_in([quantity])
-    distributions = [each.data.derived.distribution for each in leaves]
+def as_function(quantity: Node) -> Function:
+    """Of the standard normal numbers under its leaves."""
+    leaves = {variable: variable.data.derived.distribution for variable in variables_in([quantity])}
+    return lambda u: evaluate(quantity, {one: leaves[one].from_normal(own) for one, own in zip(leaves, u, strict=True)})
 
-    def function(u: Floats) -> Floats:
-        return evaluate(
-            quantity,
-            {
-                each: distribution.from_normal(own)
-                for each, distribution, own in zip(leaves, distributions, u, strict=True)
-            },
-        )
+
+def as_a_whole(quantity: Node) -> Derived:
+    leaves, function = variables_in([quantity]), as_function(quantity)
+
+    def enclose(start: Floats, end: Floats) -> Floats:
+        found = _interval(quantity, lambda one: (one.from_normal(start), one.from_normal(end)))
+        return only(~found.doubtful, found.upper - found.lower) + 0 * start
 
     if len(leaves) == 1:
         has_steps = any(part.op in ("floor", "ceil", "round") for part in postorder([quantity]))
-        found = of_one_variable(function, _bounds(quantity), has_steps)
+        found = of_one_variable(function, enclose, _bounds(quantity), has_steps)
     else:
         found = of_several_variables(function, len(leaves), _bounds(quantity))
-    return found.resting_on(each.data.derived for each in leaves)
+    return found.resting_on(variable.data.derived for variable in leaves)
+
+
+def _bounds(quantity: Node) -> tuple[float, float]:
+    found = _interval(quantity, lambda distribution: distribution.support())
+    return (-math.inf, math.inf) if found.doubtful else (float(found.lower), float(found.upper))
 
 
 @quietly
-def _bounds(quantity: Node) -> tuple[float, float]:
+def _interval(quantity: Node, range_of: Callable[[Distribution], Pair]) -> Interval:
     known: dict[Node, Interval] = {}
-    for each in postorder([quantity], lambda part: part.random):
-        if not each.random:
-            known[each] = point(evaluate(each, {}))
-        elif each.op == "variable":
-            lower, upper = each.data.derived.distribution.support()
-            known[each] = Interval(lower, upper, np.isinf(lower), np.isinf(upper))
+    for part in postorder([quantity], lambda part: part.random):
+        if not part.random:
+            known[part] = point(evaluate(part, {}))
+        elif isinstance(part, Variable):
+            lower, upper = range_of(part.data.derived.distribution)
+            known[part] = Interval(lower, upper, np.isinf(lower), np.isinf(upper))
         else:
-            known[each] = evaluate_interval(each, [known[arg] for arg in each.args])
-    found = known[quantity]
-    return (-math.inf, math.inf) if found.doubtful else (float(found.lower), float(found.upper))
+            known[part] = evaluate_interval(part, [known[arg] for arg in part.args])
+    return known[quantity]

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...lang.arrays import Floats
-from ..numerics.roots import rising_root
-from ..numerics.special import digamma, floats, ndtr, polygamma
-from .base import Distribution, quietly
+from ..lang.arrays import Floats
+from ..runtime.distributions.base import Distribution, quietly
+from ..runtime.numerics.roots import rising_root
+from ..runtime.numerics.special import digamma, floats, ndtr, polygamma
 
 _MOST_STEPS = 200
 
@@ -21,7 +21,7 @@ class Estimates(NamedTuple):
 
 def _root(function: Callable[[float], float], lower: float, upper: float) -> float:
     return float(
-        rising_root(lambda x, _: floats([function(each) for each in x]), floats([lower]), floats([upper]), 1e-15)[0]
+        rising_root(lambda x, _: floats([function(point) for point in x]), floats([lower]), floats([upper]), 1e-15)[0]
     )
 
 

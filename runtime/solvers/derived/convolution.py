@@ -13,12 +13,14 @@ from ....lang.graph.operations import OPERATIONS
 from ...distributions.base import MOST_ATOMS, REACH, Distribution, quietly
 from ...distributions.derived import Derived, atom_values, undefined_error
 from ...distributions.discrete import Categorical
-from ...distributions.expectations import Effort, adapted_rule
 from ...distributions.tabulate import tabulate
-from ...numerics.special import floats, log_ndtr, ndtr, ndtri, normal_of
+from ...numerics.quadrature import Accuracy, Panels, integrate
+from ...numerics.special import floats, log_ndtr, ndtr, ndtri, normal_of, phi
 
 PAIRED = frozenset({"add", "mul", "div", "min", "max"})
-_EFFORT = Effort(np.arange(-15.0, 16.0, 2.5), tolerance=2e-8, halvings=52, panels=200)
+_EDGES = np.arange(-15.0, 16.0, 2.5)  # What lies beyond them is below the floor, 1e-12 of the reach of a table.
+_ACCURACY = Accuracy(2e-8, floor=1e-45, halvings=52, most_panels=200)
+# Points in the plane of the two normal numbers, whose values seed the table.
 _RADII = np.arange(0.0, REACH + 0.6, 0.5)[:, None]
 _ANGLES = (np.arange(48) + 0.4) * np.pi / 24  # Off the axes, where a quotient has its pole.
 
@@ -31,7 +33,7 @@ def of_pair(op: str, first: Distribution, second: Distribution, bounds: tuple[fl
         raise undefined_error(float(np.exp(second.log_density(floats(0)))))
     if op in ("min", "max"):
         to_normal = _extreme(first, second, 1 if op == "max" else -1)
-    elif op != "div" and _smoothing(op, second) > _smoothing(op, first):
+    elif op != "div" and isinstance(first, Categorical):  # As the outer one, it makes a sum of the integral.
         to_normal = _integrated(op, second, first, float(np.nanmedian(values[2])))
     else:
         to_normal = _integrated(op, first, second, float(np.nanmedian(values[2])))
@@ -43,14 +45,6 @@ def _atoms(op: str, first: Floats, second: Floats) -> Floats:
         return np.concatenate([first, second])
     absorbing = [0.0] if op != "add" and (0 in first or 0 in second) else []
     return np.concatenate([OPERATIONS[op](first[:, None], second).ravel()[:MOST_ATOMS], absorbing])
-
-
-def _smoothing(op: str, distribution: Distribution) -> float:
-    """The better inner one has no narrow peak and no abrupt end, so that the integrand is smooth."""
-    if isinstance(distribution, Categorical):
-        return -1.0
-    x = distribution.from_normal(np.arange(-4.0, 5.0))
-    return float(np.min(np.diff(x) / (1.0 if op == "add" else np.abs(x[1:]) + np.abs(x[:-1]) + 1e-300)))
 
 
 def _extreme(first: Distribution, second: Distribution, side: int) -> Callable[[Floats], Floats]:
@@ -77,16 +71,13 @@ def _integrated(op: str, inner: Distribution, outer: Distribution, centre: float
                 [masses @ ndtr(s * _given_outer(op, inner, values, x)) for x, s in zip(levels, side, strict=True)]
             )
 
-        def integrand(u: Floats, row: Ints) -> Floats:
+        def integrand(u: Floats, row: Ints) -> tuple[Floats, float]:
             distinct, position = np.unique(u, return_inverse=True)  # The levels share most of their panels.
-            return ndtr(side[row] * _given_outer(op, inner, outer.from_normal(distinct)[position], levels[row]))
+            return ndtr(side[row] * _given_outer(op, inner, outer.from_normal(distinct)[position], levels[row])), 0.0
 
-        rule = adapted_rule(integrand, len(levels), 1e-45, _EFFORT)
-        return floats(np.bincount(rule.row, np.sum(rule.weights * rule.x, axis=1), len(levels)))
+        return integrate(integrand, Panels.between(np.tile(_EDGES, (len(levels), 1))), _ACCURACY, phi).value
 
     def to_normal(levels: Floats) -> Floats:
-        if not len(levels):
-            return levels
         side = np.where(levels < centre, 1.0, -1.0)
         probability = tail(levels, side)
         if (larger := probability > 0.9).any():

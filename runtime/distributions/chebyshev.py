@@ -23,7 +23,7 @@ class Cells(NamedTuple):
     tolerance: float  # In u.
 
 
-class Shortcut:
+class PiecewiseChebyshev:
     @quietly
     def __init__(self, function: Callable[[Floats], Floats], cells: Cells, breaks: Floats | None = None) -> None:
         width, degree, tolerance = cells
