@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, polynomial
 
 from ...lang.arrays import Floats
 from ..numerics.special import floats
@@ -30,16 +30,14 @@ class PiecewiseChebyshev:
         self._function, self._width = function, width
         points = chebyshev.chebpts2(degree + 1)
         values = function(np.arange(-_REACH + width / 2, _REACH, width) + width / 2 * points[:, None])
-        rises = values - values[0]
-        series = np.linalg.solve(chebyshev.chebvander(points, degree), np.where(np.isfinite(rises), rises, 0.0))
+        is_finite = np.isfinite(values).all(axis=0)
+        rises = np.where(is_finite, values - values[0], 0.0)
+        series = np.linalg.solve(chebyshev.chebvander(points, degree), rises)
         allowed = tolerance * rises[-1] / width + 1e-15 * np.abs(values[0])
-        trusted = np.isfinite(rises).all(axis=0) & (np.abs(series[-2:]).sum(axis=0) <= allowed)
+        trusted = is_finite & (np.abs(series[-2:]).sum(axis=0) <= allowed)
         if breaks is not None:
             trusted[((breaks[np.abs(breaks) < _REACH] + _REACH) // width).astype(np.intp)] = False
-        powers = sum(
-            np.outer(np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, degree - k)), series[k]) for k in range(degree + 1)
-        )
-        self._powers = np.pad(floats(powers), ((0, 0), (1, 1)))
+        self._powers = np.pad(np.linalg.solve(polynomial.polyvander(points, degree), rises), ((0, 0), (1, 1)))
         self._starts = np.pad(np.where(trusted, values[0], np.nan), 1, constant_values=np.nan)
 
     def __call__(self, u: Floats) -> Floats:

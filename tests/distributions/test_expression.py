@@ -17,7 +17,7 @@ from bra.runtime.distributions.derived import Derived, shortcomings
 from bra.runtime.distributions.nodes import fixed_distribution
 from bra.runtime.distributions.remarks import examine_distributions
 from bra.runtime.distributions.tabulate import tabulate
-from bra.runtime.solvers.derived import lines, reduction
+from bra.runtime.solvers.derived import line_sampling, lines, reduction
 
 add, sub, mul, div, power = (partial(apply, op) for op in ("add", "sub", "mul", "div", "pow"))
 X, Y, Z, W = map(drawn, "XYZW")
@@ -287,4 +287,4 @@ def test_waves_shorter_than_the_scan_get_a_finer_one(monkeypatch):
 
 def test_no_more_lines_are_spent_on_a_tail_that_they_cannot_mend():
     search = line_sampling._LineSearch(lambda u: u[0] ** 2 + u[1] ** 2, 2)
-    assert search.best(((61, 0.0), (127, 0.09), (251, 0.0))).size == 127
+    assert search.best(((127, 0.0), (251, 0.09), (509, 0.0))).size == 251

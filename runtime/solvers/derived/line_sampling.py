@@ -84,8 +84,9 @@ def of_several_variables(function: Function, dimension: int, bounds: tuple[float
     direction, size, lines, errors = best
     used = search.lines(direction, size, sets=1) if errors[-1] < _STAGES[0][1] else lines
     tolerances = np.clip((errors + missed) / 5, FULL.tolerances, 0.1)  # There is no use in following the noise.
-    seeds = used.rough_quantiles(np.arange(-_TABLE_REACH - 0.5, _TABLE_REACH + 0.6, 0.5))
-    accuracy = TableAccuracy(tolerances, _TABLE_REACH, int(np.clip(_MOST_CROSSINGS // used.count, 400, 3000)))
+    reach = _TABLE_REACH if errors[-1] + missed[-1] < _HOPELESS else float(PROBES[-1])
+    seeds = used.rough_quantiles(np.arange(-reach - 0.5, reach + 0.6, 0.5))
+    accuracy = TableAccuracy(tolerances, reach, int(np.clip(_MOST_CROSSINGS // used.count, 400, 3000)))
     table = tabulate(used.to_normal, seeds, lines.atoms(), bounds, accuracy)
     # The table's own quantiles reach further into a tail that few lines cross than the scan's do.
     errors = np.maximum(errors, lines.errors(table.distribution.from_normal(PROBES)))

@@ -64,14 +64,8 @@ class Parts:
         if halves := self._halves_of_sum():
             return "add", *halves
         first, last = self.root.args[0], self.root.args[-1]
-        if (
-            len(self.root.args) == 2
-            and first.random
-            and last.random
-            and self.leaves[first].isdisjoint(self.leaves[last])
-        ):
-            return self.root.op, first, last
-        return None
+        is_pair = len(self.root.args) == 2 and first.random and last.random
+        return (self.root.op, first, last) if is_pair and self.leaves[first].isdisjoint(self.leaves[last]) else None
 
     def _halves_of_sum(self) -> tuple[Node, Node] | None:
         """Halves, so that a sum of many like terms is made of few distinct sums."""

@@ -6,6 +6,7 @@ take one integral, and a discrete leaf is given each of its values in turn. What
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, reduce
 
 import numpy as np
@@ -58,11 +59,8 @@ def _reduced(quantity: Node) -> Derived:
     if isinstance(quantity, Variable):
         found: Derived = quantity.data.derived
         return found
-    discrete = {
-        variable: distribution.atoms()
-        for variable in leaves
-        if isinstance(distribution := variable.data.derived.distribution, Categorical)
-    }
+    distributions = {variable: variable.data.derived.distribution for variable in leaves}
+    discrete = {variable: own.atoms() for variable, own in distributions.items() if isinstance(own, Categorical)}
     states = math.prod(len(values) for values, _ in discrete.values())
     if len(discrete) == len(leaves) and states <= _MOST_STATES:
         return _enumerated(quantity, discrete).resting_on(variable.data.derived for variable in leaves)
@@ -108,28 +106,22 @@ def _enumerated(quantity: Node, atoms: dict[Drawn, tuple[Floats, Floats]]) -> De
     return of_values(result, reduce(np.multiply, masses, floats([1])))
 
 
-def _linear(quantity: Node, only: Node) -> Derived | None:
-    form, distribution = linear_form(quantity), only.data.derived.distribution
-    if list(form.terms) != [only] or len(atom_values(distribution)):
+def _linear(quantity: Node, variable: Node) -> Derived | None:
+    form, own = linear_form(quantity), variable.data.derived
+    if list(form.terms) != [variable] or len(atom_values(own.distribution)):
         return None
-    offset, factor = (float(evaluate(number, {})) for number in (form.offset, form.terms[only]))
-    if factor == 0 or not math.isfinite(offset + factor):
-        return None
-    return Derived(scaled(distribution if factor > 0 else Mirrored(distribution), offset, abs(factor))).resting_on(
-        [only.data.derived]
-    )
+    offset, factor = (float(evaluate(number, {})) for number in (form.offset, form.terms[variable]))
+    signed = own.distribution if factor > 0 else Mirrored(own.distribution)
+    is_plain = factor != 0 and math.isfinite(offset + factor)
+    return replace(own, distribution=scaled(signed, offset, abs(factor))) if is_plain else None
 
 
 def _case_by_case(quantity: Node, chosen: Node, values: Floats, masses: Floats) -> Derived:
     values, masses = values[masses > 0], masses[masses > 0]
     cases = [reduced(substitute(quantity, {chosen: constant(value)})) for value in values]
     mixed = quick_copy(Mixture(tuple(case.distribution for case in cases), tuple(map(floats, masses))))
-    worst = Derived(
-        mixed.distribution,
-        np.max([case.errors for case in cases], axis=0),
-        float(masses @ [case.undefined for case in cases]),
-    )
-    return mixed.resting_on([worst, chosen.data.derived])
+    errors, undefined = np.max([case.errors for case in cases], axis=0), masses @ [case.undefined for case in cases]
+    return mixed.resting_on([Derived(mixed.distribution, errors, float(undefined)), chosen.data.derived])
 
 
 def as_function(quantity: Node) -> Function:
