@@ -8,6 +8,7 @@ from ...lang.arrays import Bools
 from ...lang.check.program import Program
 from ...lang.check.requirements import Requirement
 from ...lang.diagnostics import Diagnostic
+from ...lang.graph.kinds import DecisionQuery
 from ...lang.graph.node import QUERIES, Node
 from ...lang.graph.queries import LEARNT
 from ...lang.graph.walk import postorder
@@ -40,7 +41,7 @@ def faults_in_decisions(program: Program) -> Iterator[Diagnostic]:
         return
     from ...runtime.solvers.decisions.nonanticipativity import refuse_foresight
 
-    for query in [each for each in origins if each.op in ("decide", "information") and LEARNT not in each.free]:
+    for query in [part for part in origins if isinstance(part, DecisionQuery) and LEARNT not in part.free]:
         try:
             refuse_foresight(query)
         except RunError as error:

@@ -90,6 +90,31 @@ class Learn(Node, ops=("learn",)):
     quantity: Node = _argument(0)
 
 
+class NextIf(Node, ops=("branch",)):
+    __slots__ = ()
+    condition: Node = _argument(0)
+    sides: tuple[Node, Node] = _argument(slice(1, None))
+
+
+class Pay(Node, ops=("pay",)):
+    """This and the next two are the steps of a decision once its solver has linked them."""
+
+    __slots__ = ()
+    amount: Node = _argument(0)
+    rest: Node = _argument(1)
+
+
+class See(Node, ops=("see",)):
+    __slots__ = ()
+    learn: Learn = _argument(0)
+    rest: Node = _argument(1)
+
+
+class Pick(Node, ops=("pick",)):
+    __slots__ = ()
+    rests: tuple[Node, ...] = _argument(slice(None))
+
+
 class Query(Node):
     __slots__ = ()
     options: "Options" = _data()

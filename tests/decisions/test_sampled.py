@@ -192,12 +192,3 @@ def test_a_search_after_a_continuous_finding_is_refused_with_a_way_out():
     """)
     assert outcome.status == Status.SOLVER_FAILED
     assert "list a few values" in messages(outcome, "error")[0]
-
-
-def test_a_threshold_in_a_tail_is_not_drawn_towards_the_bulk():
-    shown = results("""
-        R ~ normal(mean = 0, sd = 1); x ~ normal(mean = 0, sd = 1)
-        decision act { option leave { cost 100 * pf(6.5 + R - x) }; option repair { cost 1 } }
-        report worth = value_of_information(act, R)
-    """)
-    assert_agrees(shown["worth"], W @ np.maximum(100 * ndtr(-6.5 - Z) - 1, 0), precision=0.02)

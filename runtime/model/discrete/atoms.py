@@ -11,6 +11,10 @@ from ...distributions.base import Distribution
 _FAR = 37.0  # Tails beyond this many standard deviations hold less than 1e-299.
 
 
+class NotEnumerable(Exception):
+    """There are too many states, three variables are correlated, or something is undefined in a state."""
+
+
 class Atoms(NamedTuple):
     """Shape (atoms, states); the values rise along the first axis."""
 
@@ -18,22 +22,21 @@ class Atoms(NamedTuple):
     masses: Floats
 
 
-def atoms_of(distribution: Distribution, states: int, limit: int) -> Atoms | None:
-    """None where there are more than `limit` in all, or the distribution is undefined in some state."""
+def atoms_of(distribution: Distribution, states: int, limit: int) -> Atoms:
     found = distribution.atoms() or _whole_numbers(distribution, limit // states)
-    if found is None or len(found[0]) * states > limit:
-        return None
-    values, masses = (np.broadcast_to(np.reshape(each, (len(each), -1)), (len(each), states)) for each in found)
+    if len(found[0]) * states > limit:
+        raise NotEnumerable
+    values, masses = (np.broadcast_to(np.reshape(part, (len(part), -1)), (len(part), states)) for part in found)
     if np.isnan(values).any() or not np.all(np.abs(masses.sum(axis=0) - 1) < 1e-8):
-        return None
+        raise NotEnumerable
     order = np.argsort(values, axis=0, kind="stable")
     return Atoms(np.take_along_axis(values, order, axis=0), np.take_along_axis(masses, order, axis=0))
 
 
-def _whole_numbers(distribution: Distribution, limit: int) -> tuple[Floats, Floats] | None:
+def _whole_numbers(distribution: Distribution, limit: int) -> tuple[Floats, Floats]:
     low, high = np.min(distribution.from_normal(np.array([-_FAR]))), np.max(distribution.from_normal(np.array([_FAR])))
     if not high - low < limit:
-        return None
+        raise NotEnumerable
     values = np.arange(low, high + 1)[:, None]
     return values, np.exp(distribution.log_density(values))
 

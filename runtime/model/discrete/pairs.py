@@ -1,7 +1,7 @@
 """Two discrete variables that are correlated with each other, and with no third."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,15 +10,15 @@ from ....lang.graph.node import Node
 from ....lang.graph.variables import Identity
 from ...core.task import Task
 from ..space import Space
-from .atoms import normal_mass
+from .atoms import NotEnumerable, normal_mass
 
 Interval = tuple[Floats, Floats]
+Pairs = dict[Identity, tuple[Identity, float]]  # A variable's partner, and the correlation of their normal numbers.
 
 
-def correlated_pairs(variables: Sequence[Node], task: Task, row: int) -> dict[Hashable, tuple[Identity, float]] | None:
-    """Each paired variable's partner, and the correlation of their normal numbers. None for a larger group."""
+def correlated_pairs(variables: Sequence[Node], task: Task, row: int) -> Pairs:
     versions = Counter(variable.data for variable in variables)
-    pairs: dict[Hashable, tuple[Identity, float]] = {}
+    pairs: Pairs = {}
     by_identity = {variable.data: variable for variable in variables}
     for variable in variables:
         links = [link for link in variable.args[1:] if link.data in versions]
@@ -26,11 +26,11 @@ def correlated_pairs(variables: Sequence[Node], task: Task, row: int) -> dict[Ha
             continue
         partner = by_identity[links[0].data]
         if len(links) > 1 or versions[variable.data] > 1 or variable.args[0].random or partner.args[0].random:
-            return None
+            raise NotEnumerable
         factor = Space([variable, partner], task).correlated(np.eye(2), row)
         pairs[variable.data] = partner.data, float(factor[0] @ factor[1])
         if abs(pairs[variable.data][1]) > 1 - 1e-9:
-            return None
+            raise NotEnumerable
     return pairs
 
 

@@ -3,7 +3,7 @@
 Each sample votes for the option that would have cost less on it, with the saving as its weight. A logistic
 regression on these votes estimates the log of the ratio of the two expected savings given the findings, so its sign
 is the better option. The first fit is a plane. Richer layers are kept if they do better on samples that they were
-not fitted to.
+not fitted to, and a last one is fitted near the boundary alone.
 """
 
 from typing import NamedTuple
@@ -12,17 +12,15 @@ import numpy as np
 from scipy.special import expit
 
 from ....lang.arrays import Bools, Floats, Ints
-from .layers import Bowl, Facets, Plane, Trim, bowl_about, facets_from
+from .layers import LocalQuadratic, MaxAffine, Plane, Quadratic, facets_from, quadratic_about
 
-_LEAST_SAMPLES = 40
-_POINTS_OF_A_LAYER = 6000
-_LEAST_GAIN = 0.003
+_LEAST_SAMPLES = 40  # For a plane. Richer layers need ten times as many.
+_POINTS_OF_A_LAYER = 6000  # Those in most doubt, of all the samples.
+_LEAST_GAIN = 0.003  # Of the loss on held-out samples, for a layer to be kept.
 _RIDGE = 1e-9
 _MOST_STEPS = 60
-_MOST_REFITS = 4
-_MOST_BOWLS = 5
-_NEAR = 3.0  # In the log of the ratio of the savings.
-_BANDS = (0.5, 1.0, 2.0)  # Likewise.
+_MOST_QUADRATICS = 5
+_BANDS = (0.5, 1.0, 2.0)  # Of a local fit, in the log of the ratio of the savings.
 _SAMPLES_FOR_A_COEFFICIENT = 100
 
 
@@ -65,25 +63,26 @@ class _Fit:
     def _keep(self, layer: Plane, coefficients: Floats, before: list[tuple[Plane, Floats]]) -> None:
         self.layers = [*before, (layer, coefficients)]
         self._score = layer.score(coefficients, layer.features(self._z, self._score))
-        # Only the sign matters, so later fits attend to where it changes.
-        self._weights = self._savings / (1 + (self._score / _NEAR) ** 2) ** 2
 
     def enrich(self) -> None:
         plane, z = self.layers[0][1], self._z
         for side in (1.0, -1.0) if len(z) > 1 else ():
-            if self._is_doubtful and self._try(Facets(side), facets_from(plane, z @ self._shares(), side, self._rng)):
-                break
-        for _ in range(_MOST_REFITS):
-            if not self._is_doubtful or not self._try(*self.layers[0]):
+            if self._is_doubtful and self._try(
+                MaxAffine(side), facets_from(plane, z @ self._shares(), side, self._rng)
+            ):
                 break
         misses = 0
-        for depth in range(_MOST_BOWLS):
+        for depth in range(_MOST_QUADRATICS):
             if misses == 2 or not self._is_doubtful:
                 break
-            bowl = bowl_about(z, self._shares(), self._rng) if depth else Bowl(np.zeros((0, len(z))), np.zeros(0))
-            start = np.zeros(len(bowl.features(z[:, :1], np.zeros(1))))
+            quadratic = (
+                quadratic_about(z, self._shares(), self._rng)
+                if depth
+                else Quadratic(np.zeros((0, len(z))), np.zeros(0))
+            )
+            start = np.zeros(len(quadratic.features(z[:, :1], np.zeros(1))))
             start[0] = 1.0
-            misses += not self._try(bowl, start)
+            misses += not self._try(quadratic, start)
 
     def trim(self) -> None:
         """Local regression, in the narrowest band about the boundary that holds enough samples.
@@ -92,7 +91,7 @@ class _Fit:
         of refits shows that. A local fit leaves only the error of chance, which such a comparison does show.
         """
         for band in _BANDS:
-            layer = Trim(np.zeros((0, len(self._z))), np.zeros(0), band)
+            layer = LocalQuadratic(np.zeros((0, len(self._z))), np.zeros(0), band)
             start = np.eye(len(layer.features(self._z[:, :1], np.zeros(1))))[0]
             weights = self._savings * np.exp(-((self._score / band) ** 2) / 2)
             if weights.sum() ** 2 > _SAMPLES_FOR_A_COEFFICIENT * len(start) * (weights @ weights):
@@ -106,21 +105,21 @@ class _Fit:
 
     def _shares(self) -> Floats:
         """Of the doubt that remains, among the samples to fit to."""
-        doubt = self._weights * expit(-self._signs * self._score) * ~self._held_out
+        doubt = self._savings * expit(-self._signs * self._score) * ~self._held_out
         return np.asarray(doubt / doubt.sum())
 
     def _loss(self, score: Floats, among: Bools) -> float:
-        return _logistic_loss(self._signs[among] * score[among], self._weights[among])
+        return _logistic_loss(self._signs[among] * score[among], self._savings[among])
 
     def _try(self, layer: Plane, start: Floats) -> bool:
         # Samples far on the right side say little, so few of them are kept.
         chances = np.minimum(_POINTS_OF_A_LAYER * (self._shares() + 0.5 / len(self._signs)), 1.0)
         kept = np.flatnonzero((self._rng.random(len(chances)) < chances) & ~self._held_out)
-        coefficients = self._fitted(layer, start, kept, self._weights / chances)
+        coefficients = self._fitted(layer, start, kept, self._savings / chances)
         score = layer.score(coefficients, layer.features(self._z, self._score))
         if not self._loss(score, self._held_out) < (1 - _LEAST_GAIN) * self._loss(self._score, self._held_out):
             return False
-        self._keep(layer, coefficients, self.layers if isinstance(layer, Bowl) else [])
+        self._keep(layer, coefficients, self.layers if isinstance(layer, Quadratic) else [])
         return True
 
     def _fitted(self, layer: Plane, start: Floats, among: Ints, weights: Floats) -> Floats:
@@ -130,7 +129,7 @@ class _Fit:
             self._signs[among],
             weights[among],
         )
-        coefficients, damping = start, 1e-3 if isinstance(layer, Facets) else 1e-9
+        coefficients, damping = start, 1e-3 if isinstance(layer, MaxAffine) else 1e-9
         margins = signs * layer.score(coefficients, features)
         least = _logistic_loss(margins, weights)
         for _ in range(_MOST_STEPS):

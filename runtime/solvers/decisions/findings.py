@@ -12,7 +12,7 @@ _MOST_ATOMS = 12  # A number with more repeated values than this is read on a sc
 _LINEAR = 10.0  # Beyond so many spreads the scale is logarithmic, so that a heavy tail does not rule a fit.
 
 
-class Reading(NamedTuple):
+class FindingScale(NamedTuple):
     atoms: Floats  # Rising.
     is_continuous: bool
     is_logarithmic: bool = False
@@ -32,30 +32,32 @@ class Reading(NamedTuple):
         return np.where(np.abs(z) > _LINEAR, np.sign(z) * (_LINEAR + np.log1p(np.maximum(np.abs(z) - _LINEAR, 0))), z)
 
 
-def reading_of(values: Floats, is_number: bool) -> Reading:
+def scale_of(values: Floats, is_number: bool) -> FindingScale:
     different, counts = np.unique(values, return_counts=True)
     if not is_number or len(different) <= _MOST_ATOMS:
-        return Reading(different, False)
+        return FindingScale(different, False)
     atoms = different[counts > 1]
     if len(atoms) > _MOST_ATOMS:
         atoms = atoms[~np.isfinite(atoms)]
     rest = values[np.isfinite(values) & ~np.isin(values, atoms)]
     if len(rest) <= _MOST_ATOMS:
-        return Reading(different, False)
+        return FindingScale(different, False)
     points = np.quantile(rest, [0.01, 0.5, 0.99])
     points = points if points[2] > points[0] else np.array([rest.min(), rest.mean(), rest.max()])
     is_logarithmic = bool(rest.min() > 0 and _lopsidedness(np.log(points)) < _lopsidedness(points) - 0.02)
     low, middle, high = np.log(points) if is_logarithmic else points
-    return Reading(atoms, True, is_logarithmic, float(middle), float(high - low) / 4.65)
+    return FindingScale(atoms, True, is_logarithmic, float(middle), float(high - low) / 4.65)
 
 
 def _lopsidedness(points: Floats) -> float:
     return float(abs(points[0] + points[2] - 2 * points[1]) / (points[2] - points[0]))
 
 
-def cells_of(findings: Sequence[Node], readings: Mapping[Node, Reading], values: Mapping[Node, Floats], n: int) -> Ints:
+def cells_of(
+    findings: Sequence[Node], scales: Mapping[Node, FindingScale], values: Mapping[Node, Floats], n: int
+) -> Ints:
     """One number for each combination of atoms."""
     cells = np.zeros(n, dtype=np.int64)
     for finding in findings:
-        cells = cells * (len(readings[finding].atoms) + 1 | 1) + readings[finding].kind(values[finding])
+        cells = cells * (len(scales[finding].atoms) + 1 | 1) + scales[finding].kind(values[finding])
     return cells

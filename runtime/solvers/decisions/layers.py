@@ -25,7 +25,7 @@ class Plane:
 
 
 @dataclass(frozen=True)
-class Bowl(Plane):
+class Quadratic(Plane):
     """Adds to the score so far a quadratic, and a bump at each centre."""
 
     centres: Floats  # (bump, finding)
@@ -39,7 +39,7 @@ class Bowl(Plane):
 
 
 @dataclass(frozen=True)
-class Trim(Bowl):
+class LocalQuadratic(Quadratic):
     """A quadratic that was fitted near the boundary alone, and so may change the score by no more than `reach`."""
 
     reach: float
@@ -49,7 +49,7 @@ class Trim(Bowl):
 
 
 @dataclass(frozen=True)
-class Facets(Plane):
+class MaxAffine(Plane):
     """A soft maximum of planes, or minimum: the shape for "if any of the readings is low"."""
 
     side: float
@@ -68,12 +68,12 @@ class Facets(Plane):
         return np.asarray(((shares / shares.sum(axis=0))[:, None] * features).reshape(len(coefficients), -1))
 
 
-def bowl_about(z: Floats, shares: Floats, rng: np.random.Generator) -> Bowl:
+def quadratic_about(z: Floats, shares: Floats, rng: np.random.Generator) -> Quadratic:
     """With bumps at samples drawn by their `shares`."""
     count = int(np.clip(0.05 / (shares @ shares), 4, min(16 * len(z) - 6, 50)))
     centres = np.unique(z[:, rng.choice(len(shares), count, p=shares)].T, axis=0)
     distances = np.sort(np.linalg.norm(centres[:, None] - centres, axis=2), axis=1)
-    return Bowl(centres, np.maximum(distances[:, min(3, len(centres) - 1)], 0.02))
+    return Quadratic(centres, np.maximum(distances[:, min(3, len(centres) - 1)], 0.02))
 
 
 def facets_from(plane: Floats, centre: Floats, side: float, rng: np.random.Generator) -> Floats:

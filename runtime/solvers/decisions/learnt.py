@@ -6,6 +6,7 @@ Within this package LEARNT stands for the findings on the path together with the
 from collections.abc import Callable, Iterable, Sequence
 
 from ....lang.graph.build import apply, constant, listed
+from ....lang.graph.kinds import Learn
 from ....lang.graph.node import Node
 from ....lang.graph.operations import OPERATIONS
 from ....lang.graph.queries import LEARNT, evidence, evidence_of
@@ -49,12 +50,11 @@ def conditioned(node: Node, findings: Sequence[Node], given: Sequence[Node] = ()
     return rewrite(substitute(node, {LEARNT: marker}), splice, lambda part: part.solved or part.op == "list")
 
 
-def observed(learn: Node, value: float) -> Node:
+def observed(learn: Learn, value: float) -> Node:
     """The condition that a discrete finding has this value."""
-    quantity = learn.args[0]
-    if learn.data.kind == "condition":
-        return quantity if value else apply("not", quantity)
-    return apply("eq", quantity, value)
+    if learn.finding.kind == "condition":
+        return learn.quantity if value else apply("not", learn.quantity)
+    return apply("eq", learn.quantity, value)
 
 
 def observations_in(given: Iterable[Node]) -> list[Node]:

@@ -6,14 +6,17 @@ failure, and so it is under any policy that reads only what is known. Other uses
 
 from collections.abc import Callable, Sequence
 
+from ....lang.graph.kinds import Renewed
 from ....lang.graph.node import Node
+from ....lang.graph.walk import variables_in
 from ...analysis.affine import with_terms
 from ...analysis.dependence import are_independent, unsettled_by
-from .clock import Clock
 from .learnt import averaged, depends, with_results
 
+Rewrite = Callable[[Node], Node]
 
-def plain_amount(amount: Node, known: Sequence[Node], clock: Clock, tabulate: Callable[[Node], Node]) -> Node:
+
+def plain_amount(amount: Node, known: Sequence[Node], timeless: Rewrite, tabulate: Rewrite) -> Node:
     """`known` are findings and observations. `tabulate` gives a result as a function of the findings."""
 
     def passes_through(factor: Node, *parts: Node) -> bool:
@@ -28,9 +31,14 @@ def plain_amount(amount: Node, known: Sequence[Node], clock: Clock, tabulate: Ca
         return by_first or (part.op != "if" and passes_through(*part.args[::-1]))
 
     def plain(term: Node) -> Node:
-        if not depends(term):
-            return clock.alone(term, known)
-        quantity = None if term.data == "beta" else averaged(term)
-        return with_results(term, tabulate) if quantity is None else clock.alone(quantity, known)
+        quantity = term if not depends(term) else None if term.data == "beta" else averaged(term)
+        return with_results(term, tabulate) if quantity is None else on_its_own(quantity, known, timeless)
 
     return with_terms(amount, plain, is_linear)
+
+
+def on_its_own(term: Node, known: Sequence[Node], timeless: Rewrite) -> Node:
+    """Only the mean of a term counts, so it need share no load with the others: one variable then stands for all of a
+    load's intervals. It stays as it is if something is known about its loads."""
+    own, seen = ({v.identity for v in variables_in(roots) if isinstance(v, Renewed)} for roots in ([term], known))
+    return timeless(term) if own and own.isdisjoint(seen) else term

@@ -1,4 +1,4 @@
-"""A rule for each situation, fitted from the last back to the first on what the later rules really cost."""
+"""A rule for each information set, fitted from the last back to the first on what the later rules really cost."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -8,9 +8,9 @@ import numpy as np
 from ....lang.arrays import Floats, Ints
 from ....lang.graph.build import TRUE
 from ....lang.graph.node import Node
-from .findings import Reading, reading_of
-from .information_sets import Leg, Situation
-from .rules import Rule
+from .findings import FindingScale, scale_of
+from .information_sets import Action, InformationSet
+from .rules import DecisionRule
 from .sampler import Sample
 from .scores import undefined_in
 
@@ -19,79 +19,84 @@ _MOST_OPENINGS = 100
 Opening = tuple[int, ...]
 
 
-def blind_exit(leg: Leg) -> Situation | None:
+def blind_exit(action: Action) -> InformationSet | None:
     """The decision that follows for certain, if it is taken in the same ignorance as the first."""
-    is_blind = len(leg.exits) == 1 and leg.exits[0][0] is TRUE and not leg.exits[0][1].known and not leg.learns
-    return leg.exits[0][1] if is_blind else None
+    is_blind = (
+        len(action.exits) == 1 and action.exits[0][0] is TRUE and not action.exits[0][1].known and not action.learns
+    )
+    return action.exits[0][1] if is_blind else None
 
 
-def openings_of(root: Situation) -> dict[Opening, tuple[Leg, ...]]:
+def openings_of(root: InformationSet) -> dict[Opening, tuple[Action, ...]]:
     """These need no rule: the best is picked once all have been scored."""
-    found: dict[Opening, tuple[Leg, ...]] = {(number,): (leg,) for number, leg in enumerate(root.legs)}
+    found: dict[Opening, tuple[Action, ...]] = {(number,): (action,) for number, action in enumerate(root.actions)}
     waiting = list(found)
     for opening in waiting:
         later = blind_exit(found[opening][-1])
-        if later is not None and len(found) + len(later.legs) <= _MOST_OPENINGS:
-            legs = found.pop(opening)
-            longer = {(*opening, number): (*legs, leg) for number, leg in enumerate(later.legs)}
+        if later is not None and len(found) + len(later.actions) <= _MOST_OPENINGS:
+            actions = found.pop(opening)
+            longer = {(*opening, number): (*actions, action) for number, action in enumerate(later.actions)}
             found.update(longer)
             waiting.extend(longer)
-    return dict(sorted(found.items(), key=lambda each: each[0]))
+    return dict(sorted(found.items(), key=lambda item: item[0]))
 
 
-class Course(NamedTuple):
-    """What a policy does on each sample, and what it costs from each situation on."""
+class Rollout(NamedTuple):
+    """What a policy does on each sample, and what it costs from each information set on."""
 
     sample: Sample
-    chosen: dict[Situation, Ints]
-    costs: dict[Situation, Floats]
+    chosen: dict[InformationSet, Ints]
+    costs: dict[InformationSet, Floats]
 
-    def cost_of(self, leg: Leg) -> Floats:
+    def cost_of(self, action: Action) -> Floats:
         values = self.sample.values
-        cost = values[leg.amount]
-        for condition, later in leg.exits:
+        cost = values[action.amount]
+        for condition, later in action.exits:
             holds = values[condition]
             cost = cost + (self.costs[later] if condition is TRUE else np.where(holds == 1, self.costs[later], holds))
         return cost
 
-    def table(self, openings: Mapping[Opening, Sequence[Leg]]) -> Floats:
+    def table(self, openings: Mapping[Opening, Sequence[Action]]) -> Floats:
         """Shape (opening, sample)."""
         values = self.sample.values
         return np.array(
-            [sum((values[leg.amount] for leg in legs[:-1]), self.cost_of(legs[-1])) for legs in openings.values()]
+            [
+                sum((values[action.amount] for action in actions[:-1]), self.cost_of(actions[-1]))
+                for actions in openings.values()
+            ]
         )
 
 
 class Policy:
-    def __init__(self, situations: Sequence[Situation], sample: Sample, rng: np.random.Generator) -> None:
-        self._situations = situations
-        self.readings = _readings(situations, sample)
-        self.rules: dict[Situation, Rule] = {}
+    def __init__(self, info_sets: Sequence[InformationSet], sample: Sample, rng: np.random.Generator) -> None:
+        self._info_sets = info_sets
+        self.scales = _scales(info_sets, sample)
+        self.rules: dict[InformationSet, DecisionRule] = {}
 
-        def fitted(situation: Situation, costs: Floats) -> Rule:
-            return self.rules.setdefault(situation, Rule(situation, self.readings, sample, costs, rng))
+        def fitted(info_set: InformationSet, costs: Floats) -> DecisionRule:
+            return self.rules.setdefault(info_set, DecisionRule(info_set, self.scales, sample, costs, rng))
 
         self._roll_back(sample, fitted)
 
-    def follow(self, sample: Sample) -> Course:
-        return self._roll_back(sample, lambda situation, _: self.rules[situation])
+    def follow(self, sample: Sample) -> Rollout:
+        return self._roll_back(sample, lambda info_set, _: self.rules[info_set])
 
-    def _roll_back(self, sample: Sample, rule_for: Callable[[Situation, Floats], Rule]) -> Course:
-        course, everyone = Course(sample, {}, {}), np.arange(len(sample.weights))
+    def _roll_back(self, sample: Sample, rule_for: Callable[[InformationSet, Floats], DecisionRule]) -> Rollout:
+        rollout, everyone = Rollout(sample, {}, {}), np.arange(len(sample.weights))
         with np.errstate(all="ignore"):
-            for situation in reversed(self._situations[1:]):
-                costs = np.array([course.cost_of(leg) for leg in situation.legs])
-                course.chosen[situation] = chosen = rule_for(situation, costs).choose(sample.values, len(everyone))[0]
+            for info_set in reversed(self._info_sets[1:]):
+                costs = np.array([rollout.cost_of(action) for action in info_set.actions])
+                rollout.chosen[info_set] = chosen = rule_for(info_set, costs).choose(sample.values, len(everyone))[0]
                 # An option with an undefined cost spoils the choice, whether it is taken or not.
                 spoilt = undefined_in(costs)
-                for finding in situation.known:
+                for finding in info_set.known:
                     spoilt |= np.isnan(sample.values[finding])
-                course.costs[situation] = np.where(spoilt, np.nan, costs[chosen, everyone])
-        return course
+                rollout.costs[info_set] = np.where(spoilt, np.nan, costs[chosen, everyone])
+        return rollout
 
 
-def _readings(situations: Sequence[Situation], sample: Sample) -> dict[Node, Reading]:
-    is_number = {jump: False for situation in situations for jump in situation.jumps}
-    learns = [finding for situation in situations for leg in situation.legs for finding in leg.learns]
-    is_number.update({finding.args[0]: finding.data.kind == "number" for finding in learns})
-    return {each: reading_of(sample.values[each], flag) for each, flag in is_number.items()}
+def _scales(info_sets: Sequence[InformationSet], sample: Sample) -> dict[Node, FindingScale]:
+    is_number = {jump: False for info_set in info_sets for jump in info_set.jumps}
+    learns = [learn for info_set in info_sets for action in info_set.actions for learn in action.learns]
+    is_number.update({learn.quantity: learn.finding.kind == "number" for learn in learns})
+    return {finding: scale_of(sample.values[finding], flag) for finding, flag in is_number.items()}

@@ -6,23 +6,24 @@ engine solves these as it would anywhere else, and carries their errors through 
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ....lang.arrays import Floats
-from ....lang.graph.build import FALSE, ONE, TRUE, ZERO, apply, constant, fold, listed
-from ....lang.graph.kinds import Variable
-from ....lang.graph.node import Node, node
+from ....lang.graph.build import FALSE, ONE, TRUE, ZERO, apply, constant, fold
+from ....lang.graph.kinds import DecisionQuery, Variable
+from ....lang.graph.node import Node
 from ....lang.graph.operations import CONDITIONS
-from ....lang.graph.queries import LEARNT, Options, evidence, evidence_of, field, probability, statistic
+from ....lang.graph.queries import LEARNT, Options, evidence, field, probability, statistic
 from ....lang.graph.variables import parameters_of
 from ....lang.graph.walk import STRUCTURE, postorder, substitute
 from ...analysis.affine import is_linear, with_terms
 from ...analysis.dependence import are_independent, connected, sources
 from ...core.task import Task
-from ...model.discrete.states import joint_states
-from ...model.observations import SUPPOSED
+from ...model.discrete.states import enumerate_states
+from ...model.observations import SUPPOSED, Observations
 from .exact import is_all_discrete
 from .learnt import averaged, conditioned, depends, observations_in, with_results
 from .steps import learns_from, with_costs
@@ -39,24 +40,16 @@ class _Irreducible(Exception):
     pass
 
 
-def reduced(query: Node, start: Node, task: Task) -> Node | None:
+def reduced(query: DecisionQuery, start: Node, task: Task) -> DecisionQuery | None:
     """A query with the same answer, over discrete variables alone or none; None where there is no such query."""
-    given, findings = evidence_of(query), list(learns_from(start))
+    given, findings, options = query.given, list(learns_from(start)), replace(query.options, explain=False)
     if not findings:
-        tree = with_costs(query.args[0], lambda amount: _prior_cost(amount, given, query.data))
-        return node(query.op, (tree, LEARNT, listed([])), query.data)
+        return with_costs(query, lambda amount: expected(conditioned(amount, [], given), options, given), ())
     known = [*findings, *observations_in(given)]
-    if not is_all_discrete(known):
-        return None
-    try:
-        tree = with_costs(query.args[0], _Reducer(known, query.data, task).cost)
-    except _Irreducible:
-        return None
-    return node(query.op, (tree, *query.args[1:]), query.data)
-
-
-def _prior_cost(amount: Node, given: Sequence[Node], options: Options) -> Node:
-    return expected(conditioned(amount, [], given), replace(options, explain=False), given)
+    if is_all_discrete(known):
+        with suppress(_Irreducible):
+            return with_costs(query, _Reducer(known, options, task).cost, given)
+    return None
 
 
 def expected(amount: Node, options: Options, given: Sequence[Node], within: Node = TRUE, splits: int = 0) -> Node:
@@ -172,10 +165,10 @@ class _Reducer:
         """Only those that can occur in some row: in another, a cost need not even be defined."""
         found = []
         for row in range(self._task.rows if any(pivot.free for pivot in pivots) else 1):
-            states = joint_states(pivots, (), self._task, row) if pivots else None
+            states = enumerate_states(pivots, Observations((), self._task), self._task, row) if pivots else None
             if states is None or len(states.probabilities) > _MOST_CASES**2 or np.isnan(states.values).any():
                 raise _Irreducible
-            found.append(np.transpose(states.values))
+            found.append(states.values.T)
         return np.unique(np.concatenate(found), axis=0)
 
 

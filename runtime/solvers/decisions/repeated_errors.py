@@ -6,13 +6,13 @@ for the error of a measurement, on which they do not.
 
 from collections.abc import Sequence
 
-from ....lang.graph.kinds import Drawn, Learn, Variable
+from ....lang.graph.kinds import Drawn, Pay, Reading, See, Variable
 from ....lang.graph.node import Node
 from ....lang.graph.variables import Identity
 from ....lang.graph.walk import postorder
 from ...analysis.dependence import sources
 from ...core.task import Task
-from .steps import steps_from
+from .steps import learns_from, steps_from
 
 # By the random number of an error, the part of a finding that has it: a variable, or a sum or product with one.
 Measurements = dict[Identity, Node]
@@ -20,16 +20,15 @@ Measurements = dict[Identity, Node]
 
 def warn_of_repeated_errors(start: Node, observations: Sequence[Node], task: Task) -> None:
     steps = steps_from(start)
-    learns = {step: step.args[0] for step in steps if step.args and isinstance(step.args[0], Learn)}
-    if not learns:
+    if not (learns := learns_from(start)):
         return
-    physical = frozenset().union(*(sources(step.args[0]) for step in steps if step.op == "pay"))
-    findings = [*(learn.args[0] for learn in learns.values()), *(seen for seen in observations if seen.op != "reading")]
+    physical = frozenset().union(*(sources(step.amount) for step in steps if isinstance(step, Pay)))
+    findings = [*learns, *(seen for seen in observations if not isinstance(seen, Reading))]
     measured = {finding: _measurements(finding, physical) for finding in findings}
     before = {start: measured.keys() & set(observations)}  # On any path to each step.
     for step in reversed(steps):
         known = before.pop(step, set())
-        if isinstance(learn := learns.get(step), Learn) and measured[learn.quantity]:
+        if isinstance(step, See) and measured[(learn := step.learn).quantity]:
             if any(_repeats(measured[learn.quantity], measured[earlier]) for earlier in known):
                 task.warn(
                     f"`{learn.finding.label}` is measured twice on one path with the same error, "

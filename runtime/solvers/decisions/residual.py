@@ -12,50 +12,52 @@ import numpy as np
 from ....lang.arrays import Bools
 from ....lang.graph.build import TRUE, apply, fold
 from ....lang.graph.node import Node
-from .information_sets import Situation
-from .policy import Course, Policy, blind_exit
+from .information_sets import InformationSet
+from .policy import Policy, Rollout, blind_exit
 from .sampler import Sampler, events_in
 
 _WELL_SHOWN = 30  # Effective samples.
 _UNSEEN = 1e-4  # An event of this probability cannot escape the scoring.
 
 
-class Residual(NamedTuple):
+class ResidualRisk(NamedTuple):
     event: Node
     size: float  # Of the cost within the event.
 
 
 def unseen_risks(
-    situations: Sequence[Situation], policy: Policy, course: Course, sampler: Sampler, negligible: float
-) -> list[Residual]:
+    info_sets: Sequence[InformationSet], policy: Policy, rollout: Rollout, sampler: Sampler, negligible: float
+) -> list[ResidualRisk]:
     """Those that may cost most come first."""
-    weights, values = course.sample.weights / course.sample.weights.sum(), course.sample.values
-    blind, plain = {situations[0]}, sampler.plain
-    reached: dict[Situation, Bools] = {}
-    ways_in: dict[Situation, list[Node]] = {}
+    weights, values = rollout.sample.weights / rollout.sample.weights.sum(), rollout.sample.values
+    blind, plain = {info_sets[0]}, sampler.plain
+    reached: dict[InformationSet, Bools] = {}
+    ways_in: dict[InformationSet, list[Node]] = {}
     found = []
-    for situation in situations:
-        for option, leg in enumerate(situation.legs) if situation in blind or situation in reached else ():
+    for info_set in info_sets:
+        for option, action in enumerate(info_set.actions) if info_set in blind or info_set in reached else ():
             taken, path = np.ones(len(weights), dtype=bool), TRUE
-            if situation not in blind:
-                taken = reached[situation] & (course.chosen[situation] == option)
+            if info_set not in blind:
+                taken = reached[info_set] & (rollout.chosen[info_set] == option)
                 if not taken.any():
                     continue
-                path = apply("and", fold("or", ways_in[situation]), policy.rules[situation].chooses(option, plain))
-            elif (later := blind_exit(leg)) is not None:
+                path = apply("and", fold("or", ways_in[info_set]), policy.rules[info_set].chooses(option, plain))
+            elif (later := blind_exit(action)) is not None:
                 blind.add(later)
-            for condition, later in leg.exits:
+            for condition, later in action.exits:
                 reached[later] = reached.get(later, False) | (taken & (values[condition] == 1))
                 ways_in.setdefault(later, []).append(apply("and", path, plain[condition]))
-            amounts = np.abs(np.nan_to_num(values[leg.amount], posinf=0, neginf=0))
-            events = events_in([plain[leg.amount]]) if path is not TRUE and amounts.max() * _UNSEEN > negligible else []
+            amounts = np.abs(np.nan_to_num(values[action.amount], posinf=0, neginf=0))
+            events = (
+                events_in([plain[action.amount]]) if path is not TRUE and amounts.max() * _UNSEEN > negligible else []
+            )
             # The rule itself tells these apart.
-            jumps = {side for jump in situation.jumps for side in (plain[jump], apply("not", plain[jump]))}
+            jumps = {side for jump in info_set.jumps for side in (plain[jump], apply("not", plain[jump]))}
             events = [event for event in events if event not in jumps]
-            for event, holds in zip(events, sampler.holding(events, course.sample), strict=True):
+            for event, holds in zip(events, sampler.holding(events, rollout.sample), strict=True):
                 risk, inside = weights[holds] @ amounts[holds], weights[holds & taken]
                 size = risk / weights[holds].sum() if risk else 0.0
                 at_stake = min(risk, size * weights[taken].sum(), size * _UNSEEN)
                 if at_stake > negligible and not inside.sum() ** 2 > _WELL_SHOWN * (inside @ inside):
-                    found.append((at_stake, Residual(apply("and", event, path), size)))
-    return [each for _, each in sorted(found, key=lambda each: -each[0])]
+                    found.append((at_stake, ResidualRisk(apply("and", event, path), size)))
+    return [risk for _, risk in sorted(found, key=lambda staked: -staked[0])]

@@ -1,4 +1,4 @@
-"""The rule by which an option is chosen in one situation. It reads the findings and nothing else."""
+"""The rule by which an option is chosen in one information set. It reads the findings and nothing else."""
 
 from collections.abc import Iterator, Mapping
 
@@ -10,59 +10,59 @@ from ....lang.graph.native import Native
 from ....lang.graph.node import Node
 from ....lang.graph.operations import CONDITIONS
 from .boundary import Boundary, fit_boundary
-from .findings import Reading, cells_of
-from .information_sets import Situation
+from .choice import first_cheapest
+from .findings import FindingScale, cells_of
+from .information_sets import InformationSet
 from .sampler import Sample
 from .scores import undefined_in
 from .steps import too_large
-from .verdict import first_cheapest
 
 MOST_CONTINUOUS = 40
 _LEAST_IN_A_CELL = 60
 _BARRED = 1e7  # An infinite cost counts as so many times the largest finite one.
 _SURE = 1000.0
 Values = Mapping[Node, Floats]
-Duels = dict[tuple[int, int], Boundary]  # By the option that holds and the one that challenges.
+PairwiseBoundaries = dict[tuple[int, int], Boundary]  # By the option that holds and the one that challenges.
 
 
-class Rule:
+class DecisionRule:
     """Samples with the same discrete findings form a cell, in which each option in turn challenges the best so far."""
 
     def __init__(
         self,
-        situation: Situation,
-        readings: Mapping[Node, Reading],
+        info_set: InformationSet,
+        scales: Mapping[Node, FindingScale],
         sample: Sample,
         costs: Floats,
         rng: np.random.Generator,
     ) -> None:
         """`costs` has the shape (option, sample)."""
-        self._readings = readings
-        self.continuous = [finding for finding in situation.known if readings[finding].is_continuous]
+        self._scales = scales
+        self.continuous = [finding for finding in info_set.known if scales[finding].is_continuous]
         if len(self.continuous) > MOST_CONTINUOUS:
             raise too_large(f"{MOST_CONTINUOUS} continuous findings before one decision")
-        self._split_by = [*situation.known, *(situation.jumps if self.continuous else ())]
+        self._split_by = [*info_set.known, *(info_set.jumps if self.continuous else ())]
         costs = _finite(costs) * sample.weights
         cells = self._cells_of(sample.values, len(sample.weights))
         self._cells, first, cell = np.unique(cells, return_index=True, return_inverse=True)
-        self._examples = {each: sample.values[each][first] for each in self._split_by}
+        self._examples = {finding: sample.values[finding][first] for finding in self._split_by}
         sums, sizes = (
-            np.array([np.bincount(cell, each) for each in part], np.float64) for part in (costs, np.abs(costs))
+            np.array([np.bincount(cell, row) for row in part], np.float64) for part in (costs, np.abs(costs))
         )
         overall = first_cheapest(sums.sum(axis=1), sizes.sum(axis=1))
         self._best = np.append(first_cheapest(sums, sizes), overall)
-        self._duels: dict[int, Duels] = {}
+        self._boundaries: dict[int, PairwiseBoundaries] = {}
         if self.continuous and len(costs) > 1:
             z = self._scaled(sample.values)
             for number, members in _groups(cell):
                 if len(members) >= _LEAST_IN_A_CELL:
-                    self._duels[number] = _fit_duels(z[:, members], costs[:, members], rng)
+                    self._boundaries[number] = _fit_boundaries(z[:, members], costs[:, members], rng)
 
     def _cells_of(self, values: Values, n: int) -> Ints:
-        return cells_of(self._split_by, self._readings, values, n)
+        return cells_of(self._split_by, self._scales, values, n)
 
     def _scaled(self, values: Values) -> Floats:
-        return np.array([self._readings[each].scaled(values[each]) for each in self.continuous])
+        return np.array([self._scales[finding].scaled(values[finding]) for finding in self.continuous])
 
     def choose(self, values: Values, n: int, option: int = -1) -> tuple[Ints, Floats]:
         """The choices, and a margin that is below zero where `option` is chosen."""
@@ -71,11 +71,11 @@ class Rule:
         cell = np.where(self._cells[place] == cells, place, len(self._cells))
         chosen = self._best[cell]
         margin = np.where(chosen == option, -_SURE, _SURE)
-        if self._duels:
+        if self._boundaries:
             z = self._scaled(values)
             for number, members in _groups(cell):
-                if number in self._duels:
-                    chosen[members], margin[members] = _winners(self._duels[number], z[:, members], option)
+                if number in self._boundaries:
+                    chosen[members], margin[members] = _winners(self._boundaries[number], z[:, members], option)
         return chosen, margin
 
     def chooses(self, option: int, plain: Mapping[Node, Node]) -> Node:
@@ -83,23 +83,23 @@ class Rule:
         if not self._split_by:
             return TRUE if self._best[0] == option else FALSE
         event = apply(
-            "lt", call(_Margin(self, self._split_by, option), *(plain[each] for each in self._split_by)), ZERO
+            "lt", call(_Margin(self, self._split_by, option), *(plain[finding] for finding in self._split_by)), ZERO
         )
         possible = [
             cell
             for cell in range(len(self._cells))
-            if (_may_win(self._duels[cell], option) if cell in self._duels else self._best[cell] == option)
+            if (_may_win(self._boundaries[cell], option) if cell in self._boundaries else self._best[cell] == option)
         ]
-        for each, examples in self._examples.items():
-            if possible and each.op in CONDITIONS and np.ptp(examples[possible]) == 0:
-                event = apply("and", event, plain[each] if examples[possible[0]] else apply("not", plain[each]))
+        for finding, examples in self._examples.items():
+            if possible and finding.op in CONDITIONS and np.ptp(examples[possible]) == 0:
+                event = apply("and", event, plain[finding] if examples[possible[0]] else apply("not", plain[finding]))
         return event
 
 
 class _Margin(Native):
     name = "the policy"
 
-    def __init__(self, rule: Rule, findings: list[Node], option: int) -> None:
+    def __init__(self, rule: DecisionRule, findings: list[Node], option: int) -> None:
         self._rule, self._findings, self._option = rule, findings, option
 
     def __call__(self, *args: Floats) -> Floats:
@@ -122,26 +122,26 @@ def _groups(labels: Ints) -> Iterator[tuple[int, Ints]]:
         yield int(labels[members[0]]), members
 
 
-def _fit_duels(z: Floats, costs: Floats, rng: np.random.Generator) -> Duels:
-    duels = {}
+def _fit_boundaries(z: Floats, costs: Floats, rng: np.random.Generator) -> PairwiseBoundaries:
+    boundaries = {}
     holder = np.zeros(z.shape[1], dtype=np.int64)
     for challenger in range(1, len(costs)):
         for option, members in list(_groups(holder)):
             held, offered = costs[option, members], costs[challenger, members]
             savings = np.where(np.abs(held - offered) > 1e-12 * np.abs(held), held - offered, 0.0)
-            duels[option, challenger] = boundary = fit_boundary(z[:, members], savings, rng)
+            boundaries[option, challenger] = boundary = fit_boundary(z[:, members], savings, rng)
             holder[members[boundary.score(z[:, members]) > 0]] = challenger
-    return duels
+    return boundaries
 
 
-def _may_win(duels: Duels, option: int) -> bool:
-    return not any(each.otherwise for (holder, _), each in duels.items() if holder == option)
+def _may_win(boundaries: PairwiseBoundaries, option: int) -> bool:
+    return not any(boundary.otherwise for (holder, _), boundary in boundaries.items() if holder == option)
 
 
-def _winners(duels: Duels, z: Floats, watched: int) -> tuple[Ints, Floats]:
+def _winners(boundaries: PairwiseBoundaries, z: Floats, watched: int) -> tuple[Ints, Floats]:
     holder = np.zeros(z.shape[1], dtype=np.int64)
     margin = np.full(z.shape[1], _SURE if watched else -_SURE)
-    for (option, challenger), boundary in duels.items():
+    for (option, challenger), boundary in boundaries.items():
         members = np.flatnonzero(holder == option)
         score = boundary.score(z[:, members])
         holder[members[score > 0]] = challenger

@@ -26,7 +26,6 @@ from ...sampling.exploration import Aim, explore, guarded
 from ...sampling.mixture import Mixture, blend
 from ...sampling.problem import Problem
 from ...sampling.review import remark_on
-from .clock import Clock
 from .reduce import cases_of, values_of
 
 MOST_RARE_EVENTS = 60
@@ -84,11 +83,9 @@ def _may_hold(event: Node, task: Task) -> bool:
 class Sampler:
     """For a task of one row. Samples hold the `drawn` quantities, and the `further` ones on demand."""
 
-    def __init__(
-        self, drawn: Sequence[Node], further: Sequence[Node], given: Sequence[Node], clock: Clock, task: Task
-    ) -> None:
+    def __init__(self, drawn: Sequence[Node], further: Sequence[Node], given: Sequence[Node], task: Task) -> None:
         self.task, self._drawn, quantities = task, drawn, list(dict.fromkeys([*drawn, *further]))
-        roots = clock.jointly([*quantities, *given])
+        roots = task.in_plain_variables([*quantities, *given])
         # Events to seek are written in terms of these, which are plain arithmetic on variables.
         self.plain = dict(zip(quantities, roots, strict=False))
         self._seen = Observations(roots[len(quantities) :], task)

@@ -5,122 +5,83 @@
 3. Otherwise a policy is fitted on some samples and scored on others (`sampled`).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from ....lang.arrays import Bools, Floats
+from ....lang.graph.kinds import DecisionQuery, InformationQuery
 from ....lang.graph.node import Node, node
-from ....lang.graph.queries import evidence_of, field
-from ....lang.graph.texts import code_of
-from ...core.answer import APPROXIMATIONS, Answer, Strategy
+from ....lang.graph.queries import field
+from ...core.answer import APPROXIMATIONS, Answer
 from ...core.estimate import BOUND, TOO_CLOSE, Estimate, Method, Note
+from ...core.rows import gathered
 from ...core.task import Task
+from ...model.discrete.atoms import NotEnumerable
 from .exact import is_all_discrete, solve_exactly
-from .joint import NotEnumerable
 from .learnt import observations_in, tidy
 from .nonanticipativity import refuse_foresight
 from .reduce import reduced
 from .repeated_errors import warn_of_repeated_errors
 from .steps import first_step, with_costs
-from .strategy import strategy_from
-from .verdict import Verdict
 
 
-def answer_decision(query: Node, task: Task) -> Answer:
-    given = evidence_of(query)
+def answer_decision(query: DecisionQuery, task: Task) -> Answer:
     refuse_foresight(query)
-    query = node(query.op, (with_costs(query.args[0], lambda amount: tidy(amount, given)), *query.args[1:]), query.data)
+    given = query.given
+    query = with_costs(query, lambda amount: tidy(amount, given), given)
     start = first_step(query)
     warn_of_repeated_errors(start, observations_in(given), task)
-    return _exact(query, start, task) or _reduced(query, start, task) or _sampled(query, start, task)
 
+    def row_by_row(solve: Callable[[DecisionQuery, Node, Task], Answer]) -> Answer:
+        if task.rows == 1:
+            return solve(query, start, task)
+        return gathered(
+            [(row, solve(query, start, task.select(row))) for row in np.arange(task.rows)[:, None]], task.rows
+        )
 
-def _each_row(task: Task) -> list[Task]:
-    return [task] if task.rows == 1 else [task.select(np.array([row])) for row in range(task.rows)]
-
-
-def _exact(query: Node, start: Node, task: Task) -> Answer | None:
-    given = evidence_of(query)
-    if not is_all_discrete([start, *given]):
-        return None
-    try:
-        return _answer(query, start, [solve_exactly(start, given, row) for row in _each_row(task)])
-    except NotEnumerable:
-        return None
-
-
-def _sampled(query: Node, start: Node, task: Task) -> Answer:
+    if is_all_discrete([start, *given]):
+        with suppress(NotEnumerable):
+            return row_by_row(solve_exactly)
+    if (simpler := reduced(query, start, task)) and simpler is not query:
+        return _answer_reduced(simpler, start, task)
     from .sampled import solve_by_sampling
 
-    return _answer(query, start, [solve_by_sampling(query, start, row) for row in _each_row(task)])
+    return row_by_row(solve_by_sampling)
 
 
-def _answer(query: Node, start: Node, verdicts: Sequence[Verdict]) -> Answer:
-    answer = Answer({}, [verdict.method for verdict in verdicts], notes=list(verdicts[0].notes))
-    answer.bound = np.array([verdict.bound for verdict in verdicts])
-    is_sampled = verdicts[0].errors is not None
-    if query.op == "information":
-        answer.values = {"value": np.array([verdict.saving for verdict in verdicts])}
-        answer.errors = {"value": np.array([verdict.saving_error for verdict in verdicts])} if is_sampled else {}
-        return answer
-    best = [verdict.best for verdict in verdicts]
-    answer.values = _costs(start, best, np.array([verdict.costs for verdict in verdicts]))
-    answer.values["best"] = np.array([code_of(start.data.options[each]) for each in best])
-    if is_sampled:
-        answer.errors = _costs(start, best, np.array([verdict.errors for verdict in verdicts]))
-        answer.too_close = np.array([verdict.too_close for verdict in verdicts])
-    if query.data.explain:
-        answer.strategy = strategy_from(verdicts[0].tree())
-    return answer
-
-
-def _costs(start: Node, best: list[int], by_option: Floats) -> dict[str, Floats]:
-    fields = {f"cost/{name}": by_option[:, option] for option, name in enumerate(start.data.options)}
-    return {"cost": by_option[np.arange(len(best)), best], **fields}
-
-
-def _reduced(query: Node, start: Node, task: Task) -> Answer | None:
-    simpler = reduced(query, start, task)
-    if simpler is None or simpler is query:
-        return None
-    names = ["value"] if query.op == "information" else ["cost", "best", *(f"cost/{o}" for o in start.data.options)]
-    plain = node(simpler.op, simpler.args, replace(simpler.data, explain=False))
+def _answer_reduced(simpler: DecisionQuery, start: Node, task: Task) -> Answer:
+    """Read as fields, so that the errors of the queries in its costs are carried through it."""
+    names = (
+        ["value"]
+        if isinstance(simpler, InformationQuery)
+        else ["cost", "best", *(f"cost/{o}" for o in start.data.options)]
+    )
+    plain = node(simpler.op, simpler.args, replace(simpler.options, explain=False))
     found = {name: task.estimate(field(plain, name)) for name in names}
     first = found[names[0]]
-
-    def by_row(values: Floats) -> Floats:
-        return np.broadcast_to(values, task.rows)
-
-    answer = Answer({name: by_row(each.value) for name, each in found.items()}, _methods(first, task.rows))
-    answer.errors = {name: by_row(each.error) for name, each in found.items() if each.noise}
-    answer.bound, answer.too_close = _flag(first, BOUND, task.rows), _flag(first, TOO_CLOSE, task.rows)
+    answer = Answer(
+        {name: np.broadcast_to(one.value, task.rows) for name, one in found.items()}, _methods(first, task.rows)
+    )
+    answer.errors = {name: np.broadcast_to(one.error, task.rows) for name, one in found.items() if one.noise}
+    answer.bound, answer.too_close = (
+        np.broadcast_to(first.flags.get(flag, False), task.rows) for flag in (BOUND, TOO_CLOSE)
+    )
     answer.notes = [flag.text for flag in first.flags if isinstance(flag, Note)]
-    if query.data.explain:
-        strategy = task.answer(simpler).strategy
-        answer.strategy = strategy and _with_errors(strategy, answer)
+    if simpler.options.explain and (strategy := task.answer(simpler).strategy):
+        errors = (float(found[name].error[0]) or None for name in names[2:])
+        branches = tuple(
+            replace(branch, error=error) for branch, error in zip(strategy.tree.branches, errors, strict=True)
+        )
+        answer.strategy = replace(strategy, tree=replace(strategy.tree, branches=branches))
     return answer
-
-
-def _flag(estimate: Estimate, flag: str, rows: int) -> Bools:
-    return np.broadcast_to(estimate.flags.get(flag, False), rows)
 
 
 def _methods(estimate: Estimate, rows: int) -> list[str]:
     """The least exact method of each row's inputs."""
     methods = np.full(rows, "exact", dtype=object)
     used = [(flag.name, where) for flag, where in estimate.flags.items() if isinstance(flag, Method)]
-    for name, where in sorted(used, key=lambda each: (each[0] != "exact", each[0] in APPROXIMATIONS, each[0])):
+    for name, where in sorted(used, key=lambda use: (use[0] != "exact", use[0] in APPROXIMATIONS, use[0])):
         methods[np.broadcast_to(where, rows)] = name
     return list(methods)
-
-
-def _with_errors(strategy: Strategy, answer: Answer) -> Strategy:
-    branches = tuple(
-        replace(branch, error=float(answer.errors[name][0]) or None)
-        if (name := f"cost/{branch.label}") in answer.errors
-        else branch
-        for branch in strategy.tree.branches
-    )
-    return replace(strategy, tree=replace(strategy.tree, branches=branches))

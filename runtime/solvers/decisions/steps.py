@@ -6,11 +6,15 @@ quantity that still matters there.
     pay(amount, rest)    see(learn node, rest)    pick(rest of each option)    branch(condition, rest, rest)    END
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, cast
 
+from ....lang.graph.build import listed
+from ....lang.graph.kinds import Cost, DecisionQuery, InformationQuery, Learn, NextIf, See
 from ....lang.graph.node import Node, node
+from ....lang.graph.queries import cost
 from ....lang.graph.walk import postorder
+from ...analysis.affine import with_terms
 from ...core.errors import SolverError
 
 END = node("end")
@@ -19,46 +23,39 @@ TREE = frozenset({"choice", "option", "branch"})
 STEPS = frozenset({"pay", "see", "pick", "branch", "end"})
 
 
-class Names(NamedTuple):
+class DecisionNames(NamedTuple):
     decision: str
     options: tuple[str, ...]
 
 
-def first_step(query: Node) -> Node:
+def first_step(query: DecisionQuery) -> Node:
     """Always a `pick`. The value of information is the gap between its options, not learning and learning."""
-    start = _link(query.args[0])
-    if query.op == "decide":
-        return start
-    informed = start
-    for finding in reversed(query.args[2].args):
-        informed = node("see", (finding, informed))
-    return node("pick", (start, informed), Names("information", ("without", "with")))
-
-
-def _link(tree: Node) -> Node:
     linked: dict[Node, Node] = {}
     count = 0
-    for part in postorder([tree], lambda part: part.op in TREE):
+    for part in postorder([query.tree], lambda part: part.op in TREE):
         if part.op == "choice":
-            names = Names(part.data, tuple(option.data for option in part.args))
+            names = DecisionNames(part.data, tuple(option.data for option in part.args))
             linked[part] = node("pick", tuple(linked[option] for option in part.args), names)
-        elif part.op == "branch":
-            linked[part] = node("branch", (part.args[0], linked[part.args[1]], linked[part.args[2]]))
+        elif isinstance(part, NextIf):
+            linked[part] = node("branch", (part.condition, *(linked[side] for side in part.sides)))
         elif part.op == "option":
-            linked[part] = _link_option(part, linked)
+            linked[part] = _chain(part.args, linked)
             count += len(part.args) + 1
             if count > MOST_STEPS:
                 raise too_large(f"{MOST_STEPS:,} different steps")
-    return linked[tree]
+    if not isinstance(query, InformationQuery):
+        return linked[query.tree]
+    informed = _chain([*query.findings, query.tree], linked)
+    return node("pick", (linked[query.tree], informed), DecisionNames("information", ("without", "with")))
 
 
-def _link_option(option: Node, linked: dict[Node, Node]) -> Node:
+def _chain(steps: Sequence[Node], linked: dict[Node, Node]) -> Node:
     rest = END
-    for step in reversed(option.args):
-        if step.op == "cost":
-            rest = node("pay", (step.args[0], rest))
+    for step in reversed(steps):
+        if isinstance(step, Cost):
+            rest = node("pay", (step.amount, rest))
         else:
-            rest = node("see", (step, rest)) if step.op == "learn" else linked[step]
+            rest = node("see", (step, rest)) if isinstance(step, Learn) else linked[step]
     return rest
 
 
@@ -71,24 +68,19 @@ def too_large(limit: str) -> SolverError:
 
 def steps_from(start: Node) -> list[Node]:
     """Each step once, after all that can follow it."""
-    return [each for each in postorder([start], lambda part: part.op in STEPS) if each.op in STEPS]
+    return [step for step in postorder([start], lambda part: part.op in STEPS) if step.op in STEPS]
 
 
-def quantity_of(see: Node) -> Node:
-    return see.args[0].args[0]
+def learns_from(start: Node) -> dict[Node, Learn]:
+    """By the quantity that is learnt."""
+    return {step.learn.quantity: step.learn for step in steps_from(start) if isinstance(step, See)}
 
 
-def learns_from(start: Node) -> dict[Node, Node]:
-    """Each finding, with a `learn` node of it."""
-    return {quantity_of(step): step.args[0] for step in steps_from(start) if step.op == "see"}
-
-
-def with_costs(tree: Node, change: Callable[[Node], Node]) -> Node:
-    """The tree of a query, not yet linked, with each amount changed."""
-    done: dict[Node, Node] = {}
-    for part in postorder([tree], lambda part: part.op in TREE):
-        if part.op in TREE:
-            done[part] = node(part.op, tuple(done[arg] for arg in part.args), part.data)
-        else:
-            done[part] = node("cost", (change(part.args[0]),)) if part.op == "cost" else part
-    return done[tree]
+def with_costs(query: DecisionQuery, change: Callable[[Node], Node], given: Sequence[Node]) -> DecisionQuery:
+    """The query with each amount in its tree changed, and this evidence."""
+    tree = with_terms(
+        query.tree,
+        lambda part: cost(change(part.amount)) if isinstance(part, Cost) else part,
+        lambda part: part.op in TREE,
+    )
+    return cast(DecisionQuery, node(query.op, (tree, *query.args[1:-1], listed(given)), query.options))

@@ -19,7 +19,7 @@ from scipy.special import ndtr, ndtri
 
 from ....lang.arrays import Bools, Floats, Ints
 from ....lang.graph.build import apply, call, constant, parameter
-from ....lang.graph.kinds import ProbabilityQuery, Range, StatisticQuery, Variable
+from ....lang.graph.kinds import Learn, ProbabilityQuery, Range, StatisticQuery, Variable
 from ....lang.graph.native import Native
 from ....lang.graph.node import Node
 from ....lang.graph.queries import LEARNT, reading
@@ -31,10 +31,10 @@ from ...core.errors import SolverError
 from ...core.estimate import BOUND, Estimate
 from ...core.task import Task
 from ...numerics.streams import generator
-from .clock import Clock
-from .findings import Reading, cells_of, reading_of
+from .findings import FindingScale, cells_of, scale_of
 from .interpolation import Interpolant, whitener
 from .learnt import conditioned, depends, observations_in, observed
+from .linear import Rewrite, on_its_own
 from .sampler import Sample, Sampler, events_in, outcomes_of
 from .scores import undefined_in
 from .steps import too_large
@@ -56,9 +56,9 @@ _FARTHEST_INDEX = 38.5  # That of the least probability that a float holds.
 class Tabulator:
     """For a task of one row. `learns` has the `learn` node of each finding. Tables are empty until `fill`."""
 
-    def __init__(self, learns: dict[Node, Node], given: Sequence[Node], clock: Clock, task: Task) -> None:
-        self.learns, self.given, self.clock, self.task = learns, given, clock, task
-        self._tables: dict[tuple[Node, frozenset[Node]], _Table] = {}
+    def __init__(self, learns: dict[Node, Learn], given: Sequence[Node], timeless: Rewrite, task: Task) -> None:
+        self.learns, self.given, self.timeless, self.task = learns, given, timeless, task
+        self._tables: dict[tuple[Node, frozenset[Node]], _QueryTable] = {}
         self.rng = generator(task.stream, "tables")
         self.queries = 0
         self.is_used = self.is_bound = False
@@ -70,7 +70,7 @@ class Tabulator:
             found = self.task.estimate(conditioned(result, [], self.given))
             self.is_bound |= BOUND in found.flags
             return constant(found.value[0] + (errors and errors * _sign(result) * found.error[0]))
-        table = self._tables.setdefault((result, frozenset(known)), _Table(result, known, self))
+        table = self._tables.setdefault((result, frozenset(known)), _QueryTable(result, known, self))
         return call(table, constant(errors), *table.known)
 
     @property
@@ -105,9 +105,9 @@ class Tabulator:
         for table in self._tables.values():
             table.fill(pilot, strata)
 
-    def scale_of(self, finding: Node, sample: Sample) -> Reading:
+    def scale_of(self, finding: Node, sample: Sample) -> FindingScale:
         values = sample.values[finding]
-        return reading_of(values[~np.isnan(values)], self.learns[finding].data.kind == "number")
+        return scale_of(values[~np.isnan(values)], self.learns[finding].finding.kind == "number")
 
     def refine(self, sample: Sample, stakes: Floats) -> bool:
         """Whether points were added. `stakes` share out the effect of the tables' errors, over what is tolerated."""
@@ -132,18 +132,18 @@ class Tabulator:
             raise too_large(f"{MOST_QUERIES:,} queries to solve for costs that are not a multiple of `pf` or `mean`")
 
 
-class _Table(Native):
+class _QueryTable(Native):
     """A function of the number of errors to add, and of the findings."""
 
     name = "a query given the findings"
 
     def __init__(self, result: Node, known: Sequence[Node], tabulator: Tabulator) -> None:
         self.result, self.known, self.tabulator = result, known, tabulator
-        self.scales: dict[Node, Reading] = {}
+        self.scales: dict[Node, FindingScale] = {}
         self._cells: dict[int, _Cell] = {}
         self.subject, query = None, result.args[0]
         if isinstance(query, ProbabilityQuery | StatisticQuery) and not depends(query.args[0]):
-            self.subject = tabulator.clock.alone(query.args[0], [*known, *observations_in(tabulator.given)])
+            self.subject = on_its_own(query.args[0], [*known, *observations_in(tabulator.given)], tabulator.timeless)
         is_plain = self.subject is not None and query.args[-1].args == (LEARNT,) and result.data in ("pf", "beta")
         self._is_checked = is_plain and query.data.method not in APPROXIMATIONS
 
@@ -210,7 +210,7 @@ class _Cell:
 
     interpolant: Interpolant
 
-    def __init__(self, table: _Table, found: Floats, weights: Floats, strata: Bools) -> None:
+    def __init__(self, table: _QueryTable, found: Floats, weights: Floats, strata: Bools) -> None:
         self._table, self._found, self._solved = table, found, np.zeros((0, len(found) + 2))
         self.continuous, self._seen = {}, []
         for position, (finding, scale) in enumerate(table.scales.items()):
@@ -285,7 +285,7 @@ def _tails(values: Floats, weights: Floats, share: float) -> Ints:
     return np.asarray(order[np.searchsorted(below, [share * below[-1], (1 - share) * below[-1]])])
 
 
-def _blurs(values: Floats, samples: Floats, scale: Reading) -> Floats:
+def _blurs(values: Floats, samples: Floats, scale: FindingScale) -> Floats:
     """Less than the usual blur where the samples crowd, as in a narrow mode."""
     near = np.quantile(np.abs(samples - values[:, None]), _BLUR / 2, axis=1)
     return np.minimum(_BLUR * scale.spread * (values if scale.is_logarithmic else 1.0), np.where(near, near, np.inf))
