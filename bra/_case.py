@@ -105,8 +105,7 @@ class Case:
     def _formula(self, name: str) -> Formula:
         outcome, formula = formula_of(self._case, name, chosen_settings(None, None))
         _raise_errors(outcome)
-        for warning in outcome.diagnostics:
-            warnings.warn(str(converted(warning)).removeprefix("warning: "), CaseWarning, stacklevel=3)
+        _issue_warnings(outcome)
         assert formula is not None
         return formula
 
@@ -119,18 +118,23 @@ class Case:
         outcome = case.run(settings, engine)
         _raise_errors(outcome)
         self._engines = {settings: engine}
-        for each in outcome.diagnostics:
-            warnings.warn(str(converted(each)).removeprefix("warning: "), CaseWarning, stacklevel=3)
+        _issue_warnings(outcome)
         return outcome
 
     def __repr__(self) -> str:
         return f"<bra.Case {self._case.program.title or self._case.request.file.source.name!r}>"
 
 
+def _issue_warnings(outcome: Outcome) -> None:
+    """At the line that called the method of `Case`."""
+    for warning in outcome.diagnostics:
+        warnings.warn(str(converted(warning)).removeprefix("warning: "), CaseWarning, stacklevel=4)
+
+
 def _raise_errors(outcome: Outcome) -> None:
     if outcome.status in (Status.WRONG_INPUT, Status.SOLVER_FAILED):
         kind = CaseError if outcome.status == Status.WRONG_INPUT else SolverError
-        raise kind([converted(each) for each in outcome.diagnostics])
+        raise kind(list(map(converted, outcome.diagnostics)))
 
 
 def _written(value: Any, unit: str | None = None) -> str:
@@ -152,7 +156,7 @@ def _written(value: Any, unit: str | None = None) -> str:
     if isinstance(value, list | tuple | range) or hasattr(value, "__array__"):
         items = np.asarray(value).tolist() if hasattr(value, "__array__") else list(value)
         return (
-            f"[{', '.join(_written(each, unit) for each in items)}]"
+            f"[{', '.join(_written(item, unit) for item in items)}]"
             if isinstance(items, list)
             else _written(items, unit)
         )

@@ -41,7 +41,7 @@ class Error(Exception):
         self.diagnostics = tuple(diagnostics)
 
     def __str__(self) -> str:
-        return "\n\n".join(str(each) for each in self.diagnostics if each.severity == "error")
+        return "\n\n".join(str(found) for found in self.diagnostics if found.severity == "error")
 
 
 class CaseError(Error):

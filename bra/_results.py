@@ -83,7 +83,7 @@ class Quantity(_Displayed):
 def _listed(value: Any) -> Plain:
     plain = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     if isinstance(plain, list | tuple):
-        return [_listed(each) for each in plain]
+        return [_listed(item) for item in plain]
     return plain if isinstance(plain, str | bool) else float(plain)
 
 
@@ -94,7 +94,7 @@ def _array(value: Plain | None) -> Any:
         return np.array(value)
     except ValueError:  # Rows of different lengths.
         rows = np.empty(len(value), dtype=object)
-        rows[:] = [_array(each) for each in value]
+        rows[:] = [_array(row) for row in value]
         return rows
 
 
@@ -190,9 +190,11 @@ class Results(_ByName):
         for result in outcome.results:
             name = f"{result.name} (line {result.span.line})" if result.name in self._parts else result.name
             self._parts[name] = value_of(result.shown)
-        self.checks = tuple(Check(each.text, each.span.line, each.passed, each.too_close) for each in outcome.checks)
-        self.passed: bool = all(each.passed for each in self.checks)
-        self.warnings: tuple[Diagnostic, ...] = tuple(converted(each) for each in outcome.diagnostics)
+        self.checks = tuple(
+            Check(check.text, check.span.line, check.passed, check.too_close) for check in outcome.checks
+        )
+        self.passed: bool = all(check.passed for check in self.checks)
+        self.warnings: tuple[Diagnostic, ...] = tuple(map(converted, outcome.diagnostics))
 
     def __repr__(self) -> str:
         return click.unstyle(render_outcome(self._outcome))

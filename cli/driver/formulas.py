@@ -10,7 +10,7 @@ from ...lang.check.program import Reported
 from ...lang.check.values import Scalar
 from ...lang.codegen import derive
 from ...lang.diagnostics import CaseError, Diagnostic, Span
-from ...lang.graph.build import constant
+from ...lang.graph.build import apply, constant
 from ...lang.graph.kinds import Drawn, Ever, Range, Renewed, Variable
 from ...lang.graph.node import Node, node
 from ...lang.graph.operations import OPERATIONS
@@ -104,7 +104,16 @@ def formula_of(case: Case, name: str, settings: Settings) -> tuple[Outcome, Form
 
 
 def _is_arithmetic(part: Node) -> bool:
-    return (part.random or bool(part.free)) and (part.op in OPERATIONS or part.op == "native")
+    return (part.random or bool(part.free)) and (part.op in OPERATIONS or part.op in ("native", "lookup"))
+
+
+def _item(values: list[Node], index: Node, first: int = 0) -> Node:
+    """A list that is read at a parameter, as a choice between its halves."""
+    if len(values) == 1:
+        return values[0]
+    half = len(values) // 2
+    lower, upper = _item(values[:half], index, first), _item(values[half:], index, first + half)
+    return apply("if", apply("lt", index, first + half), lower, upper)
 
 
 def _refusal(asked: AskedFormula, leaves: list[Node], wording: CaseWording) -> Diagnostic | None:
@@ -143,7 +152,8 @@ def _formula(
     variables = sorted((leaf for leaf in leaves if isinstance(leaf, Drawn)), key=place_in_case)
     # A text's code is a long number, so the texts are counted instead.
     states = [variable.distribution for variable in variables if origin(variable)[1].kind == "text"]
-    parts = [*postorder(states), *leaves]
+    order, parts = postorder([asked.value.node], _is_arithmetic), [*postorder(states), *leaves]
+    parts += [constant(code) for part in order if part.op == "lookup" for code in part.data.values]
     texts = {part: text for part in parts if (text := _text(numbers.get(part, part))) is not None}
     counted = {text: number for number, text in enumerate(dict.fromkeys(texts.values()), 1)}
     done = numbers | {part: constant(counted[text]) for part, text in texts.items()}
@@ -165,9 +175,13 @@ def _formula(
             message = f"`{label}` stands in the formula in several versions: `{name}` is {meaning}"
             help = f"`{label}` is {arguments[label].meaning}; the two need not be independent"
             notes.append(Diagnostic(message, asked.span, help, severity="warning"))
-    for part in postorder([asked.value.node], _is_arithmetic):
+    for part in order:
         if part not in done:
-            done[part] = rebuild(part, tuple(done[arg] for arg in part.args))
+            args = tuple(done[arg] for arg in part.args)
+            done[part] = rebuild(part, args)
+            if part.op == "lookup":
+                items = [constant(value) for value in part.data.values]
+                done[part] = _item([done.get(item, item) for item in items], args[0])
     return Formula(asked.span, asked.value, done[asked.value.node], list(arguments.values()), counted)
 
 

@@ -96,8 +96,8 @@ def _number(value: float) -> Any:
 
 def _applied(current: Node, operands: list[Any]) -> Any:
     op = current.op
-    if op == SLOPE_PRODUCT and (factor := next(filter(_is_condition, operands), None)) is not None:
-        return _piecewise(factor, _as_number(operands[factor is operands[0]]), sympy.S.Zero)
+    if op == SLOPE_PRODUCT:
+        return _slope_product(*map(_as_number, operands))
     operands = [
         _as_condition(operand) if takes_condition(op, position) else _as_number(operand)
         for position, operand in enumerate(operands)
@@ -115,6 +115,14 @@ def _applied(current: Node, operands: list[Any]) -> Any:
         operands[1] = sympy.Rational(operands[1]) if _has_exact_exponent(current) else sympy.Float(operands[1])
     made = OPERATIONS[op].formula(sympy, *operands)
     return made.replace(sympy.erfcinv, erfcinv) if op in ("erfcinv", "Phi_inv") else made
+
+
+def _slope_product(a: Any, b: Any) -> Any:
+    """The other factor goes inside a branch, since it may be infinite where the branch is not taken."""
+    for factor, other in ((a, b), (b, a)):
+        if isinstance(factor, sympy.Piecewise) and factor.args[1].expr == 0:
+            return _piecewise(factor.args[0].cond, _slope_product(factor.args[0].expr, other), sympy.S.Zero)
+    return a * b
 
 
 def _is_condition(expression: Any) -> bool:

@@ -36,7 +36,7 @@ class Kernels:
 
     def values(self, arguments: list[Floats], n: int) -> list[Floats]:
         with np.errstate(all="ignore"):
-            return [_filled(each, n) for each in self.raw(arguments)]
+            return [_filled(output, n) for output in self.raw(arguments)]
 
     def gradient(self, arguments: list[Floats], n: int) -> tuple[Floats, Floats]:
         """The first output and its slopes, of shape (inputs, n), which are NaN where it is undefined."""
@@ -50,7 +50,7 @@ class Kernels:
         directions = list(np.eye(size)[:, :, np.newaxis])
         step = max(1, _HESSIAN_NUMBERS // max(1, size * self._arguments))
         for start in range(0, n, step):
-            group = [each[start : start + step] if each.ndim else each for each in arguments]
+            group = [array[start : start + step] if array.ndim else array for array in arguments]
             stacked = _run(self._hessian, group + directions, (size, min(step, n - start)))
             hessians[start : start + step] = stacked[1:].transpose(2, 0, 1)
         return hessians

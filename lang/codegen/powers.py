@@ -3,7 +3,7 @@
 from ..graph.build import ONE, apply
 from ..graph.node import Node
 
-_LARGEST = 8
+_LARGEST = 8  # It takes at most five products, so rounding stays within a few last digits.
 
 
 def is_small_exponent(exponent: Node) -> bool:

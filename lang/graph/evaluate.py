@@ -43,7 +43,7 @@ def evaluate_all(
     roots: Iterable[Node], known: Mapping[Key, Floats | float], *, settled: bool = False
 ) -> dict[Node, Floats]:
     """The values of `roots` and of every node between them and the `known` ones."""
-    values: dict[Node, Floats] = {each: np.asarray(value, dtype=np.float64) for each, value in known.items()}
+    values: dict[Node, Floats] = {part: np.asarray(value, dtype=np.float64) for part, value in known.items()}
     with np.errstate(all="ignore"):
         for current in postorder(roots, lambda part: part not in known):
             if current not in known:

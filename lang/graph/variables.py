@@ -29,27 +29,27 @@ def distribution(family: str, parameters: Mapping[str, Node]) -> Node:
     return node("distribution", tuple(parameters[name] for name in names), Form(family, names))
 
 
-def parameters_of(law: Node) -> dict[str, Node]:
-    return dict(zip(law.data.names, law.args, strict=True))
+def parameters_of(distribution: Node) -> dict[str, Node]:
+    return dict(zip(distribution.data.names, distribution.args, strict=True))
 
 
 def distribution_of(quantity: Node) -> Node:
-    """The family `expression`: the law of `quantity` on fresh copies of its variables, so not random itself."""
+    """The family `expression`: the distribution of `quantity` on fresh copies of its variables, so not random."""
     return distribution("expression", {"of": node("copy", (quantity,))})
 
 
-def variable(identity: Identity, law: Node, correlations: Sequence[tuple[Identity, Node]] = ()) -> Node:
+def variable(identity: Identity, distribution: Node, correlations: Sequence[tuple[Identity, Node]] = ()) -> Node:
     """`args[0]` is the distribution; each further argument is a `correlated` node: a partner and a coefficient."""
     links = (node("correlated", (coefficient,), partner) for partner, coefficient in correlations)
-    return node("variable", (law, *links), identity)
+    return node("variable", (distribution, *links), identity)
 
 
-def renewed(identity: Identity, law: Node, time: Node, interval: Node) -> Node:
+def renewed(identity: Identity, distribution: Node, time: Node, interval: Node) -> Node:
     """The load that acts at `time`. It is drawn anew in [0, interval], (interval, 2 interval], ...
 
-    A `law` that changes with time is already written in terms of the end of the interval that holds `time`.
+    A `distribution` that changes with time is already written in terms of the end of the interval that holds `time`.
     """
-    return node("renewed", (law, time, interval), identity)
+    return node("renewed", (distribution, time, interval), identity)
 
 
 def ever(margin: Node, time: Node, start: Node, end: Node) -> Ever:

@@ -79,7 +79,7 @@ def _substitute_inside(owner: Node, replacements: Mapping[Key, Node]) -> Node:
 
 def random_nodes(roots: Iterable[Node]) -> list[Node]:
     """The random nodes under `roots`, arguments first; not those inside a query or a `copy`."""
-    return [each for each in postorder(roots, lambda part: part.random) if each.random]
+    return [part for part in postorder(roots, lambda part: part.random) if part.random]
 
 
 def variables_in(roots: Iterable[Node]) -> list[Drawn]:

@@ -102,6 +102,17 @@ def test_texts_are_counted_and_conditions_are_one_or_zero():
         damaged(R=1, state="craked", hit=0)
 
 
+def test_a_list_that_is_read_at_the_time():
+    case = bra.loads("""
+X ~ normal(mean = 1, sd = 1)
+year_of(t) = floor(t / 1 year) + 1
+limit g(t) = [3, 4, 9][year_of(t)] * X - (if ["dry", "wet", "dry"][year_of(t)] == "wet" then 1 else 0)
+""")
+    times = YEAR * np.array([0.5, 1.5, 2.5, 3.5])
+    np.testing.assert_array_equal(case.function("g")(X=2, t=times), [6, 7, 18, np.nan])
+    assert case.sympy("g").subs({"X": 2, "t": times[1]}) == 7
+
+
 def test_a_library_model():
     expected = 0.05**2 / (4 * 1e-12 * special.erfcinv(1 / 3) ** 2)
     assert CASE.function("onset")(D=1e-12) == pytest.approx(expected, rel=1e-12)

@@ -64,6 +64,8 @@ def test_samples_lie_within_the_bounds(expression):
         (apply("lt", drawn("V", "uniform", lower=0, upper=L), 0), NEVER),
         (apply("and", apply("lt", L, 0), apply("lt", apply("log", X), 1)), NEVER),
         (apply("eq", N, -1), NEVER),
+        (apply("eq", apply("add", X, N), 1), NEVER),
+        (apply("eq", apply("max", X, 0), 0), EITHER),
         (apply("lt", X, 1e6), EITHER),
         (apply("lt", apply("div", 1, apply("mul", U, 0)), 0), EITHER),
         (apply("lt", apply("pow", apply("mul", U, 0), -1), 0), EITHER),

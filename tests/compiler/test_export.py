@@ -84,6 +84,12 @@ def test_grouping_is_kept(outer, inner):
     assert_expression_agrees(apply(outer, apply(inner, X, Y), apply("neg", Z)))
 
 
+def test_an_untaken_branch_has_no_slope_in_the_expression():
+    output = apply("if", apply("lt", X, 0), apply("log", apply("sqrt", apply("neg", X))), 4)
+    (slope,) = expressions_of(derive.gradient(output, [X]), NAMES)
+    assert [float(slope.subs("x", x)) for x in (-2, 0)] == [-0.25, 0]
+
+
 def test_a_negative_constant_is_the_base_of_its_power():
     assert module_of(apply("pow", -2, X))["g"](2, 0, 0) == 4
 

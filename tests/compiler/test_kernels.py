@@ -161,6 +161,22 @@ def test_expressions_that_differ_in_their_numbers_share_kernels():
     assert margin(3.3, 3.3) is margin(4, 0.71)
 
 
+def source_of(monkeypatch, expression):
+    sources = []
+    monkeypatch.setattr(emit, "compile", lambda *args: sources.append(args[0]) or compile(*args), raising=False)
+    run("values", expression, [2], [X])
+    return sources[0]
+
+
+def test_a_kernel_writes_over_the_arrays_that_it_is_done_with(monkeypatch):
+    expression = apply("Phi", apply("min", apply("div", apply("round", apply("abs", apply("atan", X))), 3), X))
+    assert source_of(monkeypatch, expression).count("out=") == 5
+
+
+def test_a_kernel_takes_a_small_power_by_products(monkeypatch):
+    assert "power" not in source_of(monkeypatch, apply("pow", apply("atan", X), 3.5))
+
+
 def test_source_holds_no_names_from_the_case(monkeypatch):
     sources = []
     monkeypatch.setattr(emit, "compile", lambda *args: sources.append(args[0]) or compile(*args), raising=False)

@@ -76,6 +76,24 @@ def test_enclosures_hold_the_values_and_the_slopes():
             assert not np.any(is_outside & (found.value[0] <= found.value[1]))
 
 
+AREA = apply("exp", apply("neg", T))
+
+
+@pytest.mark.parametrize(
+    ("margin", "is_monotone"),
+    [
+        (apply("mul", AREA, apply("sub", 3, AREA)), True),  # Only if the slope of the area counts once.
+        (apply("sqrt", apply("sub", apply("mul", T, 2), apply("min", T, 1))), True),  # Only by the values at the ends.
+        (apply("tan", T), False),
+        (apply("pow", apply("sub", T, 2), -1), False),
+    ],
+)
+def test_what_one_cell_shows(margin, is_monotone):
+    (trajectory,), _ = trajectories_of([[margin]], T)
+    with np.errstate(all="ignore"):
+        assert enclose(trajectory, [], np.array([0.1]), np.array([3.0]))[0].is_monotone == is_monotone
+
+
 @pytest.mark.parametrize(
     ("margin", "trend"),
     [
@@ -83,7 +101,13 @@ def test_enclosures_hold_the_values_and_the_slopes():
         (apply("div", P, apply("erfc", T)), Trend.RISING),
         (apply("mul", X, apply("max", apply("sub", T, P), 0)), Trend.MONOTONE),
         (apply("mul", apply("pow", apply("div", P, T), X), T), Trend.MONOTONE),
+        (apply("sqrt", apply("mul", X, T)), Trend.MONOTONE),
+        (apply("cosh", apply("mul", X, T)), Trend.MONOTONE),
+        (apply("div", 1, apply("pow", apply("mul", X, apply("log1p", T)), 3)), Trend.MONOTONE),
         (apply("sub", apply("sqrt", T), T), Trend.UNKNOWN),
+        (apply("asin", apply("mul", P, T)), Trend.UNKNOWN),
+        (apply("div", 1, apply("sub", T, P)), Trend.UNKNOWN),
+        (apply("pow", apply("neg", P), apply("floor", T)), Trend.UNKNOWN),
         (apply("sqrt", apply("sub", T, P)), Trend.UNKNOWN),
     ],
 )
