@@ -120,13 +120,18 @@ class _Analysis:
             return self._integrand_sign(current).times(_UP if position else _DOWN) if is_integral else _ANY
         if op.signs[position]:
             sign = _UP if op.signs[position] > 0 else _DOWN
-        elif current.op in ("if", "abs"):
-            sign = self._sign(apply("sub", *current.args[1:]) if current.op == "if" else current.args[0])
+        elif current.op == "if":
+            sign = self._sign(jump := apply("sub", *current.args[1:]))
+            doubtful = self._intervals[jump].doubtful  # Then either end of a period may be the undefined one.
+            sign = _May(sign.rise | doubtful, sign.fall | doubtful, sign.turn)
+        elif current.op == "abs":
+            sign = self._sign(current.args[0])
         else:
             sign = _ANY if op.jumps else self._sign(slope_of(current, position))
         for inside in map(self._sign, domain_of(current)):
-            # A negative base is defined for whole exponents only.
-            sign = sign._replace(turn=sign.turn | (inside.fall if position else inside.turn))
+            # A negative base is defined for whole exponents only, and what is never inside may touch the edge.
+            may_leave = inside.fall if position else inside.turn | (inside.fall & ~inside.rise)
+            sign = sign._replace(turn=sign.turn | may_leave)
         return sign
 
     def _integrand_sign(self, integral: Node) -> _May:

@@ -106,6 +106,8 @@ def test_what_one_cell_shows(margin, is_monotone):
         (apply("div", 1, apply("pow", apply("mul", X, apply("log1p", T)), 3)), Trend.MONOTONE),
         (apply("sub", apply("sqrt", T), T), Trend.UNKNOWN),
         (apply("asin", apply("mul", P, T)), Trend.UNKNOWN),
+        (apply("sqrt", apply("min", apply("sub", T, P), 0)), Trend.UNKNOWN),
+        (apply("if", apply("lt", T, P), apply("pow", X, 0.71), 0), Trend.MONOTONE),
         (apply("div", 1, apply("sub", T, P)), Trend.UNKNOWN),
         (apply("pow", apply("neg", P), apply("floor", T)), Trend.UNKNOWN),
         (apply("sqrt", apply("sub", T, P)), Trend.UNKNOWN),
