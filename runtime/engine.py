@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..lang.graph.build import listed
-from ..lang.graph.kinds import Ever, Query, Renewed
+from ..lang.graph.kinds import Ever, Query, Range, Renewed
 from ..lang.graph.node import Node
 from ..lang.graph.walk import random_nodes
 from .core.answer import Answer
@@ -44,7 +44,7 @@ class Engine:
         return self.root.estimate(node)
 
     def solve(self, node: Node, frame: Frame) -> Estimate:
-        return read_field(node, frame) if node.op == "field" else solve_range(node, frame)
+        return solve_range(node, frame) if isinstance(node, Range) else read_field(node, frame)
 
     def answer(self, query: Node, task: Task, parameters: frozenset[Node]) -> Answer:
         query = with_ranges_as_natives(query, parameters)

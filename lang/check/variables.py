@@ -5,7 +5,7 @@ from functools import cache
 from ..diagnostics import CaseError
 from ..graph.build import apply
 from ..graph.node import Node
-from ..graph.variables import Identity, renewed, variable
+from ..graph.variables import Identity, interval_end, renewed, variable
 from ..syntax import nodes as n
 from ..units.dimension import PURE, TIME
 from .correlations import links_of
@@ -82,8 +82,7 @@ def _load(declaration: n.Draw, every: n.Expression, env: Env) -> Load:
         return _as_distribution(distribution_drawn(declaration, place), declaration)
 
     def at(time: Node) -> Scalar:
-        passed = apply("max", apply("ceil", apply("div", time, interval)), 1)
-        distribution = law_until(apply("mul", passed, interval) if declaration.time else interval)
+        distribution = law_until(interval_end(time, interval) if declaration.time else interval)
         return _recorded(
             distribution.like.holding(renewed(env.owner, distribution.node, time, interval)), declaration, env
         )

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, cast
 
+from .build import apply
 from .kinds import Ever
 from .node import Node, node
 
@@ -50,6 +51,11 @@ def renewed(identity: Identity, distribution: Node, time: Node, interval: Node) 
     A `distribution` that changes with time is already written in terms of the end of the interval that holds `time`.
     """
     return node("renewed", (distribution, time, interval), identity)
+
+
+def interval_end(time: Node, interval: Node) -> Node:
+    """The time at which a renewed load's distribution is taken, when the load is read at `time`."""
+    return apply("mul", apply("max", apply("ceil", apply("div", time, interval)), 1), interval)
 
 
 def ever(margin: Node, time: Node, start: Node, end: Node) -> Ever:

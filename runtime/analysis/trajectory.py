@@ -10,9 +10,10 @@ import numpy as np
 from ...lang.arrays import Floats, Ints
 from ...lang.codegen.emit import Kernel, argument, emit
 from ...lang.codegen.primitives import number
+from ...lang.graph.kinds import Variable
 from ...lang.graph.node import Node, node
-from ...lang.graph.operations import OPERATIONS
-from ...lang.graph.walk import postorder
+from ...lang.graph.operations import JUMPS, OPERATIONS
+from ...lang.graph.walk import STRUCTURE, postorder
 from ..core.errors import ModelError
 
 Inputs = Sequence[Floats]  # Each has one value for each sample, or else the shape ().
@@ -36,6 +37,16 @@ class Trajectory:
     def natives(self) -> list[Node]:
         """The steps that cannot be seen into."""
         return [step for step in self.steps if step.op == "native"]
+
+    @cached_property
+    def native_operands(self) -> "Trajectory":
+        """Those that change."""
+        operands = dict.fromkeys(arg for step in self.natives for arg in step.args)
+        return Trajectory(tuple(arg for arg in operands if arg.args or arg is argument(0)))
+
+    @cached_property
+    def may_jump(self) -> bool:
+        return any(step.op in JUMPS for step in self.steps)
 
     @cached_property
     def bottlenecks(self) -> frozenset[Node]:
@@ -63,14 +74,14 @@ class Trajectory:
 
     def at(self, time: Floats, inputs: Inputs) -> list[Floats]:
         """An output that is the same for all samples may have the shape ()."""
-        return [number(np.asarray(each)) for each in self._kernel([time, *inputs])]
+        return [number(np.asarray(output)) for output in self._kernel([time, *inputs])]
 
 
 def trajectories_of(groups: Sequence[Sequence[Node]], time: Node) -> tuple[list[Trajectory], list[Node]]:
     """A trajectory for each group of outputs, and the inputs that they all take."""
     inputs: list[Node] = []
     renamed = {time: argument(0)}
-    for current in postorder([each for group in groups for each in group], lambda part: time in part.free):
+    for current in postorder([part for group in groups for part in group], lambda part: time in part.free):
         if current.op == "constant":
             renamed[current] = current
         elif time not in current.free:
@@ -80,11 +91,11 @@ def trajectories_of(groups: Sequence[Sequence[Node]], time: Node) -> tuple[list[
             renamed[current] = node(current.op, tuple(renamed[arg] for arg in current.args), current.data)
         elif current is not time:
             raise _unfit(current, time)
-    return [Trajectory(tuple(renamed[each] for each in group)) for group in groups], inputs
+    return [Trajectory(tuple(renamed[part] for part in group)) for group in groups], inputs
 
 
 def _unfit(part: Node, time: Node) -> ModelError:
-    if part.op in ("distribution", "list", "correlated", "copy", "variable"):
+    if isinstance(part, Variable) or part.op in STRUCTURE:
         return ModelError(
             "a distribution inside this limit state changes with its time, but is not that of a renewed load",
             "write the change as a factor on the variable, or declare a load: `Q(t) ~ ... every 1 year`",
@@ -96,7 +107,7 @@ def _unfit(part: Node, time: Node) -> ModelError:
 
 
 def picked(inputs: Inputs, samples: Ints | slice) -> list[Floats]:
-    return [each[samples] if each.ndim else each for each in inputs]
+    return [column[samples] if column.ndim else column for column in inputs]
 
 
 def in_chunks(args: Sequence[Floats], size: int) -> tuple[tuple[int, ...], Iterator[tuple[int, list[Floats]]]]:

@@ -23,7 +23,7 @@ _FINEST, _FINEST_TOLERANCE = 1e-11, 1e-7
 
 
 def _lobatto_kronrod(count: int) -> tuple[Floats, Floats, Floats]:
-    """Points on [0, 1], Kronrod's weights, and Lobatto's for every other point."""
+    """Points on [0, 1], Kronrod's weights, and by how much they exceed Lobatto's."""
     lobatto = Legendre.basis(count - 1).deriv() * Legendre.fromroots([-1, 1])
     x, weights = legendre.leggauss(2 * count)
     basis = legendre.legvander(x, count - 1)
@@ -32,10 +32,10 @@ def _lobatto_kronrod(count: int) -> tuple[Floats, Floats, Floats]:
     points = np.sort(np.concatenate([lobatto.roots(), stieltjes.roots()]).real)
     points = (points - points[::-1]) / (points[-1] - points[0])
     fine, coarse = (np.linalg.inv(legendre.legvander(x, len(x) - 1))[0] for x in (points, points[::2]))
-    return (points + 1) / 2, fine, coarse
+    return (points + 1) / 2, fine, fine - np.insert(coarse, np.arange(1, count), 0.0)
 
 
-_POINTS, _WEIGHTS, _COARSE_WEIGHTS = _lobatto_kronrod(11)
+_POINTS, _WEIGHTS, _DIFFERENCE = _lobatto_kronrod(11)
 
 
 class Panels(NamedTuple):
@@ -47,6 +47,12 @@ class Panels(NamedTuple):
     def between(edges: Floats) -> "Panels":
         """From a line of edges for each row."""
         return Panels(np.repeat(np.arange(len(edges)), edges.shape[1] - 1), edges[:, :-1].ravel(), edges[:, 1:].ravel())
+
+    @staticmethod
+    def through(rows: Ints, x: Floats) -> "Panels":
+        """From points that are in order, and the row of each."""
+        inside = rows[:-1] == rows[1:]
+        return Panels(rows[:-1][inside], x[:-1][inside], x[1:][inside])
 
 
 class Accuracy(NamedTuple):
@@ -108,7 +114,8 @@ def _finished_panels(
         measure = (right - left)[:, None] * (density(x) if density else 1.0)
         weights, terms = measure * _WEIGHTS, measure * values
         fine = (terms * _WEIGHTS).sum(axis=1)
-        gap = np.abs(fine - (terms[:, ::2] * _COARSE_WEIGHTS).sum(axis=1))
+        # Two steps at mirrored places cancel in the difference of the rules, but not in that of the first moments.
+        gap = np.hypot(*((terms * null).sum(axis=1) for null in (_DIFFERENCE, _DIFFERENCE * (_POINTS - 0.5))))
         noise = np.abs(weights * np.reshape(errors, x.shape)).sum(axis=1) if np.any(errors) else np.zeros(len(x))
         is_finest = np.abs(right - left) < _FINEST * np.abs(left)
         tolerance = np.where(is_finest, max(accuracy.tolerance, _FINEST_TOLERANCE), accuracy.tolerance)

@@ -34,3 +34,10 @@ def test_the_rule_for_a_mean_also_gives_the_second_moment():
     panels = Panels.between(np.arange(-12.0, 13.0)[None])
     rule = adapted_rule(lambda u, _: (np.exp(u), 0.0), panels, Accuracy(1e-12), stats.norm.pdf)
     assert [np.sum(rule.weights * rule.values**k) for k in (1, 2)] == pytest.approx(np.exp([0.5, 2]), rel=1e-12)
+
+
+def test_steps_at_mirrored_places_are_not_taken_for_a_line():
+    found = integrate(
+        lambda x, _: (1.0 * (x > 0.3) + (x > 0.69), 0.0), Panels.between(np.array([[0.0, 1]])), Accuracy(1e-11)
+    )
+    assert found.value == pytest.approx([1.01], rel=1e-9)

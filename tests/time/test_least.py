@@ -12,9 +12,9 @@ from bra.lang.graph.native import Native
 from bra.lang.graph.operations import CONDITIONS, OPERATIONS
 from bra.lang.graph.queries import Options, probability
 from bra.lang.graph.variables import ever
+from bra.runtime.analysis.enclosure import enclose
 from bra.runtime.analysis.monotonicity import Trend, trend_in_time
 from bra.runtime.analysis.trajectory import trajectories_of
-from bra.runtime.solvers.time.enclosure import enclose
 from bra.runtime.solvers.time.least import GRID, ROUGH, least_margin
 from bra.runtime.solvers.time.series import Series
 

@@ -7,21 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from ....lang.arrays import Floats, Ints
-from ....lang.graph.node import QUERIES, Node
+from ....lang.arrays import Bools, Floats, Ints
+from ....lang.graph.kinds import Query, Range
+from ....lang.graph.node import Node
 from ....lang.graph.walk import postorder
-from ...core.errors import RunError
+from ...analysis.breakpoints import Breakpoints, Resolution, breakpoints
+from ...core.errors import Caveat, RunError
 from ...core.estimate import Estimate, scatter
 from ...core.frame import Frame
-from .per_sample import RANGES
 
 # Sampling this much coarser takes 25 times fewer samples, and is enough to find the neighbourhood.
 SCOUTING = 5.0
+_RESOLUTION = Resolution(negligible=1e-4)  # From there the scan's own closer looks take over.
+_MOST_COSTLY_BREAKPOINTS = 100
 
 
 @dataclass(frozen=True)
 class Curve:
-    ranged: Node
+    ranged: Range
     frame: Frame
     coarseness: float = 1.0
     plans: dict[Hashable, Any] | None = None
@@ -29,21 +32,33 @@ class Curve:
     @cached_property
     def is_costly(self) -> bool:
         """Whether each point needs a solver."""
-        body, variable = self.ranged.args[:2]
-        return any(part.op in QUERIES and variable in part.free for part in postorder([body], lambda n: n.solved))
+        parts = postorder([self.ranged.body], lambda part: part.solved)
+        return any(isinstance(part, Query) and self.ranged.unknown in part.free for part in parts)
 
     @cached_property
     def depth(self) -> int:
         """How many ranges stand inside one another here, each worked out anew along the one around it."""
         depths: dict[Node, int] = {}
-        for each in postorder(self.ranged.args[:1], lambda part: part.solved and bool(part.free)):
-            inner = max((depths.get(arg, 0) for arg in each.args), default=0)
-            depths[each] = inner + (each.op in RANGES) if each.free else 0
-        return depths[self.ranged.args[0]] + 1
+        for part in postorder([self.ranged.body], lambda part: part.solved and bool(part.free)):
+            inner = max((depths.get(arg, 0) for arg in part.args), default=0)
+            depths[part] = inner + isinstance(part, Range) if part.free else 0
+        return depths[self.ranged.body] + 1
 
     @property
     def scan_points(self) -> int:
         return 17 if self.is_costly else 65 if self.depth > 1 else 513
+
+    def breakpoints(self, edges: Floats) -> Breakpoints:
+        body, unknown = self.ranged.body, self.ranged.unknown
+        row, x, is_doubtful = breakpoints(
+            body, unknown, lambda part: self.frame.estimate(part).value, edges, _RESOLUTION
+        )
+        are_too_many = self.is_costly & (np.bincount(row, minlength=len(edges)) > _MOST_COSTLY_BREAKPOINTS)
+        return Breakpoints(row[~are_too_many[row]], x[~are_too_many[row]], is_doubtful | are_too_many)
+
+    def doubts(self, found: Breakpoints) -> dict[Hashable, Bools]:
+        message = "this turns or jumps too often along its range for a narrow dip or peak to be ruled out"
+        return {Caveat(message, "narrow the range", self.ranged): found.is_doubtful} if found.is_doubtful.any() else {}
 
     def scouting(self) -> "Curve":
         return replace(self, coarseness=SCOUTING)
@@ -53,10 +68,9 @@ class Curve:
         return replace(self, plans={})
 
     def at(self, x: Floats, rows: Ints) -> Estimate:
-        body, variable = self.ranged.args[:2]
-        trial = self.frame.child(rows, {variable: Estimate(x)})
+        trial = self.frame.child(rows, {self.ranged.unknown: Estimate(x)})
         trial.coarseness, trial.plans = max(self.coarseness, self.frame.coarseness), self.plans
-        found = trial.estimate(body)
+        found = trial.estimate(self.ranged.body)
         return replace(found, value=np.broadcast_to(found.value, x.shape))
 
     def where_solvable(self, x: Floats, rows: Ints) -> tuple[Estimate, RunError | None]:

@@ -7,13 +7,14 @@ from ...core.errors import Caveat, ModelError, SolverError
 from ...core.estimate import Estimate, scatter, weighted_noise
 from ...numerics.roots import bracketed_root
 from .curve import Curve
-from .scan import SURE_ERRORS, Scan, scan_for_roots
+from .scan import SURE_ERRORS, Scan, look_for_roots
 
 _ONE_ROOT_WITHIN = 1e-6  # Rounding scatters a double root over the square root of the last digit.
 
 
-def solve_equation(curve: Curve, lower: Floats, upper: Floats) -> Estimate:
-    scan, count = scan_for_roots(curve, lower, upper), len(lower)
+def solve_equation(curve: Curve, scan: Scan) -> Estimate:
+    look_for_roots(curve, scan)
+    count = curve.frame.rows
     left, right = np.array([_only_crossing(curve, row, scan.of_row(row)) for row in range(count)]).T
     sampled = np.bincount(scan.rows, scan.errors > 0, count) > 0
     parts = []

@@ -1,19 +1,40 @@
-"""The least point of many functions of one number at once."""
+"""The least point of many functions of one number at once, from a scan of each."""
 
 import numpy as np
 
-from ....lang.arrays import Floats
+from ....lang.arrays import Floats, Ints
+from ...analysis.breakpoints import rank_in_row
 from ...numerics.roots import Curves, grid
 
-ZOOM_POINTS = 9
+_ZOOM = 4
+_SAME_POINT = 1e-9  # Of the range. The two sides of a kink differ by rounding alone, and so bracket nothing.
 
 
-def least_points(curves: Curves, lower: Floats, upper: Floats, points: int, zooms: int) -> Floats:
-    """Scan, then zoom in on the best point fourfold at a time. Kinks, steps and ends need no special care."""
-    each = np.arange(len(lower))
-    for count in [points] + [ZOOM_POINTS] * zooms:
-        x, rows = grid(lower, upper, count)
-        values = curves(x.ravel(), rows).reshape(x.shape)
-        best = np.argmin(values, axis=1)  # An undefined value wins, and so shows in the result.
-        lower, upper = x[each, np.maximum(best - 1, 0)], x[each, np.minimum(best + 1, count - 1)]
-    return np.where(np.isnan(values[each, best]), np.nan, x[each, best])
+def least_points(curves: Curves, rows: Ints, x: Floats, values: Floats, valleys: int, zooms: int) -> Floats:
+    """Zooms in on the lowest `valleys` of each row's scan. Kinks, steps and ends need no special care.
+
+    NaN where an undefined value is met on the way.
+    """
+    is_first = np.r_[True, np.diff(rows) != 0]
+    is_last = np.roll(is_first, -1)
+    is_floor = (is_first | (values < np.roll(values, 1))) & (is_last | (values <= np.roll(values, -1)))
+    floors = np.flatnonzero(is_floor | is_first)
+    floors = floors[np.lexsort((values[floors], ~is_floor[floors], rows[floors]))]
+    ranks = rank_in_row(rows[floors])
+    floors = floors[(ranks == 0) | (is_floor[floors] & (ranks < valleys))]
+    owners, best, before, after = rows[floors], x[floors], floors, floors
+    near = _SAME_POINT * (x[is_last] - x[is_first])[owners]
+    for _ in range(3):  # Past the other side of a kink, and past a point of the even scan on it.
+        before = before - (~is_first[before] & (best - x[before] <= near))
+        after = after + (~is_last[after] & (x[after] - best <= near))
+    lower, upper, every = x[before], x[after], np.arange(len(floors))
+    for _ in range(zooms):  # The best point stays among the new ones, so a narrow dip is not lost again.
+        x = np.hstack([grid(lower, best, _ZOOM + 1)[0], grid(best, upper, _ZOOM + 1)[0][:, 1:]])
+        x[:, :_ZOOM][lower == best], x[:, _ZOOM:][upper == best] = best[lower == best, None], best[upper == best, None]
+        values = curves(x.ravel(), np.repeat(owners, x.shape[1])).reshape(x.shape)
+        place = np.argmin(values, axis=1)  # An undefined value wins.
+        place = np.where(x[every, place] == best, _ZOOM, place)
+        lower, best, upper = (x[every, np.clip(place + side, 0, 2 * _ZOOM)] for side in (-1, 0, 1))
+    depths = values[every, place]
+    deepest = np.lexsort((np.where(np.isnan(depths), -np.inf, depths), owners))[rank_in_row(owners) == 0]
+    return np.where(np.isnan(depths[deepest]), np.nan, best[deepest])

@@ -7,45 +7,48 @@ import numpy as np
 from ....lang.arrays import Floats, Ints
 from ....lang.graph.build import call, parameter
 from ....lang.graph.evaluate import evaluate
+from ....lang.graph.kinds import DecisionQuery, Drawn, Ever, Query, Range
 from ....lang.graph.native import Native
-from ....lang.graph.node import QUERIES, Node
+from ....lang.graph.node import Node
 from ....lang.graph.walk import STRUCTURE, postorder, rebuild, rewrite
+from ...analysis.breakpoints import Resolution, breakpoints
+from ...analysis.trajectory import in_chunks
 from ...core.errors import ModelError
 from ...numerics.quadrature import Accuracy, Panels, integrate
 from ...numerics.roots import Curves, bracketed_root, grid
 from .minima import least_points
 
-RANGES = frozenset({"integral", "solve", "minimize"})
-_SCAN_POINTS = 33
+# All are coarser than for plain numbers, and still far below the sampling error.
+_SCAN_POINTS, _ZOOMS, _ACCURACY, _RESOLUTION = 33, 14, Accuracy(1e-9), Resolution(negligible=1e-3, most_cells=32)
 _SAMPLES_AT_ONCE = 2048
 
 
 def with_ranges_as_natives(query: Node, supplied: frozenset[Node]) -> Node:
     """Replace the ranges that vary within the query: with its samples, or with a parameter that it binds."""
-    if query.op in ("decide", "information") and not any(arg.random and arg.solved for arg in query.args):
+    if isinstance(query, DecisionQuery) and not any(arg.random and arg.solved for arg in query.args):
         return query
 
     def varies(current: Node) -> bool:
         inside = current.random or current.op in STRUCTURE or not current.free <= supplied
-        return current.solved and inside and current.op not in QUERIES
+        return current.solved and inside and not isinstance(current, Query)
 
     def rule(current: Node) -> Node:
-        return _as_native(current) if current.op in RANGES and not _holds_query(current) else current
+        return _as_native(current) if isinstance(current, Range) and not _holds_query(current) else current
 
     return rebuild(query, tuple(rewrite(arg, rule, varies) for arg in query.args))
 
 
-def _parts(ranged: Node) -> tuple[list[Node], list[Node]]:
+def _parts(ranged: Range) -> tuple[list[Node], list[Node]]:
     """What changes along the range, and the largest parts that do not."""
-    body, variable = ranged.args[:2]
-    parts = postorder([body], lambda part: variable in part.free)
+    variable = ranged.unknown
+    parts = postorder([ranged.body], lambda part: variable in part.free)
     return [part for part in parts if variable in part.free], [part for part in parts if variable not in part.free]
 
 
-def _holds_query(ranged: Node) -> bool:
+def _holds_query(ranged: Range) -> bool:
     """One that is not random is left to the engine, which meets it when its parameters are known."""
     along, _ = _parts(ranged)
-    blocking = [each for each in along if each.op in QUERIES or each.op in ("variable", "renewed", "ever", "sweep")]
+    blocking = [part for part in along if isinstance(part, Query | Drawn | Ever) or part.op == "sweep"]
     if blocking and ranged.random:
         raise ModelError(
             f"a random `{ranged.op}` cannot hold a query, a renewed load or a distribution that varies along it",
@@ -55,13 +58,12 @@ def _holds_query(ranged: Node) -> bool:
     return bool(blocking)
 
 
-def _as_native(ranged: Node) -> Node:
-    body, variable, lower, upper = ranged.args
+def _as_native(ranged: Range) -> Node:
     along, inputs = _parts(ranged)
     renamed = {number: parameter("argument", position) for position, number in enumerate(inputs)}
-    for each in along:
-        renamed[each] = rebuild(each, tuple(renamed[arg] for arg in each.args))
-    return call(_PerSample(renamed[body], variable, ranged.op), lower, upper, *inputs)
+    for part in along:
+        renamed[part] = rebuild(part, tuple(renamed[arg] for arg in part.args))
+    return call(_PerSample(renamed[ranged.body], ranged.unknown, ranged.op), ranged.lower, ranged.upper, *inputs)
 
 
 @dataclass(frozen=True)
@@ -71,39 +73,39 @@ class _PerSample(Native):
     name: str
 
     def __call__(self, *args: Floats) -> Floats:
-        arrays = np.broadcast_arrays(*args)
-        flat = [array.ravel() for array in arrays]
-        result = np.empty(flat[0].size)
+        shape, chunks = in_chunks(args, _SAMPLES_AT_ONCE)
         with np.errstate(all="ignore"):
-            for start in range(0, len(result), _SAMPLES_AT_ONCE):
-                part = slice(start, start + _SAMPLES_AT_ONCE)
-                result[part] = self._some(*(each[part] for each in flat))
-        return result.reshape(arrays[0].shape)
+            parts = [self._some(*(np.broadcast_to(arg, count) for arg in some)) for count, some in chunks if count]
+        return np.concatenate([np.empty(0), *parts]).reshape(shape)
 
     def _some(self, lower: Floats, upper: Floats, *inputs: Floats) -> Floats:
+        arguments = {parameter("argument", position): number for position, number in enumerate(inputs)}
+
         def curves(x: Floats, rows: Ints) -> Floats:
-            known = {parameter("argument", position): number[rows] for position, number in enumerate(inputs)}
+            known = {argument: number[rows] for argument, number in arguments.items()}
             return np.broadcast_to(evaluate(self.body, {**known, self.variable: x}), x.shape)
 
-        if self.name == "minimize":
-            return least_points(curves, lower, upper, _SCAN_POINTS, zooms=14)
+        ends = np.column_stack([np.minimum(lower, upper), np.maximum(lower, upper)])
+        found = breakpoints(self.body, self.variable, lambda part: evaluate(part, arguments), ends, _RESOLUTION)
+        rows, x = found.among(grid(ends[:, 0], ends[:, 1], 2 if self.name == "integral" else _SCAN_POINTS)[0])
+        if self.name == "integral":
+            areas = integrate(lambda x, rows: (curves(x, rows), 0.0), Panels.through(rows, x), _ACCURACY)
+            return np.where(areas.converged, np.where(lower > upper, -areas.value, areas.value), np.nan)
+        values = curves(x, rows)
         if self.name == "solve":
-            return _only_roots(curves, lower, upper)
-        found = integrate(
-            lambda x, rows: (curves(x, rows), 0.0), Panels.between(grid(lower, upper, 3)[0]), Accuracy(1e-9)
-        )
-        return np.where(found.converged, found.value, np.nan)
+            return _only_roots(curves, rows, x, values)
+        least = least_points(curves, rows, x, values, valleys=1, zooms=_ZOOMS)
+        return np.where(np.bincount(rows, np.isnan(values)) > 0, np.nan, least)
 
 
-def _only_roots(curves: Curves, lower: Floats, upper: Floats) -> Floats:
+def _only_roots(curves: Curves, rows: Ints, x: Floats, values: Floats) -> Floats:
     """Undefined for a sample with no root, or several."""
-    x, rows = grid(lower, upper, _SCAN_POINTS)
-    values = curves(x.ravel(), rows).reshape(x.shape)
-    signs = np.sign(values)
-    changes = signs[:, :-1] * signs[:, 1:] < 0
-    single = changes.sum(axis=1) + (signs == 0).sum(axis=1) == 1
-    each = np.arange(len(lower))
-    cell = np.argmax(changes | (signs[:, :-1] == 0) | (signs[:, 1:] == 0), axis=1)
-    roots = bracketed_root(curves, x[each, cell], x[each, cell + 1], 1e-13)
-    reaches_zero = np.abs(curves(roots, each)) <= 1e-4 * np.abs(values[each, cell] - values[each, cell + 1])
-    return np.where(single & reaches_zero, roots, np.nan)
+    signs, roots = np.sign(values), np.full(rows[-1] + 1, np.nan)
+    changes = np.r_[(signs[:-1] * signs[1:] < 0) & (rows[:-1] == rows[1:]), False]
+    left = np.flatnonzero(changes | (signs == 0))
+    left = left[np.bincount(rows[left])[rows[left]] == 1]
+    right, single = left + changes[left], rows[left]
+    found = bracketed_root(lambda x, some: curves(x, single[some]), x[left], x[right], 1e-13)
+    is_no_jump = np.abs(curves(found, single)) <= 1e-4 * np.abs(values[left] - values[right])
+    roots[single] = np.where(is_no_jump, found, np.nan)
+    return roots

@@ -1,10 +1,11 @@
-"""The first look that `solve` takes: even points, and then closer ones wherever a root could hide between two."""
+"""A first look along a range: even points and breakpoints, and closer points wherever a root could hide between two."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ....lang.arrays import Bools, Floats, Ints
+from ...analysis.breakpoints import Breakpoints
 from ...core.errors import RunError
 from ...numerics.roots import grid
 from .curve import Curve
@@ -23,6 +24,12 @@ class Scan:
     values: Floats
     errors: Floats
     failure: RunError | None
+
+    @staticmethod
+    def of(curve: Curve, lower: Floats, upper: Floats, breakpoints: Breakpoints) -> "Scan":
+        rows, x = breakpoints.among(grid(lower, upper, curve.scan_points)[0])
+        found, failure = curve.scouting().where_solvable(x, rows)
+        return Scan(rows, x, found.value.copy(), found.error, failure)
 
     @property
     def signs(self) -> Floats:
@@ -46,7 +53,7 @@ class Scan:
     def dips(self) -> Bools:
         """The points at which the curve turns back so near to zero that it may have reached it."""
         signs = self.signs
-        here, (before, after) = np.abs(self.values), (signs * each for each in self._neighbours(self.values))
+        here, (before, after) = np.abs(self.values), (signs * side for side in self._neighbours(self.values))
         return np.asarray((before >= here) & (after >= here) & (np.maximum(before, after) > 2 * here) & (here > 0))
 
     def edges(self) -> Bools:
@@ -83,19 +90,16 @@ class Scan:
         return np.r_[values[:1], before], np.r_[after, values[-1:]]
 
 
-def scan_for_roots(curve: Curve, lower: Floats, upper: Floats) -> Scan:
+def look_for_roots(curve: Curve, scan: Scan) -> None:
     is_costly, scout = curve.is_costly, curve.scouting()
-    x, rows = grid(lower, upper, curve.scan_points)
-    found, failure = scout.where_solvable(x.ravel(), rows)
-    scan = Scan(rows, x.ravel(), found.value.copy(), found.error, failure)
-    for look in range(5 if is_costly else 12):
+    for _ in range(5 if is_costly else 12):
         dips, changes = scan.dips(), scan.changes()
         doubtful = scan.cells & (dips[:-1] | dips[1:])
+        roots = np.bincount(scan.rows[:-1][changes], minlength=curve.frame.rows)[scan.rows[:-1]]
         if is_costly:
-            has_root = np.bincount(scan.rows[:-1][changes], minlength=len(lower)) > 0
-            doubtful |= scan.edges() & ~has_root[scan.rows[:-1]]
-        else:
-            doubtful |= scan.edges() | (changes if look < 2 else scan.poles())
+            doubtful |= scan.edges() & (roots == 0)
+        else:  # Several changes of sign may be poles, or one double root that rounding has scattered.
+            doubtful |= scan.edges() | (changes & (roots > 1))
         # Much closer than this, neighbours differ by rounding alone.
         cells = np.flatnonzero(doubtful & (np.diff(scan.x) > 1e-11 * np.abs(scan.x[1:])))
         cells = cells[np.bincount(scan.rows[cells])[scan.rows[cells]] < _MOST_DOUBTS]
@@ -104,4 +108,3 @@ def scan_for_roots(curve: Curve, lower: Floats, upper: Floats) -> Scan:
         scan.split(cells, 3 if is_costly else 16, scout)
     if not is_costly:
         scan.settle_touches()
-    return scan

@@ -5,23 +5,27 @@ from collections.abc import Hashable
 import numpy as np
 
 from ....lang.arrays import Bools, Floats, Ints
-from ....lang.graph.node import Node
+from ....lang.graph.kinds import Range
 from ....lang.limits import MAX_NESTED_RANGES
+from ...analysis.breakpoints import Breakpoints
 from ...core.errors import ModelError, RunError, SolverError
-from ...core.estimate import Estimate, Noise, weighted_noise
+from ...core.estimate import Estimate, Noise, scatter, weighted_noise
 from ...core.frame import Frame
 from ...numerics.quadrature import Accuracy, Integrals, Integrands, Panels, integrate
 from ...numerics.roots import grid
 from .curve import Curve
 from .equation import solve_equation
 from .optimum import minimize
+from .scan import Scan
 
-_NEAREST, _FARTHEST = 1e-15, 1e40
+_CLOSE_IN = {"solve": solve_equation, "minimize": minimize}
+_EXACT, _COSTLY = Accuracy(1e-11), Accuracy(1e-5)
+_NEAREST, _FARTHEST, _ENDLESS_PANELS = 1e-15, 1e40, 512  # In SI units, these span all that is physical.
 
 
-def solve_range(ranged: Node, frame: Frame) -> Estimate:
+def solve_range(ranged: Range, frame: Frame) -> Estimate:
     curve = Curve(ranged, frame)
-    bounds = [frame.estimate(bound) for bound in ranged.args[2:]]
+    bounds = [frame.estimate(bound) for bound in (ranged.lower, ranged.upper)]
     lower, upper = (np.broadcast_to(bound.value, frame.rows) for bound in bounds)
     try:
         if curve.depth > MAX_NESTED_RANGES:
@@ -29,42 +33,42 @@ def solve_range(ranged: Node, frame: Frame) -> Estimate:
             raise ModelError(message, "work the innermost out by hand, or use `sum` over a list")
         if np.isnan(lower).any() or np.isnan(upper).any():
             raise ModelError(f"an end of the range of `{ranged.op}` is undefined", "report each end to see which")
-        if (np.isinf(lower) | np.isinf(upper)).any() and (ranged.op != "integral" or curve.is_costly):
+        if (is_endless := np.isinf(lower) | np.isinf(upper)).any() and (ranged.op != "integral" or curve.is_costly):
             raise ModelError(f"the range of `{ranged.op}` must be finite", "give ends beyond which nothing matters")
+        if is_endless.any() and not is_endless.all():
+            kinds = np.flatnonzero(is_endless), np.flatnonzero(~is_endless)
+            return scatter([(rows, solve_range(ranged, frame.child(rows))) for rows in kinds], frame.rows)
         if ranged.op == "integral":
             found = _integral(curve, lower, upper, bounds)
         elif (lower >= upper).any():
             raise ModelError(f"the range of `{ranged.op}` is empty", "write the lower end first")
         else:
-            found = (solve_equation if ranged.op == "solve" else minimize)(curve, lower, upper)
+            cuts, close_in = curve.breakpoints(np.column_stack([lower, upper])), _CLOSE_IN[ranged.op]
+            found = close_in(curve, Scan.of(curve, lower, upper, cuts)).flagged(curve.doubts(cuts))
     except RunError as error:
         error.node = error.node or ranged
         raise
     return found.flagged(*(bound.flags for bound in bounds))
 
 
-def _integrated(curves: Integrands, lower: Floats, upper: Floats, panels: int, tolerance: float) -> Integrals:
-    """Over an endless range, points spread evenly over the orders of magnitude, so no scale is assumed."""
-    is_endless = np.isinf(lower) | np.isinf(upper)
-    if not is_endless.any():
-        return integrate(curves, Panels.between(grid(lower, upper, panels + 1)[0]), Accuracy(tolerance))
+def _endless_integrals(curve: Curve, curves: Integrands, lower: Floats, upper: Floats) -> tuple[Integrals, Breakpoints]:
+    """Points spread evenly over the orders of magnitude, so no scale is assumed."""
     centre = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0.0))
-    first, last = (
-        np.where(is_endless, np.arcsinh(np.clip(end - centre, -_FARTHEST, _FARTHEST) / _NEAREST), end)
-        for end in (lower, upper)
-    )
+
+    def order_of(x: Floats, rows: Ints | slice) -> Floats:
+        return np.asarray(np.arcsinh(np.clip(x - centre[rows], -_FARTHEST, _FARTHEST) / _NEAREST))
 
     def stretched(u: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        values, errors = curves(np.where(is_endless[rows], centre[rows] + _NEAREST * np.sinh(u), u), rows)
-        stretch = np.where(is_endless[rows], _NEAREST * np.cosh(u), 1.0)
-        return values * stretch, errors * stretch
+        values, errors = curves(centre[rows] + _NEAREST * np.sinh(u), rows)
+        return values * _NEAREST * np.cosh(u), errors * _NEAREST * np.cosh(u)
 
-    u, rows = grid(first, last, 513)
-    found = integrate(stretched, Panels.between(u), Accuracy(tolerance))
+    u, rows = grid(order_of(lower, slice(None)), order_of(upper, slice(None)), _ENDLESS_PANELS + 1)
+    cuts = curve.breakpoints(centre[:, None] + _NEAREST * np.sinh(u))
+    found = integrate(stretched, Panels.through(*cuts._replace(x=order_of(cuts.x, cuts.row)).among(u)), _EXACT)
     size = np.abs(stretched(u.ravel(), rows)[0]).reshape(u.shape)
     tails = np.maximum(np.where(np.isinf(lower), size[:, 0], 0.0), np.where(np.isinf(upper), size[:, -1], 0.0))
-    is_spent = tails <= 1e-9 * np.where(np.isfinite(size), size, 0.0).max(axis=1)
-    return found._replace(converged=found.converged & is_spent)
+    is_spent = tails <= 1e-9 * np.fmax(np.where(np.isfinite(size), size, 0.0).max(axis=1), np.abs(found.value))
+    return found._replace(converged=found.converged & is_spent), cuts
 
 
 def _integral(curve: Curve, lower: Floats, upper: Floats, bounds: list[Estimate]) -> Estimate:
@@ -78,7 +82,13 @@ def _integral(curve: Curve, lower: Floats, upper: Floats, bounds: list[Estimate]
             flags.setdefault(flag, np.zeros(len(lower), dtype=bool))[rows[np.broadcast_to(mask, x.shape)]] = True
         return found.value, found.error
 
-    found = _integrated(curves, lower, upper, *((1, 1e-5) if curve.is_costly else (curve.scan_points // 16, 1e-11)))
+    low, high = np.minimum(lower, upper), np.maximum(lower, upper)
+    if np.isinf([low, high]).any():
+        found, cuts = _endless_integrals(curve, curves, low, high)
+    else:
+        cuts = curve.breakpoints(np.column_stack([low, high]))
+        panels = Panels.through(*cuts.among(grid(low, high, curve.scan_points // 16 + 1)[0]))
+        found = integrate(curves, panels, _COSTLY if curve.is_costly else _EXACT)
     if np.isnan(found.value).any():
         raise ModelError("what is to be integrated is undefined in part of the range", "narrow the range")
     if not found.converged.all():
@@ -91,4 +101,4 @@ def _integral(curve: Curve, lower: Floats, upper: Floats, bounds: list[Estimate]
     )
     if streams:
         noise[Noise(min(streams), (curve.ranged, curve.frame.serial))] = found.error
-    return Estimate(found.value, noise, flags)
+    return Estimate(np.where(lower > upper, -found.value, found.value), noise, flags | curve.doubts(cuts))

@@ -7,7 +7,7 @@ errors below and above; the distances between those times give the error, even a
 
 import math
 from collections.abc import Generator, Sequence
-from itertools import count, pairwise
+from itertools import count
 from typing import NamedTuple
 
 from ...core.errors import RunError, SolverError
@@ -16,20 +16,23 @@ from .renewal_grid import RenewalGrid
 
 REACH = 3.0  # Standard errors.
 _YEAR = 365.25 * 86400.0
-_FIRST_TRIAL = 32 * _YEAR
-_SHORTEST_TRIAL = _FIRST_TRIAL / 100
-_JUST_AFTER = 1 + 5e-11
+_FIRST_TRIAL = 32 * _YEAR  # A few steps from most lives of bridges.
+_SHORTEST_TRIAL = _FIRST_TRIAL / 100  # Below this, the first instant is tried at once.
+_JUST_AFTER = 1 + 5e-11  # Beyond the rounding of an interval's end, and within `_SAME_TIME`.
 _SAME_TIME = 1e-10
-_MOST_TRIALS = 150
-_MOST_FAILURES = 5
+_MOST_TRIALS = 150  # Enough to bisect three jumps to `_SAME_TIME`.
+_MOST_FAILURES = 5  # Then the solver fails at the life itself, and not only far beyond it.
 
 
 class Request(NamedTuple):
+    """For the probability of a first failure within `span` before `time`, given survival until then."""
+
     time: float
+    span: float
     is_fine: bool
 
 
-class Trial(NamedTuple):
+class TrialPoint(NamedTuple):
     time: float
     excess: float  # By how much the reliability index falls short of the target's.
     error: float
@@ -46,7 +49,7 @@ class Life(NamedTuple):
     is_doubtful: bool = False  # Whether the target is reached at all cannot be told.
 
 
-Steps = Generator[Request, Trial, None]
+Steps = Generator[Request, TrialPoint, None]
 
 
 def life_between(early: float, time: float, late: float, until: float) -> Life:
@@ -66,23 +69,27 @@ def plainest_time(low: float, high: float) -> float:
 
 
 class Crossing:
-    def __init__(
-        self, until: float, renewals: Sequence[RenewalGrid], tolerance: float, trials: Sequence[Trial] = ()
-    ) -> None:
+    def __init__(self, until: float, span: float, renewals: Sequence[RenewalGrid], tolerance: float) -> None:
         """The probability may jump where a load's interval begins. `tolerance` is for times found without error."""
-        self.until, self.renewals, self.trials = until, renewals, list(trials)
-        self.tolerance = max(tolerance, _SAME_TIME)
+        self.until, self.span, self.renewals, self.tolerance = until, span, renewals, max(tolerance, _SAME_TIME)
+        self.trials: list[TrialPoint] = []
+        self.most_trials = _MOST_TRIALS
+        self.jumps: Sequence[float] = ()  # Other times just after which the probability may jump.
 
-    def roughly(self) -> Steps:
-        yield from self._locate(0.0, is_fine=False)
+    def take_over(self, span: float, trials: list[TrialPoint], jumps: Sequence[float]) -> None:
+        """From a scan, within whose last gap the probability for `span` is taken to rise."""
+        self.span, self.trials, self.jumps, self.most_trials = span, trials, jumps, _MOST_TRIALS + len(trials)
 
-    def finely(self) -> Generator[Request, Trial, Life]:
+    def roughly(self, level: float = 0.0) -> Steps:
+        yield from self._locate(level, is_fine=False)
+
+    def finely(self) -> Generator[Request, TrialPoint, Life]:
         yield from self._locate(0.0, is_fine=True)
         error = self._nearest(0.0, self._usable(0.0, is_fine=True)).error
         for side in (-1, 1) if error else ():
             yield from self._locate(side * REACH * error, is_fine=True)
         while error and (time := self._within_step(error)):
-            self.trials.append((yield Request(time, True)))
+            self.trials.append((yield Request(time, self.span, True)))
         return self.life()
 
     def _within_step(self, error: float) -> float | None:
@@ -94,7 +101,7 @@ class Crossing:
         if (above.excess - below.excess) * longest < 0.5 * error * (above.time - below.time):
             return None
         time = self._on_edge(guess := self._time_at(0.0), below.time, above.time)
-        return None if time == guess or len(self.trials) > _MOST_TRIALS else time
+        return None if time == guess or len(self.trials) > self.most_trials else time
 
     def life(self) -> Life:
         error = self._nearest(0.0, self._usable(0.0, is_fine=True)).error
@@ -108,24 +115,24 @@ class Crossing:
         is_undecided = max(time - early, min(late, self.until) - time) >= half
         return life._replace(error=max(error, half * (1 + 1e-9)) if is_undecided else error)
 
-    def bracket(self, level: float, is_fine: bool) -> tuple[Trial | None, Trial | None]:
+    def bracket(self, level: float, is_fine: bool) -> tuple[TrialPoint | None, TrialPoint | None]:
         """The last trial before the level is reached, and the first at which it is."""
         usable = self._usable(level, is_fine)
-        above = min((each for each in usable if each.excess >= level), default=None)
-        below = max((each for each in usable if above is None or each.time < above.time), default=None)
+        above = min((trial for trial in usable if trial.excess >= level), default=None)
+        below = max((trial for trial in usable if above is None or trial.time < above.time), default=None)
         return below, above
 
-    def _usable(self, level: float, is_fine: bool) -> list[Trial]:
+    def _usable(self, level: float, is_fine: bool) -> list[TrialPoint]:
         return [trial for trial in self.trials if trial.is_fine or not is_fine or trial.is_clear_of(level)]
 
     @staticmethod
-    def _nearest(level: float, trials: list[Trial]) -> Trial:
+    def _nearest(level: float, trials: list[TrialPoint]) -> TrialPoint:
         return min(trials, key=lambda trial: (not trial.is_fine, abs(trial.excess - level)))
 
     def _locate(self, level: float, is_fine: bool) -> Steps:
         for step in count():
             below, above = self.bracket(level, is_fine)
-            ends = [each for each in (below, above) if each]
+            ends = [end for end in (below, above) if end]
             if any(trial.is_fine >= is_fine and abs(trial.excess - level) < 1.2 * trial.error for trial in self.trials):
                 return
             time = self._next_time(level, below, above, step, self.tolerance if is_fine else 0.01)
@@ -137,15 +144,15 @@ class Crossing:
                 raise above.failure
             if time is None:
                 return
-            if len(self.trials) > _MOST_TRIALS:
+            if len(self.trials) > self.most_trials:
                 near = " and ".join(f"{end.time / _YEAR:.4g}" for end in ends)
                 raise SolverError(
                     f"the service life did not settle, near {near} years", "report a table of `pf` instead"
                 )
-            self.trials.append((yield Request(time, is_fine)))
+            self.trials.append((yield Request(time, self.span, is_fine)))
 
     def _next_time(
-        self, level: float, below: Trial | None, above: Trial | None, step: int, tolerance: float
+        self, level: float, below: TrialPoint | None, above: TrialPoint | None, step: int, tolerance: float
     ) -> float | None:
         guess = self._guess(level)
         if above is None:
@@ -172,7 +179,7 @@ class Crossing:
     def _guess(self, level: float) -> float | None:
         """By the secant in log time through the nearest trial and the nearest that is clearly apart from it."""
         finite = [trial for trial in self.trials if math.isfinite(trial.excess) and trial.time > FIRST_INSTANT]
-        finite.sort(key=lambda each: abs(each.excess - level) + 3 * each.error)
+        finite.sort(key=lambda trial: abs(trial.excess - level) + 3 * trial.error)
         for other in finite[1:]:
             near, rise = finite[0], other.excess - finite[0].excess
             if abs(rise) > 3 * math.hypot(near.error, other.error) and rise * (other.time - near.time) > 0:
@@ -188,8 +195,9 @@ class Crossing:
             float(renewal.end_of(renewal.interval_at(time) - back)) for renewal in self.renewals for back in (0, 1)
         ]
         if inside := [edge for edge in edges if low * _JUST_AFTER < edge < high / math.sqrt(_JUST_AFTER)]:
-            return min(inside, key=lambda each: abs(each - time))
-        return low * _JUST_AFTER if low and any(renewal.is_edge(low) for renewal in self.renewals) else time
+            return min(inside, key=lambda edge: abs(edge - time))
+        may_jump = low in self.jumps or any(renewal.is_edge(low) for renewal in self.renewals)
+        return low * _JUST_AFTER if low and may_jump else time
 
     def _time_at(self, level: float) -> float:
         """Fine trials are joined by straight lines, and so is the nearest one to any other."""
@@ -205,15 +213,3 @@ class Crossing:
         if not math.isfinite(above.excess - below.excess):
             return (below if abs(below.excess - level) < 2 * below.error else above).time
         return below.time + (above.time - below.time) * (level - below.excess) / (above.excess - below.excess)
-
-
-def peaks(trials: Sequence[Trial], within: float) -> list[tuple[Trial, Trial, Trial]]:
-    """The trials that exceed both their neighbours and come `within` some of the target, each between those."""
-    triples = [(a, b, c) for (a, b), (_, c) in pairwise(pairwise(sorted(trials, key=lambda trial: trial.time)))]
-    return [
-        (a, b, c)
-        for a, b, c in triples
-        if b.excess > -within
-        and b.excess >= max(a.excess, c.excess)
-        and b.excess - min(a.excess, c.excess) > 3 * b.error
-    ]

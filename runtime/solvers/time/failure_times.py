@@ -6,18 +6,19 @@ the window's two ends only, and just the few that fail between them are kept, to
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ....lang.arrays import Bools, Floats
+from ....lang.arrays import Bools, Floats, Ints
 from ....lang.graph.build import ZERO, apply, constant
-from ....lang.graph.node import Node
+from ....lang.graph.kinds import Ever, Renewed, ServiceLifeQuery
 from ....lang.graph.queries import evidence_of
 from ....lang.graph.walk import random_nodes, variables_in
 from ...analysis.monotonicity import Trend, trend_in_time
 from ...analysis.trajectory import Inputs, picked, trajectories_of
-from ...core.blocks import block_size, map_blocks
+from ...core.blocks import block_size
 from ...core.rows import agreed
 from ...core.task import Task
 from ...distributions.nodes import is_discrete
@@ -25,36 +26,36 @@ from ...distributions.remarks import examine_distributions
 from ...model.space import Space
 from ...model.undefined import find_undefined, report_undefined
 from ...numerics.streams import generator
-from ...sampling.run import Goal
+from ...sampling.run import Goal, Source, run
 from .crossing import REACH, Life, life_between, plainest_time
 from .least import FIRST_INSTANT, GRID, Least, least_margin
 
 _MOST_SAMPLES = 5e6  # Beyond this, "auto" does better by importance sampling.
-_LEAST_FAILURES = 10
+_LEAST_FAILURES = 10  # With fewer, the ranks that give the error do not exist. "auto" asks for ten times as many.
 _WINDOW = 5.5  # Standard errors to each side.
-_ROWS_AT_ONCE = 64
+_ROWS_AT_ONCE = 64  # Each keeps its window's samples in memory.
 _FIRST = np.asarray(FIRST_INSTANT)
 
 
-def _sample_count(query: Node, task: Task) -> Floats:
-    goal, target = Goal.of(query.data, task), task.value(query.args[2])
+def _sample_count(query: ServiceLifeQuery, task: Task) -> Floats:
+    goal, target = Goal.of(query.options, task), task.value(query.target)
     rarer = np.minimum(target, 1 - target)
     return np.asarray(goal.samples or np.ceil((1 - rarer) / rarer / goal.precision**2), dtype=np.float64)
 
 
-def can_sample_times(query: Node, task: Task) -> bool:
-    margin, time, target, _, per, _ = query.args
-    if query.data.method not in ("auto", "monte_carlo") or evidence_of(query):
+def can_sample_times(query: ServiceLifeQuery, task: Task) -> bool:
+    margin, time, target, per = query.margin, query.time, query.target, query.per
+    if query.options.method not in ("auto", "monte_carlo") or evidence_of(query):
         return False
-    if any(part.op in ("ever", "renewed") for part in random_nodes([margin])):
+    if any(isinstance(part, Ever | Renewed) for part in random_nodes([margin])):
         return False
     if trajectories_of([[margin]], time)[0][0].natives and trend_in_time(margin, time, task) is Trend.UNKNOWN:
         return False  # The error of its grid must be measured.
-    if all(is_discrete(variable.args[0]) for variable in variables_in([margin])):
+    if all(is_discrete(variable.distribution) for variable in variables_in([margin])):
         return False
     count, rarer = _sample_count(query, task), np.minimum(task.value(target), 1 - task.value(target))
-    is_affordable = count <= (_MOST_SAMPLES if query.data.method == "auto" and not query.data.samples else 2e9)
-    is_enough = count * rarer >= (_LEAST_FAILURES if query.data.method == "monte_carlo" else 10 * _LEAST_FAILURES)
+    is_affordable = count <= (_MOST_SAMPLES if query.options.method == "auto" and not query.options.samples else 2e9)
+    is_enough = count * rarer >= (_LEAST_FAILURES if query.options.method == "monte_carlo" else 10 * _LEAST_FAILURES)
     return bool(agreed(is_affordable & is_enough & (task.value(per) == 0))[0])
 
 
@@ -69,7 +70,24 @@ class _Window(NamedTuple):
     undefined: int = 0  # Among the earlier ones.
 
 
-class _Times:
+class _Windows(NamedTuple):
+    """Of each block, by row."""
+
+    blocks: list[dict[int, _Window]]
+
+    def add(self, block: dict[int, _Window], rows: Ints) -> None:
+        self.blocks.append(block)
+
+    def relative_errors(self, rows: Ints) -> float:
+        return math.inf  # The target settles the number of samples beforehand.
+
+    def joined(self, row: int) -> _Window:
+        start, end, earlier, size, inputs, undefined = zip(*(block[row] for block in self.blocks), strict=True)
+        columns = [np.concatenate(column) if column[0].ndim else column[0] for column in zip(*inputs, strict=True)]
+        return _Window(start[0], end[0], sum(earlier), sum(size), columns, sum(undefined))
+
+
+class _FailureTimes:
     def __init__(self, least: Least, until: float) -> None:
         self.least, self.until = least, until
 
@@ -117,52 +135,54 @@ class _Times:
         return found.start + (found.end - found.start) * (rank - found.earlier - 0.5) / found.size
 
 
-def sampled_lives(query: Node, task: Task) -> list[Life]:
-    sampler = _Sampler(query, task)
+def sampled_lives(query: ServiceLifeQuery, task: Task) -> list[Life]:
+    sampler = _LifeSampler(query, task)
     groups = [range(row, min(row + _ROWS_AT_ONCE, task.rows)) for row in range(0, task.rows, _ROWS_AT_ONCE)]
     with np.errstate(all="ignore"):
         return [life for rows in groups for life in sampler.lives(list(rows))]
 
 
-class _Sampler:
-    def __init__(self, query: Node, task: Task) -> None:
-        self.margin, self.time, target, until, _, _ = query.args
+class _LifeSampler:
+    def __init__(self, query: ServiceLifeQuery, task: Task) -> None:
+        self.margin, self.time = query.margin, query.time
         self.task, self.count = task, int(agreed(_sample_count(query, task))[0])
-        examine_distributions([variable.args[0] for variable in variables_in([self.margin])], task)
+        self.goal = replace(Goal.of(query.options, task), samples=self.count)
+        examine_distributions([variable.distribution for variable in variables_in([self.margin])], task)
         (trajectory,), inputs = trajectories_of([[self.margin]], self.time)
         self.trend = trend_in_time(self.margin, self.time, task)
-        self.target = np.broadcast_to(task.value(target), task.rows)
+        self.target = np.broadcast_to(task.value(query.target), task.rows)
         least = Least(trajectory, self.trend, GRID)
-        self.times = [_Times(least, float(each)) for each in np.broadcast_to(task.value(until), task.rows)]
+        self.times = [
+            _FailureTimes(least, float(until)) for until in np.broadcast_to(task.value(query.until), task.rows)
+        ]
         self.space = Space([self.margin], task)
         self.function = self.space.function([number for number in inputs if number.random])
         self.fixed = [None if number.random else np.broadcast_to(task.value(number), task.rows) for number in inputs]
         self.size = block_size(self.space.dimension)
 
-    def _block(self, block: int, rows: list[int]) -> Iterator[tuple[int, Inputs, int]]:
-        count = min(self.size, self.count - block * self.size)
+    def _block(self, block: int, count: int, rows: list[int]) -> Iterator[tuple[int, Inputs]]:
         drawn = self.function.sample(generator(self.task.stream, "plain", block), count, rows)
         for row, random in zip(rows, map(iter, drawn), strict=True):
-            yield row, [next(random) if each is None else np.asarray(each[row]) for each in self.fixed], count
+            yield row, [next(random) if column is None else np.asarray(column[row]) for column in self.fixed]
 
     def _ranks(self, row: int, count: int, errors: float) -> tuple[int, int, int]:
         mean = count * float(self.target[row])
         reach = errors * math.sqrt(mean * (1 - float(self.target[row])))
-        low, rank, high = (min(max(math.ceil(each - 1e-9), 1), count) for each in (mean - reach, mean, mean + reach))
+        low, rank, high = (min(max(math.ceil(at - 1e-9), 1), count) for at in (mean - reach, mean, mean + reach))
         return low, rank, high
 
     def lives(self, rows: list[int], errors: float = _WINDOW) -> list[Life]:
-        parts = {row: [self._first_window(row, inputs, count, errors)] for row, inputs, count in self._block(0, rows)}
+        size = min(self.size, self.count)
+        first = {row: self._first_window(row, inputs, size, errors) for row, inputs in self._block(0, size, rows)}
 
-        def work(block: int) -> list[_Window]:
+        def draw(block: int, count: int, _: Ints) -> dict[int, _Window]:
             with np.errstate(all="ignore"):
-                drawn = self._block(block, rows)
-                return [self.times[row].window(*parts[row][0][:2], inputs, count) for row, inputs, count in drawn]
+                drawn = self._block(block, count, rows)
+                return {row: self.times[row].window(*first[row][:2], inputs, count) for row, inputs in drawn}
 
-        for windows in map_blocks(self.task, "sampling", range(1, math.ceil(self.count / self.size)), work):
-            for row, window in zip(rows, windows, strict=True):
-                parts[row].append(window)
-        return [self._life(row, _joined(parts[row])) or self.lives([row], 3 * errors)[0] for row in rows]
+        windows = _Windows([first])
+        run(Source("sampling", self.size, draw), windows, self.goal, self.task, drawn=self.size)
+        return [self._life(row, windows.joined(row)) or self.lives([row], 3 * errors)[0] for row in rows]
 
     def _first_window(self, row: int, inputs: Inputs, count: int, errors: float) -> _Window:
         times, everything = self.times[row], _Window(-1.0, math.inf, 0, count, inputs)
@@ -178,7 +198,7 @@ class _Sampler:
         if not window.earlier < low <= high <= window.earlier + window.size:
             return None
         times, slack = self.times[row], (high - low) / 20
-        early, time, late = (times.time_of(each, window, 0 if each == rank else slack) for each in (low, rank, high))
+        early, time, late = (times.time_of(at, window, 0 if at == rank else slack) for at in (low, rank, high))
         last = min(late, times.until)
         if undefined := window.undefined + int(np.isnan(times.margins(last, window.inputs, window.size)).sum()):
             self._report_undefined(row, last, undefined / self.count, undefined > (high - low) / (2 * REACH))
@@ -189,12 +209,3 @@ class _Sampler:
         outputs = [apply("lt", least, ZERO)]
         points = find_undefined(self.space, outputs, generator(self.task.stream, "undefined"), row)
         report_undefined(self.space, outputs, points, row, share, is_serious)
-
-
-def _joined(windows: list[_Window]) -> _Window:
-    columns = zip(*(window.inputs for window in windows), strict=True)
-    inputs = [np.concatenate(column) if column[0].ndim else column[0] for column in columns]
-    earlier, count, undefined = (
-        sum(getattr(window, name) for window in windows) for name in ("earlier", "size", "undefined")
-    )
-    return _Window(windows[0].start, windows[0].end, earlier, count, inputs, undefined)

@@ -15,10 +15,10 @@ from ....lang.graph.build import apply, call
 from ....lang.graph.native import Native
 from ....lang.graph.node import Node
 from ....lang.graph.walk import substitute
+from ...analysis.enclosure import Enclosure, enclose
 from ...analysis.monotonicity import Trend
 from ...analysis.trajectory import Inputs, Trajectory, in_chunks, picked, trajectories_of
 from ...core.errors import SolverError
-from .enclosure import enclose
 from .slopes import JointDifference
 
 # A period starts just after its start, and time starts just after zero, where many formulas are 0 * infinity.
@@ -28,7 +28,8 @@ GRID = 16  # Cells to begin with, for a margin that holds a native.
 
 # Of the least value. Its sign, which decides failure, is exact at any tolerance.
 ROUGH, FINE, _SIGN_ONLY = 0.02, 1e-7, 1.0
-_HALVINGS = 42
+_STEEPEST, _NO_CHANGE = 4, 1e-5  # Times the mean slope in a cell; and of the value.
+_HALVINGS = 42  # To a millisecond in a century.
 _HALVINGS_IF_UNDEFINED = 12  # In search of a failure before that.
 _SAMPLES_AT_ONCE = 8192
 _CELLS_AT_ONCE = 32_768
@@ -49,7 +50,7 @@ def least_margin(margin: Node, time: Node, start: Node, end: Node, trend: Trend,
     if trend is Trend.UNKNOWN and time in margin.free:
         (trajectory,), inputs = trajectories_of([[margin]], time)
         return call(Least(trajectory, trend, grid), first, last, *inputs)
-    ends = [substitute(margin, {time: each}) for each in _ends(trend, first, last)]
+    ends = [substitute(margin, {time: instant}) for instant in _ends(trend, first, last)]
     return ends[0] if ends[0] is ends[-1] else apply("min", *ends)
 
 
@@ -57,15 +58,15 @@ def _ends(trend: Trend, first: Node, last: Node) -> list[Node]:
     return [last] if trend is Trend.FALLING else [first] if trend is Trend.RISING else [last, first]
 
 
-class _Cells(NamedTuple):
+class _TimeCells(NamedTuple):
     sample: Ints
     start: Floats
     end: Floats
     at_start: Floats
     at_end: Floats
 
-    def where(self, chosen: Bools) -> "_Cells":
-        return _Cells(self.sample[chosen], *(each[chosen] for each in self[1:]))
+    def where(self, chosen: Bools) -> "_TimeCells":
+        return _TimeCells(self.sample[chosen], *(column[chosen] for column in self[1:]))
 
 
 @dataclass(frozen=True)
@@ -93,13 +94,19 @@ class Least(Native):
 
     def within(self, first: Floats, last: Floats, inputs: Inputs, count: int) -> Floats:
         if self.trend is Trend.UNKNOWN and not self.trajectory.is_constant:
-            search = _Search(self.trajectory, inputs, count, self.tolerance)
+            search = _BranchAndBound(self.trajectory, inputs, count, self.tolerance)
             search.run(first, last, self.grid if self.trajectory.natives else 1)
             return np.where(search.undefined & ~(self.is_margin & (search.best < 0)), np.nan, search.best)
         least = self.trajectory.at(first if self.trend is Trend.RISING else last, inputs)[0]
         if self.trend is Trend.MONOTONE and not self.trajectory.is_constant:
             least = np.minimum(least, self.trajectory.at(first, inputs)[0])
         return np.broadcast_to(least, count)
+
+
+def changes_evenly(found: Enclosure, width: Floats) -> Bools:
+    """Whether a cell holds no step, so that two quantities that change in it cannot make an episode between them."""
+    (low, high), steepest = found.value[:2], np.maximum(-found.slope.lower, found.slope.upper)
+    return np.asarray(~(steepest * width > _STEEPEST * (high - low)) | (high - low <= _NO_CHANGE * np.abs(low)))
 
 
 def _too_intricate() -> SolverError:
@@ -109,7 +116,7 @@ def _too_intricate() -> SolverError:
     )
 
 
-class _Search:
+class _BranchAndBound:
     def __init__(self, trajectory: Trajectory, inputs: Inputs, count: int, tolerance: float) -> None:
         self.trajectory, self.inputs, self.tolerance = trajectory, inputs, tolerance
         self.best, self.undefined = np.full(count, np.inf), np.zeros(count, dtype=bool)
@@ -122,7 +129,7 @@ class _Search:
         times = [np.broadcast_to(time, samples.shape) for time in times]
         values = [self._visit(samples, time, self.inputs) for time in times]
         columns = [samples] * grid, times[:-1], times[1:], values[:-1], values[1:]
-        self._refine(_Cells(*map(np.concatenate, columns)), _HALVINGS)
+        self._refine(_TimeCells(*map(np.concatenate, columns)), _HALVINGS)
 
     def _visit(self, samples: Ints, time: Floats, inputs: Inputs) -> Floats:
         values = np.broadcast_to(self.trajectory.at(time, inputs)[0], samples.shape)
@@ -131,28 +138,39 @@ class _Search:
         np.minimum.at(self.best, samples, np.where(undefined, np.inf, values))
         return values
 
-    def _refine(self, cells: _Cells, halvings: int) -> None:
+    def _refine(self, cells: _TimeCells, halvings: int) -> None:
         while halvings and len(cells.sample):
             if len(cells.sample) > _CELLS_AT_ONCE and cells.sample.min() < cells.sample.max():
                 is_early = 2 * cells.sample <= cells.sample.min() + cells.sample.max()
                 self._refine(cells.where(is_early), halvings)
                 cells = cells.where(~is_early)
                 continue
-            cells = self._open(cells, is_early=halvings > _HALVINGS - _HALVINGS_IF_UNDEFINED)
+            is_open = self._is_open(cells, is_early=halvings > _HALVINGS - _HALVINGS_IF_UNDEFINED)
+            cells = cells.where(is_open | self._may_hide_in_native(cells))
             middle = (cells.start + cells.end) / 2
             values = self._visit(cells.sample, middle, picked(self.inputs, cells.sample))
             halves = cells._replace(end=middle, at_end=values), cells._replace(start=middle, at_start=values)
-            cells, halvings = _Cells(*(np.concatenate(each) for each in zip(*halves, strict=True))), halvings - 1
+            cells, halvings = _TimeCells(*(np.concatenate(pair) for pair in zip(*halves, strict=True))), halvings - 1
 
-    def _open(self, cells: _Cells, is_early: bool) -> _Cells:
-        """The cells that may hold a lower value than the least so far."""
+    def _may_hide_in_native(self, cells: _TimeCells) -> Bools:
+        """A native is judged by three points, which miss an episode in what goes into it."""
+        operands, may_hide = self.trajectory.native_operands, np.zeros(len(cells.sample), dtype=bool)
+        if operands.outputs:
+            for found in enclose(operands, picked(self.inputs, cells.sample), cells.start, cells.end):
+                changes = found.value.upper - found.value.lower > _NO_CHANGE * np.abs(found.value.lower)
+                may_hide |= changes & ~found.is_monotone
+                may_hide |= (len(operands.outputs) > 1) & ~changes_evenly(found, cells.end - cells.start)
+        return may_hide
+
+    def _is_open(self, cells: _TimeCells, is_early: bool) -> Bools:
+        """Whether each cell may hold a lower value than the least so far."""
         self.work_left -= len(cells.sample) * len(self.trajectory.steps)
         if self.work_left < 0:
             raise _too_intricate()
         (found,) = enclose(self.trajectory, picked(self.inputs, cells.sample), cells.start, cells.end)
         is_open = ~found.is_monotone & ~(np.isnan(cells.at_start) & np.isnan(cells.at_end)) & (cells.start < cells.end)
         if not is_open.any():
-            return cells.where(is_open)
+            return np.asarray(is_open)
         # The lowest point that the steepest descent from each end can reach.
         down, up = -found.slope[0], found.slope[1]
         meeting = (cells.at_start * up + cells.at_end * down - up * down * (cells.end - cells.start)) / (up + down)
@@ -165,7 +183,7 @@ class _Search:
         is_open &= ~self.undefined[cells.sample] | ((best >= 0) & is_early) | (floor > -np.inf)
         if np.count_nonzero(is_open) > _CELLS_OF_A_SAMPLE:
             is_open &= self._worth_the_work(cells.sample, is_open, is_unsure=(floor < 0) & (best >= 0))
-        return cells.where(is_open)
+        return np.asarray(is_open)
 
     def _worth_the_work(self, samples: Ints, is_open: Bools, is_unsure: Bools) -> Bools:
         """Where cells multiply, only those that could change the margin's sign are followed."""

@@ -1,7 +1,8 @@
 """The sum of the load intervals' failure probabilities, which is an upper bound on that of the period.
 
 The sum over n intervals is n times the probability of failure in one of them chosen at random, which is a single
-query however many there are.
+query however many there are. The intervals are stratified at the margin's breakpoints, or the few in which a short
+episode falls would never be chosen.
 """
 
 from dataclasses import replace
@@ -9,22 +10,28 @@ from typing import TypeGuard
 
 import numpy as np
 
-from ....lang.graph.build import ONE, ZERO, apply, constant
+from ....lang.arrays import Floats, Ints
+from ....lang.graph.build import ONE, ZERO, apply, constant, parameter
 from ....lang.graph.kinds import Ever, ProbabilityQuery, Renewed
 from ....lang.graph.node import Node
 from ....lang.graph.queries import evidence_of, probability
 from ....lang.graph.variables import Identity, distribution, ever, variable
 from ....lang.graph.walk import random_nodes, rewrite, substitute
+from ...analysis.breakpoints import Resolution, breakpoints
 from ...core.answer import Answer
 from ...core.errors import ModelError
 from ...core.task import Task
 from ...sampling.probability import probability_fields
 from .least import GRID
 from .period import TIME, Period, check_period, moving_reads
+from .renewal_grid import RenewalGrid
 from .rewrite import joined_periods, notes_on
 from .schedule import fixed_times
 
 _CHOICE = variable(Identity("_interval"), distribution("uniform", {"lower": ZERO, "upper": ONE}))
+_FIRST, _COUNT = parameter("the first interval of a stratum"), parameter("the intervals of a stratum")
+_MOST_STRATA = 40  # Each is a probability to solve.
+_FEW_INTERVALS = 200  # Among so few, the samples reach every one.
 
 
 def answer_outcrossing(query: ProbabilityQuery, task: Task) -> Answer:
@@ -36,26 +43,47 @@ def answer_outcrossing(query: ProbabilityQuery, task: Task) -> Answer:
         )
     check_period(event.start, event.end, task)
     period = Period(event, task, GRID)
-    one_interval, count, begin = _in_a_random_interval(period, task)
+    start, end = fixed_times([period.start, period.end], period.reads[0], task)
+    begin = min(float(grid.end_of(grid.intervals(start, end)[0] - 1)) for grid in period.renewals.values())
     _refuse_shared_loads(period, begin, query, task)
-    options = replace(query.options, method="auto", explain=False)
-    mean = task.answer(probability(one_interval, options, evidence_of(query)))
-    total, error = count * mean.values["pf"], count * np.nan_to_num(mean.errors.get("pf", np.zeros(task.rows)))
+    quickest = min(period.renewals.values(), key=lambda grid: grid.length)
+    rows, firsts, counts = _strata(period, quickest, start, end)
+    options, event = (
+        replace(query.options, method="auto", explain=False),
+        _in_a_random_interval(period, quickest, start, end),
+    )
+    mean = task.select(rows, {_FIRST: firsts, _COUNT: counts}).answer(probability(event, options, evidence_of(query)))
+    # The strata share their random numbers, so their errors add up.
+    total, error = (
+        np.bincount(rows, counts * np.nan_to_num(part.get("pf", 0.0))) for part in (mean.values, mean.errors)
+    )
+    bound = None if mean.bound is None else np.bincount(rows, counts * mean.values["pf"] * mean.bound) > total / 2
     task.warn("the intervals' probabilities add up to more than 1", "leave `method` out", rows=total > 1 + 3 * error)
     values, errors = probability_fields(np.minimum(total, 1), np.where(total < 1, error, 0), np.zeros(task.rows, bool))
     notes = [*notes_on(query.args), "an upper bound: the sum of the load intervals' failure probabilities"]
-    return Answer(
-        values, ["outcrossing"] * task.rows, errors if mean.errors else {}, mean.bound, None, notes, mean.shifts
+    return Answer(values, ["outcrossing"] * task.rows, errors if mean.errors else {}, bound, None, notes, mean.shifts)
+
+
+def _strata(period: Period, grid: RenewalGrid, start: float, end: float) -> tuple[Ints, Floats, Floats]:
+    """The row of each, its first interval, and its number of intervals."""
+    task, (first, last) = period.task, grid.intervals(start, end)
+    found = breakpoints(period.margin, TIME, task.value, np.tile([start, end], (task.rows, 1)), Resolution(0.0))
+    turning = [grid.interval_at(found.x[found.row == row]) for row in range(task.rows)]
+    edges = [np.unique(np.clip(np.r_[first, last + 1, some, some + 1], first, last + 1)) for some in turning]
+    are_too_many = found.is_doubtful | [len(some) > _MOST_STRATA for some in edges]
+    task.warn(
+        "the limit state turns or jumps so often that a brief episode may be missed among the intervals",
+        "leave `method` out",
+        rows=are_too_many & (last - first > _FEW_INTERVALS),
     )
+    edges = [some[[0, -1]] if is_one else some for some, is_one in zip(edges, are_too_many, strict=True)]
+    rows = np.repeat(np.arange(task.rows), [len(some) - 1 for some in edges])
+    return rows, np.concatenate([some[:-1] for some in edges]), np.concatenate([np.diff(some) for some in edges])
 
 
-def _in_a_random_interval(period: Period, task: Task) -> tuple[Node, float, float]:
-    """Failure in an interval of the quickest load; the number of those; and when the first of any load began."""
-    start, end = fixed_times([period.start, period.end], period.reads[0], task)
-    quickest = min(period.renewals.values(), key=lambda renewal: renewal.length)
-    first, last = map(float, quickest.intervals(start, end))
-    count = last - first + 1
-    chosen = apply("add", apply("min", apply("floor", apply("mul", _CHOICE, count)), count - 1), first)
+def _in_a_random_interval(period: Period, quickest: RenewalGrid, start: float, end: float) -> Node:
+    """Failure in one of a stratum's intervals."""
+    chosen = apply("add", apply("min", apply("floor", apply("mul", _CHOICE, _COUNT)), apply("sub", _COUNT, 1)), _FIRST)
     low, middle, high = (
         apply("add", apply("mul", apply("sub", chosen, back), quickest.length), quickest.origin) for back in (1, 0.5, 0)
     )
@@ -69,8 +97,7 @@ def _in_a_random_interval(period: Period, task: Task) -> tuple[Node, float, floa
             sides = (_load(read, apply("add", edge, (side - 0.5) * renewal.length), side) for side in (0, 1))
             loads[read] = apply("if", apply("le", TIME, edge), *sides)
     times = apply("max", low, constant(start)), apply("min", high, constant(end))
-    begin = min(float(renewal.end_of(renewal.intervals(start, end)[0] - 1)) for renewal in period.renewals.values())
-    return ever(substitute(period.margin, loads), TIME, *times), count, begin
+    return ever(substitute(period.margin, loads), TIME, *times)
 
 
 def _load(read: Renewed, time: Node, side: int) -> Node:

@@ -11,6 +11,7 @@ from ....lang.graph.node import Node
 from ....lang.graph.variables import Identity, variable
 from ....lang.graph.walk import random_nodes, substitute
 from ...analysis.affine import linear_form
+from ...analysis.breakpoints import without_renewal_steps
 from ...analysis.monotonicity import ANY_TIME, Trend, trend_along, trend_in_time
 from ...analysis.trajectory import trajectories_of
 from ...core.errors import ModelError
@@ -135,10 +136,12 @@ class Period:
         """With the quickest load integrated out, less `against`. It is exact only near zero, or else `EVERYWHERE`."""
         assert self.quickest is not None
         distribution, limits = self.quickest.distribution, [[self._under(limit, loads)] for limit in self.limits]
-        (parameters, *trajectories), inputs = trajectories_of([distribution_inputs(distribution), *limits], TIME)
+        drifting = without_renewal_steps(self.quickest, TIME).args[0]
+        groups = [distribution_inputs(distribution), distribution_inputs(drifting), *limits]
+        (parameters, drift, *ends), inputs = trajectories_of(groups, TIME)
         tolerance = 1e-10 if against is EVERYWHERE else _FAR_BELOW_SAMPLING_ERROR
         native = CumulativeHazard(
-            tuple(trajectories), parameters, recipe_of(distribution), self.trend, self.grid, tolerance
+            tuple(ends), parameters, drift, recipe_of(distribution), self.trend, self.grid, tolerance
         )
         is_screened = native.changes and parameters.is_constant
         timing = [start, end, *self.renewal_nodes[self.quickest]]

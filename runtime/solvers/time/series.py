@@ -15,6 +15,7 @@ from ....lang.arrays import Bools, Floats, Ints
 _GAPS_THAT_MATTER = 4  # The test of a gap is strict, but the errors of several add up.
 _ALL_TERMS = 40  # Up to this many, every term is worked out.
 _FIRST_GAPS = 4
+_OFF_CENTRE = 0.47  # In the very middle, two equal ramps would put the term on the line between the ends.
 _GAPS_AT_ONCE = 65_536
 
 LogTerms = Callable[[Ints, Floats], Floats]  # By sample and number.
@@ -29,7 +30,7 @@ class _Gaps(NamedTuple):
     at_high: Floats
 
     def where(self, chosen: Bools) -> "_Gaps":
-        return _Gaps(self.sample[chosen], *(each[chosen] for each in self[1:]))
+        return _Gaps(self.sample[chosen], *(column[chosen] for column in self[1:]))
 
     def inside(self, scale: Floats) -> Floats:
         """The sum of the terms between the ends, in units of exp(scale)."""
@@ -76,7 +77,7 @@ class Series:
 
     def _halved(self, gaps: _Gaps) -> _Gaps:
         """The halves of the gaps that cannot be closed yet."""
-        middle = np.floor((gaps.low + gaps.high) / 2)
+        middle = np.rint(gaps.low + _OFF_CENTRE * (gaps.high - gaps.low))
         terms = self._log_terms(gaps.sample, middle)
         former = self._scale.copy()
         np.maximum.at(self._scale, gaps.sample, terms)

@@ -16,12 +16,12 @@ import numpy as np
 
 from ....lang.arrays import Bools, Floats, Ints
 from ....lang.graph.native import Native
+from ...analysis.enclosure import enclose
 from ...analysis.monotonicity import Trend
 from ...analysis.trajectory import Inputs, Trajectory, in_chunks, picked
 from ...distributions.base import Distribution, just_below
 from ...distributions.recipes import Recipe, make
-from .enclosure import enclose
-from .least import FINE, FIRST_INSTANT, GRID, JUST_AFTER, ROUGH, Least
+from .least import FINE, FIRST_INSTANT, GRID, JUST_AFTER, ROUGH, Least, changes_evenly
 from .renewal_grid import RenewalGrid
 from .series import Series
 from .slopes import JointDifference
@@ -40,6 +40,7 @@ class CumulativeHazard(Native):
 
     limits: tuple[Trajectory, ...]
     parameters: Trajectory
+    drift: Trajectory  # The parameters, if they changed all the time and not only as each interval begins.
     recipe: Recipe
     trend: Trend
     grid: int
@@ -49,12 +50,16 @@ class CumulativeHazard(Native):
 
     @cached_property
     def changes(self) -> bool:
-        return not all(each.is_constant for each in (self.parameters, *self.limits))
+        return not all(part.is_constant for part in (self.parameters, *self.limits))
+
+    @cached_property
+    def holds_natives(self) -> bool:
+        return any(limit.natives for limit in self.limits)
 
     def __call__(self, *args: Floats) -> Floats:
         shape, chunks = in_chunks(args, 32 * _SUMS_AT_ONCE)
         with np.errstate(all="ignore"):
-            parts = [_Samples(self, count, rest).reduced(against) for count, (against, *rest) in chunks]
+            parts = [_HazardSums(self, count, rest).reduced(against) for count, (against, *rest) in chunks]
         return np.concatenate(parts).reshape(shape) - np.where(np.isnan(args[0]), 0.0, args[0])
 
     def for_sign(self) -> Native:
@@ -64,12 +69,12 @@ class CumulativeHazard(Native):
         return JointDifference(self, position)
 
 
-class _Samples:
+class _HazardSums:
     def __init__(self, native: CumulativeHazard, count: int, args: Inputs) -> None:
         self.native, self.args, self.every = native, args, np.arange(count)
         start, end, origin, length, *_ = args
         self.first, self.last = (
-            np.broadcast_to(each, count) for each in RenewalGrid(origin, length).intervals(start, end)
+            np.broadcast_to(number, count) for number in RenewalGrid(origin, length).intervals(start, end)
         )
 
     def reduced(self, against: Floats) -> Floats:
@@ -120,14 +125,21 @@ class _Samples:
         parts = [np.empty(0)]
         for start in range(0, len(samples), _SUMS_AT_ONCE):
             some = samples[start : start + _SUMS_AT_ONCE]
-            part = _Samples(self.native, len(some), picked(self.args, some))
+            part = _HazardSums(self.native, len(some), picked(self.args, some))
             series = Series(part._log_terms, part._is_steady, self.native.tolerance, -_ALWAYS_FAILS)
             parts.append(-series.log_sum(part.first, part.last))
         return np.concatenate(parts)
 
     @cached_property
     def is_monotone(self) -> Bools:
-        return self._is_monotone(self.every, self.first, self.last)
+        """Whether the safe range is, throughout the period."""
+        if self.native.trend is not Trend.UNKNOWN:
+            return np.ones(len(self.every), dtype=bool)
+        first, last, inputs = self._instants(self.every, self.first, self.last)
+        parts = [found.is_monotone for limit in self.native.limits for found in enclose(limit, inputs, first, last)]
+        return np.asarray(
+            np.all(np.broadcast_arrays(self.every >= 0, *parts), axis=0) & (not self.native.holds_natives)
+        )
 
     def _instants(self, samples: Ints, low: Floats, high: Floats) -> tuple[Floats, Floats, Inputs]:
         """The first instant of one interval and the last of another, within the period; and the inputs."""
@@ -136,27 +148,19 @@ class _Samples:
             np.maximum(origin + (low - 1) * length, start), np.minimum(origin + high * length, end)
         ), inputs
 
-    def _is_monotone(self, samples: Ints, low: Floats, high: Floats) -> Bools:
-        if self.native.trend is not Trend.UNKNOWN:
-            return np.ones(len(samples), dtype=bool)
-        return self._none_turns(self.native.limits, samples, low, high)
-
-    def _none_turns(self, trajectories: tuple[Trajectory, ...], samples: Ints, low: Floats, high: Floats) -> Bools:
-        first, last, inputs = self._instants(samples, low, high)
-        none_turns = np.ones(len(samples), dtype=bool)
-        for trajectory in trajectories:
-            if trajectory.natives:
-                none_turns &= (high - low) * self.native.grid <= (self.last - self.first)[samples]
-            for each in enclose(trajectory, inputs, first, last):
-                none_turns &= each.is_monotone
-        return none_turns
-
     def _is_steady(self, samples: Ints, low: Floats, high: Floats) -> Bools:
-        is_steady = self.is_monotone[samples]
-        if (unsure := ~is_steady).any():
-            is_steady[unsure] = self._is_monotone(samples[unsure], low[unsure], high[unsure])
-        if not self.native.parameters.is_constant:
-            is_steady &= self._none_turns((self.native.parameters,), samples, low, high)
+        """Whether nothing turns or steps between two intervals, which the term in the middle might not show."""
+        native, is_monotone, is_steady = self.native, self.is_monotone[samples], np.ones(len(samples), dtype=bool)
+        if is_monotone.all() and native.parameters.is_constant and not any(limit.may_jump for limit in native.limits):
+            return is_steady
+        first, last, inputs = self._instants(samples, low, high)
+        for trajectory in (*native.limits, native.drift):
+            is_known = is_monotone & (trajectory is not native.drift)
+            if trajectory.natives:
+                is_steady &= is_known | ((high - low) * native.grid <= (self.last - self.first)[samples])
+            for part in (trajectory, trajectory.native_operands):
+                for found in () if part.is_constant else enclose(part, inputs, first, last):
+                    is_steady &= (is_known | found.is_monotone) & changes_evenly(found, last - first)
         return is_steady
 
     def _load_and_limits(self, samples: Ints, intervals: Floats) -> tuple[Distribution, list[Floats]]:

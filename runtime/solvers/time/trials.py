@@ -6,32 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from ....lang.arrays import Bools, Floats, Ints
+from ....lang.arrays import Floats, Ints
 from ....lang.graph.build import ZERO, apply, parameter
+from ....lang.graph.kinds import ServiceLifeQuery
 from ....lang.graph.node import Node
 from ....lang.graph.queries import Options, evidence_of, probability
 from ....lang.graph.variables import ever
 from ...core.answer import APPROXIMATIONS, Answer
 from ...core.errors import RunError, SolverError
-from ...core.rows import gathered
+from ...core.rows import agreed, answer_alike_rows
 from ...core.task import Task
 from ...numerics.special import log_phi, ndtr, ndtri
-from .crossing import Trial
+from .crossing import TrialPoint
 
-_ROUGH = 0.1  # The precision of a rough trial.
+_ROUGH, _FAR_BELOW_ROUGH = 0.1, 0.02  # The precision of a rough trial, and a bias that it can bear.
 _BEFORE, _AT = parameter("the start of a trial"), parameter("the time of a trial")
 
 
-class Trials:
-    def __init__(self, query: Node, task: Task) -> None:
+class TrialSolver:
+    def __init__(self, query: ServiceLifeQuery, task: Task) -> None:
         self.task, self.evidence = task, evidence_of(query)
-        self.margin, self.time, target, _, per, _ = query.args
-        self.fine: Options = query.data
+        self.query, self.fine = query, query.options
         self.is_approximate = self.fine.method in APPROXIMATIONS
         self.rough = Options(self.fine.method if self.is_approximate else "auto")
         if self.rough.method in ("auto", "outcrossing"):
             self.rough = replace(self.rough, precision=_ROUGH)
-        self.target, self.per = (np.broadcast_to(task.value(each), task.rows) for each in (target, per))
+        self.target, self.per = (np.broadcast_to(task.value(part), task.rows) for part in (query.target, query.per))
         self.heard: list[tuple[Ints, Answer]] = []  # The answers to trials that were allowed to warn.
         self.sampled_by: dict[int, str] = {}  # By row, the method of the last trial that was not exact.
 
@@ -39,36 +39,34 @@ class Trials:
         self,
         rows: Ints,
         times: Floats,
+        spans: Floats,
         *,
         is_fine: bool,
-        by_then: bool = False,
         warns: bool = False,
         plans: dict[Hashable, Any] | None = None,
-    ) -> list[Trial]:
-        """With `by_then`, of failure from the start even where the target is for a period."""
-        starts = np.where((self.per[rows] > 0) & (not by_then), np.maximum(times - self.per[rows], 0.0), 0.0)
+    ) -> list[TrialPoint]:
+        """Of a first failure within each span before its time, given survival until then."""
+        starts = np.maximum(times - spans, 0.0)
         task = self.task.select(rows, {_BEFORE: starts, _AT: times})
         if task.plans is not None:
             plans = {} if plans is None else plans  # A plan for one time is of no use for another.
         task = task.varied(coarseness=None if is_fine else 1.0, plans=plans, quiet=not warns)
         try:
-            answer = self._answer(task, starts > 0, self.fine if is_fine else self.rough)
+            answer = answer_alike_rows(lambda alike: self._in_period(alike, self.fine if is_fine else self.rough), task)
         except RunError as failure:
             if warns or is_fine:
                 raise
             if len(rows) == 1:
-                return [Trial(float(times[0]), np.inf, 0.0, is_fine, failure)]
+                return [TrialPoint(float(times[0]), np.inf, 0.0, is_fine, failure)]
             halves = np.array_split(np.arange(len(rows)), 2)
-            return [
-                each for some in halves for each in self.at(rows[some], times[some], is_fine=False, by_then=by_then)
-            ]
+            return [one for some in halves for one in self.at(rows[some], times[some], spans[some], is_fine=False)]
         methods = zip(rows.tolist(), answer.methods, strict=True)
         self.sampled_by.update((row, method) for row, method in methods if method != "exact")
         if warns:
             self.heard.append((rows, answer))
         return self._trials(answer, rows, times, is_fine)
 
-    def _trials(self, answer: Answer, rows: Ints, times: Floats, is_fine: bool) -> list[Trial]:
+    def _trials(self, answer: Answer, rows: Ints, times: Floats, is_fine: bool) -> list[TrialPoint]:
         beta = np.broadcast_to(answer.values["beta"], len(rows))
         error = np.nan_to_num(np.broadcast_to(answer.errors.get("beta", 0.0), len(rows)), posinf=0.0)
         if answer.bound is not None:  # Nothing was found, so the number says nothing of the slope.
@@ -81,28 +79,27 @@ class Trials:
             beta = np.where(answer.bound, np.copysign(np.inf, beta), beta)
         excess = -ndtri(self.target[rows]) - beta + 1e-12  # A probability that equals the target has reached it.
         columns = times.tolist(), excess.tolist(), np.where(np.isfinite(excess), error, 0.0).tolist()
-        return [Trial(*each, is_fine) for each in zip(*columns, strict=True)]
-
-    def _answer(self, task: Task, has_start: Bools, options: Options) -> Answer:
-        parts = []
-        for rows, solve in ((np.flatnonzero(~has_start), self._by_then), (np.flatnonzero(has_start), self._in_period)):
-            if len(rows):
-                parts.append((rows, solve(task if len(rows) == task.rows else task.select(rows), options)))
-        return gathered(parts, task.rows)
+        return [TrialPoint(*fields, is_fine) for fields in zip(*columns, strict=True)]
 
     def _probability(self, event: Node, task: Task, options: Options) -> Answer:
         return task.answer(probability(event, options, self.evidence))
 
     def _fails(self, start: Node, end: Node) -> Node:
-        return ever(self.margin, self.time, start, end)
+        return ever(self.query.margin, self.query.time, start, end)
 
     def _by_then(self, task: Task, options: Options) -> Answer:
         return self._probability(self._fails(ZERO, _AT), task, options)
 
     def _in_period(self, task: Task, options: Options) -> Answer:
         """The probability of a first failure in the period, over that of surviving until it."""
+        if not agreed(task.value(_BEFORE) > 0)[0]:
+            return self._by_then(task, options)
         earlier = self._fails(ZERO, _BEFORE)
-        before = self._probability(earlier, task, options if self.is_approximate else self.rough)
+        # While the target holds, it bounds the probability of an earlier failure.
+        is_likely = task.value(self.query.target) * task.value(_BEFORE) > _FAR_BELOW_ROUGH * task.value(self.query.per)
+        before = Answer({"beta": np.full(task.rows, np.inf)}, [""] * task.rows)
+        if options is self.fine or self.is_approximate or agreed(is_likely)[0]:
+            before = self._probability(earlier, task, options if self.is_approximate else self.rough)
         if options.method in ("form", "sorm"):  # These have no design point for a slice between two surfaces.
             answer = self._by_then(task, options)
             first, error = np.maximum(answer.values["pf"] - before.values["pf"], 0.0), np.zeros(task.rows)

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....lang.arrays import Bools, Floats
-from ....lang.codegen.derive import slope_of
-from ....lang.graph.build import ONE
-from ....lang.graph.evaluate import evaluate_interval
-from ....lang.graph.intervals import ANY, Interval, hull, point, select
-from ....lang.graph.node import Node
-from ....lang.graph.operations import OPERATIONS, SLOPE_PRODUCT
-from ....lang.graph.walk import postorder
-from ...analysis.trajectory import Inputs, Trajectory
+from ...lang.arrays import Bools, Floats
+from ...lang.codegen.derive import slope_of
+from ...lang.graph.build import ONE
+from ...lang.graph.evaluate import evaluate_interval
+from ...lang.graph.intervals import ANY, Interval, hull, point, select
+from ...lang.graph.node import Node
+from ...lang.graph.operations import OPERATIONS, SLOPE_PRODUCT
+from ...lang.graph.walk import postorder
+from .trajectory import Inputs, Trajectory
 
 _FLAT, _UNIT, _MINUS_UNIT = (point(np.float64(slope)) for slope in (0, 1, -1))
 _BY_SIGN = {1: _UNIT, -1: _MINUS_UNIT, 0: ANY}
