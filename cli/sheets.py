@@ -142,7 +142,9 @@ def update_sheet(updates: Sequence[Update]) -> Sheet:
 
 
 def _mean_and_sd(mean: float, sd: float) -> tuple[str, str]:
-    """These come from samples, so both end at the second digit of the spread."""
+    """These come from samples, so both end at the second digit of the spread. A heavy tail may leave none."""
+    if not math.isfinite(sd):
+        return number(mean, digits=3) if math.isfinite(mean) else "none", "none"
     known = math.isfinite(mean) and math.isfinite(sd) and abs(mean) > sd > 0
     further = math.floor(math.log10(abs(mean))) - math.floor(math.log10(sd)) if known else 0
     return number(mean, digits=min(9, 2 + further) if sd else EXACT_DIGITS), number(sd, digits=2)

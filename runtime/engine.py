@@ -1,11 +1,13 @@
 """The runtime's entry point. An engine remembers what it has solved, so asking again costs nothing."""
 
 from collections.abc import Hashable, Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from ..lang.graph.build import listed
 from ..lang.graph.kinds import Ever, Query, Range, Renewed
 from ..lang.graph.node import Node
+from ..lang.graph.validity import Validities
 from ..lang.graph.walk import random_nodes
 from .core.answer import Answer
 from .core.errors import Caveat
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
 
 class _Unworded:
     """For graphs that have no source text."""
+
+    validities: Validities = MappingProxyType({})
 
     def text(self, node: Node) -> str:
         return str(node.data.label) if node.op in ("variable", "renewed") else node.op

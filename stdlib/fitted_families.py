@@ -57,11 +57,18 @@ class Fit:
             return {"mean": self._lower + width * centre, "sd": sd, "lower": self._lower, "upper": self._upper}
         return {"mean": centre, "sd": spread} if self.family == "normal" else {"location": centre, "scale": spread}
 
+    @property
+    def _student_scale(self) -> float:
+        return self.estimates[1] * math.sqrt((self.count + 1) / (self.count - 1))
+
+    def student_range(self, scales: float) -> tuple[float, float]:
+        """So many scales to each side of the centre."""
+        lower, upper = self.estimates[0] + np.array([-scales, scales]) * self._student_scale
+        return (math.exp(lower), math.exp(min(upper, 700))) if self._sign else (lower, upper)
+
     def student(self) -> Node:
         """Of one more result, for a normal or lognormal quantity of which nothing else is known."""
-        centre, spread, _ = self.estimates
-        dof = self.count - 1
-        scale = spread * math.sqrt((self.count + 1) / dof)
+        centre, dof, scale = self.estimates[0], self.count - 1, self._student_scale
         if self._sign:
             return law("log_student", dof=dof, median=math.exp(centre), sigma_log=scale)
         return law("student", dof=dof, location=centre, scale=scale)

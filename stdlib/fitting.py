@@ -6,13 +6,15 @@ from ..lang.arrays import Bools
 from ..lang.check.arguments import Arguments
 from ..lang.check.types import common_sort, refuse_reading
 from ..lang.check.values import Distribution, Scalar, Value, Vector, number
-from ..lang.graph.build import ZERO, constant
+from ..lang.graph.build import ZERO, apply, constant
+from ..lang.graph.validity import VALUE
 from ..lang.units.dimension import PURE
 from ..runtime.distributions.nodes import build, distribution_inputs
 from .estimation import kolmogorov_distance
 from .fitted_families import FAMILIES, Fit, law
 
 _FEW = 10
+_FARTHEST = 8.0  # Scales of the Student form, beyond which only its doubt about the scatter speaks.
 _VERY_FEW = 5
 _LEAST_SPREAD = 1e-6  # As a share of the values. Less is rounding, or a resolution too coarse to show the scatter.
 _STUDENT_FAMILIES = ("normal", "lognormal")
@@ -60,7 +62,13 @@ def predictive(call: Arguments) -> Value:
             f"{fitted.count} values are a very small sample, for which the asymptotic form understates the uncertainty",
             "leave out `method` for the Student form" if has_student else 'compare with `predictive("lognormal", ...)`',
         )
-    return Distribution(fitted.student() if is_student else fitted.asymptotic(), _sort_of(results))
+    if not is_student:
+        return Distribution(fitted.asymptotic(), _sort_of(results))
+    lower, upper = fitted.student_range(_FARTHEST)
+    is_near = apply("and", apply("le", lower, VALUE), apply("le", VALUE, upper))
+    message = f"the Student form of {fitted.count} results reaches far beyond anything that they show"
+    call.limit_validity(fitted.student(), is_near, message)
+    return Distribution(fitted.student(), _sort_of(results))
 
 
 def _sort_of(results: Vector) -> Scalar:

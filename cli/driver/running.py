@@ -39,6 +39,7 @@ class Run:
         self._program, self._engine, self._outcome = program, engine, outcome
         self._wording = engine.wording = CaseWording(program.checker)
         self._failures: set[Status] = set()
+        self._said: set[str] = set()
         self._shifts: dict[object, Shift] = {}
 
     def finish(self) -> Outcome:
@@ -69,7 +70,11 @@ class Run:
             self._outcome.diagnostics.append(self._wording.diagnostic(error, span))
         for flag in presenter.flags:
             if isinstance(flag, Caveat):
-                self._outcome.diagnostics.append(self._wording.diagnostic(flag, span))
+                # What is said of a formula is said once, however many results use it.
+                is_of_formula = flag.node is not None and flag.node.random
+                if not (is_of_formula and flag.message in self._said):
+                    self._outcome.diagnostics.append(self._wording.diagnostic(flag, span))
+                self._said.add(flag.message)
             elif isinstance(flag, Shift) and self._is_worth_showing(flag):
                 self._shifts.setdefault((flag.evidence, flag.variable.data), flag)
 

@@ -10,6 +10,7 @@ from ...lang.check.values import Scalar
 from ...lang.diagnostics import Diagnostic, Label, Span
 from ...lang.graph.node import Node
 from ...lang.graph.texts import text_of
+from ...lang.graph.validity import Validities
 from ...lang.units.catalogue import parse_unit
 from ...lang.units.dimension import NO_UNIT, Unit
 from ...lang.units.naming import default_unit
@@ -21,6 +22,7 @@ _SIGNS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "^", "lt": "<",
 class CaseWording:
     def __init__(self, checker: Checker) -> None:
         self._checker = checker
+        self.validities: Validities = checker.validities
 
     @cached_property
     def _written_units(self) -> list[Unit]:

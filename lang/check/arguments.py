@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 
 from ..diagnostics import CaseError, Span
+from ..graph.build import apply
 from ..graph.node import Node
 from ..graph.texts import text_of
+from ..graph.validity import Validity
 from ..syntax import nodes as n
 from ..units.dimension import PURE, Dimension
 from .errors import NeedsConstant, did_you_mean, in_words, wrong_kind
@@ -121,6 +123,12 @@ class Arguments:
     def caution(self, holds: Node, message: str, help: str = "", at: str | None = None) -> None:
         """As `require`, with a warning."""
         self.env.require(holds, message, self.span_of(at), help, severity="warning")
+
+    def limit_validity(self, subject: Node, holds: Node, message: str) -> None:
+        """A probability that uses `subject` draws a warning if many of its failures lie where the condition fails."""
+        validity = Validity(apply("or", apply("not", self.env.path), holds), message)
+        if validity not in (known := self.env.checker.validities.setdefault(subject, [])):
+            known.append(validity)
 
     def read_file(self, name: str, limit: int) -> bytes:
         """The file that the argument names, relative to the case file. `limit` is in bytes."""

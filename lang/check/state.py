@@ -11,6 +11,7 @@ from zlib import crc32
 from ..diagnostics import Diagnostic, Source, Span
 from ..graph.build import parameter
 from ..graph.node import Node
+from ..graph.validity import Validity
 from ..graph.variables import Identity
 from ..limits import MAX_STEPS, MAX_WORLDS
 from ..syntax import nodes as n
@@ -62,6 +63,7 @@ class Checker:
         self.solve, self.needs_solving = solve, False
         self.diagnostics: dict[Hashable, Diagnostic] = {}
         self.requirements = Requirements(self.note)
+        self.validities: dict[Node, list[Validity]] = {}
         self.origins: dict[Node, Origin] = {}
         self.repeats: dict[Node, dict[Span, None]] = {}  # Each place of a node that is written more than once.
         self.variables: dict[Identity, Origin] = {}

@@ -11,7 +11,7 @@ APPROXIMATIONS = frozenset({"form", "sorm", "outcrossing"})
 
 @dataclass(frozen=True)
 class Spread:
-    """A variable's distribution in brief. `densities` belong to the bins between `edges`."""
+    """A variable's distribution in brief. `densities` belong to the bins between `edges`. NaN where none exists."""
 
     mean: float
     sd: float

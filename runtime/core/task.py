@@ -12,6 +12,7 @@ from typing import Any, Protocol, TypeVar
 
 from ...lang.arrays import Bools, Floats, Ints
 from ...lang.graph.node import Node
+from ...lang.graph.validity import Validities
 from .answer import Answer
 from .estimate import Estimate
 
@@ -21,6 +22,8 @@ Plan = TypeVar("Plan")
 
 class Wording(Protocol):
     """Lets a message speak of nodes as the user wrote them."""
+
+    validities: Validities
 
     def text(self, node: Node) -> str:
         """The source text of an operation, a query or a variable."""

@@ -14,6 +14,7 @@ from ..numerics.weighted import weighted_quantiles
 Weighted = tuple[Floats, Floats]  # Values, and weights that sum to 1.
 
 _BINS = 40
+_ONE_DEVIATION = np.array([0.16, 0.5, 0.84])  # The fractiles that stand in for a mean and sd that do not exist.
 _MOVED = 0.05  # Of the prior standard deviation, in the mean or in the standard deviation.
 
 
@@ -22,18 +23,34 @@ def is_shown(variable: Node) -> bool:
 
 
 def shift_of(
-    evidence: str, variable: Node, prior: Weighted, posterior: Weighted, noise: float, task: Task
+    evidence: str,
+    variable: Node,
+    prior: Weighted,
+    posterior: Weighted,
+    noise: float,
+    task: Task,
+    moments: tuple[int, int] = (2, 2),
 ) -> list[Shift]:
-    """Nothing where the variable has hardly moved. `noise` is the error of the figures, as a share of the spread."""
+    """Nothing where the variable has hardly moved. `noise` is the error of the figures, as a share of the spread.
+
+    `moments` says how many of the first two exist, before and after.
+    """
     before, after = (_spread(*each, is_discrete(variable.args[0])) for each in (prior, posterior))
     if before is None or after is None:
         return []
     if not variable.args[0].random:
         distribution = fixed_distribution(variable.args[0], task)
         mean, sd = float(np.ravel(distribution.mean())[0]), float(np.ravel(distribution.sd())[0])
-        before = replace(before, mean=mean, sd=sd) if np.isfinite(mean + sd) else before
-    moved = max(abs(after.mean - before.mean), abs(after.sd - before.sd)) > (_MOVED + 3 * noise) * before.sd
-    return [Shift(evidence, variable, before, after)] if moved and before.sd > 0 else []
+        before = replace(before, mean=mean, sd=sd)
+    before, after = (
+        replace(spread, mean=spread.mean if count else np.nan, sd=spread.sd if count == 2 else np.nan)
+        for spread, count in zip((before, after), moments, strict=True)
+    )
+    change, scale = max(abs(after.mean - before.mean), abs(after.sd - before.sd)), before.sd
+    if moments != (2, 2):
+        first, second = (weighted_quantiles(*sample, _ONE_DEVIATION) for sample in (prior, posterior))
+        change, scale, noise = np.abs(second - first).max(), np.ptp(first) / 2, 3 * noise
+    return [Shift(evidence, variable, before, after)] if change > (_MOVED + 3 * noise) * scale > 0 else []
 
 
 def _spread(values: Floats, weights: Floats, discrete: bool) -> Spread | None:

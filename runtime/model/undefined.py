@@ -86,9 +86,10 @@ def report_undefined(
     commonest = Counter(filter(None, origins.values())).most_common(1)
     culprit = commonest[0][0] if commonest else None
     variables = [variable for variable in variables_in([culprit] if culprit else outputs) if variable is not culprit]
-    message = f"{_subject(space, culprit)} is undefined on {_percentage(share)} of the samples"
+    # A warning has no figures, so that it is the same from every query, and is shown once.
+    message = f"{_subject(space, culprit)} is undefined on {_percentage(share) if serious else 'a few'} of the samples"
     message += f" of {in_words(names_of(variables))}" if variables else ""
-    if culprit and 0 < len(variables) <= _SHOWN_VALUES:
+    if serious and culprit and 0 < len(variables) <= _SHOWN_VALUES:
         point = next(point for point, origin in origins.items() if origin is culprit)
         shown = [
             f"{variable.data.label} = {task.wording.quantity(variable, float(values[variable][point]))}"

@@ -158,7 +158,7 @@ def weighted_hits(problem: Problem, event: Node, proposal: Mixture | None, wante
     blocks: list[Hits] = []
     while len(blocks) < _MOST_BLOCKS_SHOWN and sum(len(block.log_weights) for block in blocks) < wanted:
         rng = generator(problem.task.stream, "hits", len(blocks))
-        blocks += draw_hits(samples, rng, min(samples.block, 4 * wanted), [problem.row])
+        blocks += draw_hits(samples, rng, min(samples.block, 10 * wanted), [problem.row])
     points, logs = (
         np.hstack([block.points for block in blocks]),
         np.concatenate([block.log_weights for block in blocks]),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...lang.graph.node import Node
 from ...lang.graph.queries import Options, probability
 from ..core.answer import Shift
 from ..core.errors import RunError
@@ -11,6 +12,7 @@ from ..model.observations import Observations, reading_inputs
 from ..model.shifts import is_shown, shift_of
 from ..model.space import Space
 from ..numerics.streams import generator
+from .heavy_tails import too_heavy
 from .problem import Problem
 from .samples import Samples
 
@@ -84,8 +86,15 @@ def _shifts(problem: Problem) -> list[Shift]:
         return []
     weights, even = batch.weights / batch.total, np.full(_SAMPLES, 1 / _SAMPLES)
     noise = float(np.sqrt(weights @ weights))
-    return [
-        shift
-        for variable, before, after in zip(shown, priors, batch.values, strict=True)
-        for shift in shift_of(problem.seen.name, variable, (before, even), (after, weights), noise, problem.task)
-    ]
+    prior, shifts = Problem(Observations((), problem.task), problem.space, row), []
+    for variable, before, after in zip(shown, priors, batch.values, strict=True):
+        moments = (2, 2)
+        if too_heavy(variable, 2, prior, rng):
+            moments = _moments_of(variable, prior, rng), _moments_of(variable, problem, rng)
+        shifts += shift_of(problem.seen.name, variable, (before, even), (after, weights), noise, problem.task, moments)
+    return shifts
+
+
+def _moments_of(variable: Node, problem: Problem, rng: np.random.Generator) -> int:
+    """How many of its first two exist."""
+    return sum(too_heavy(variable, order, problem, rng) is None for order in (1, 2))

@@ -138,3 +138,25 @@ def test_progress_is_reported():
     case.run(Settings(progress=lambda what, done, expected: seen.append(done / expected)))
     assert seen[-1] == 1
     assert any(0 < share < 1 for share in seen)
+
+
+def test_importance_shows_a_second_mode_beside_a_dominant_design_point():
+    outcome = run(f"{XY}report r = reliability(min(4 - x, 4.4 + y))")
+    first, second = stats.norm.sf([4, 4.4])
+    # Each variable's mean square given failure, less 1, is u phi(u) over the whole probability.
+    parts = np.array([4 * stats.norm.pdf(4), 4.4 * stats.norm.pdf(4.4)])
+    found = outcome.results[0]
+    assert shares(found.shown, "alpha") == pytest.approx({"x": -1, "y": 0}, abs=1e-6)
+    assert shares(found.shown, "importance")["y"] == pytest.approx(parts[1] / parts.sum(), abs=0.03)
+    share = float(found.notes[0].partition(" %")[0])
+    assert share == pytest.approx(100 * second / (first + second), abs=3)
+
+
+def test_one_undefined_formula_draws_one_warning():
+    outcome = run(f"""{XY}
+        g = 2 + sqrt(4.5 + y) / 1000 - x
+        report a = pf(g, method = "importance")
+        report b = pf(g + 0.1, method = "importance") given x > -1
+        report c = pf(g, method = "importance") with {{ x ~ normal(mean = 0.2, sd = 1) }}""")
+    assert outcome.status == Status.DONE
+    assert len([message for message in messages(outcome, "warning") if "undefined" in message]) == 1

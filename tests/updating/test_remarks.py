@@ -72,3 +72,24 @@ def test_the_shortened_likelihood_of_many_readings(family, oracle):
         joint_log_density(law(family, **dict(zip(names, (centre, 2), strict=True))), readings), {centre: at}
     )
     assert found == pytest.approx(oracle.logpdf(readings[:, None], at, 2).sum(axis=0), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("prior", "observation", "before", "after"),
+    [
+        ("student(dof = 1, location = 30, scale = 5)", "40 ~ normal(mean = x, sd = 4)", 0, 2),
+        ("student(dof = 1, location = 30, scale = 5)", "x > 30", 0, 0),
+        ("student(dof = 2, location = 30, scale = 5)", "x > 30", 1, 1),
+        ("student(dof = 1, location = centre, scale = 5)", "x > 30", 0, 0),
+        ('predictive("lognormal", [38, 44, 35, 41, 47])', "x < 40", 0, 2),
+        ("student(dof = 5, location = 30, scale = 5)", "x > 30", 2, 2),
+    ],
+)
+def test_a_moment_that_does_not_exist_is_not_shown(prior, observation, before, after):
+    text = f"centre ~ normal(mean = 30, sd = 1)\nx ~ {prior}\nevidence e {{ observe {observation} }}"
+    updates = run(f"{text}\nreport p = probability(x < 36, precision = 10 %) given e").updates
+    (update,) = [update for update in updates if update.variable == "x"]
+    assert [np.isfinite([spread.mean, spread.sd]).sum() for spread in (update.prior, update.posterior)] == [
+        before,
+        after,
+    ]

@@ -88,6 +88,8 @@ def _guard(severity: Literal["error", "warning"], call: Arguments) -> Value:
         message, _, help = call.text("message").partition(": ")
         help = help or "check the input and its unit"
         call.env.require(holds, message, call.span, help, severity)
+        if holds.random and isinstance(value := call.value("value"), Scalar):
+            call.limit_validity(value.node, holds, message)
     return call.value("value")
 
 

@@ -54,13 +54,13 @@ def ratio_of_events(query: ProbabilityQuery, task: Task, seen: Observations) -> 
 
 
 def _evidence_probability(seen: Observations, options: Options, task: Task) -> Answer:
-    """On a stream of its own, so that the two errors are independent."""
+    """On a stream of its own, so that the two errors are independent. Its doubts show elsewhere too."""
     query = probability(seen.event, options)
     stream = int(generator(task.settings.seed, "evidence", seen.name).integers(1 << 56))
     if seen.event.free:
-        return task.varied(stream=stream).answer(query)
+        return task.varied(stream=stream, quiet=True).answer(query)
     if ("evidence", query, stream) not in task.cache:
-        alone = task.select(np.zeros(1, dtype=np.int64)).varied(stream=stream, coarseness=1.0, plans={})
+        alone = task.select(np.zeros(1, dtype=np.int64)).varied(stream=stream, coarseness=1.0, plans={}, quiet=True)
         task.cache["evidence", query, stream] = alone.answer(query)
     answer: Answer = task.cache["evidence", query, stream]
     return answer

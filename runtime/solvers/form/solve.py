@@ -11,6 +11,7 @@ from ...core.task import Task
 from ...model.limit_state import LimitState
 from ...model.space import Space
 from ...model.undefined import report_undefined
+from ...model.validity import Breach, validities_in, warn_of_breaches
 from ...numerics.special import log_ndtr, log_phi, ndtr, ndtri_exp
 from ...numerics.streams import generator
 from ...search.candidates import Candidates
@@ -35,10 +36,20 @@ def approximate(query: ProbabilityQuery, task: Task) -> Answer:
             continue
         candidates = Candidates(limit_state.opposite if is_opposite else limit_state, rows)
         beta[rows] = _distances(candidates, name, is_opposite) * (-1 if is_opposite else 1)
+        if not is_opposite:
+            _judge_validity(limit_state, candidates.nearest.u, rows)
         if options.explain:
             fields.add_design_points(candidates.nearest, rows, is_opposite)
     warn_of_discrete(limit_state, name)
     return Answer({"pf": ndtr(-beta), "beta": beta, **fields.values}, [options.method] * task.rows)
+
+
+def _judge_validity(limit_state: LimitState, u: Floats, rows: Ints) -> None:
+    space, breaches = limit_state.space, []
+    for validity in validities_in(limit_state.event, space):
+        if (is_outside := space.function([validity.holds]).values(u, rows)[0] == 0).any():
+            breaches.append(Breach(validity, u[:, is_outside.argmax()], rows[is_outside]))
+    warn_of_breaches(breaches, space)
 
 
 def _distances(candidates: Candidates, name: str, is_opposite: bool) -> Floats:

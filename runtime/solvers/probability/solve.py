@@ -7,10 +7,14 @@ from ...analysis.bounds import bounds
 from ...core.answer import Answer
 from ...core.task import Task
 from ...model.undefined import report_undefined
+from ...model.validity import NOTABLE, Breach, validities_in, warn_of_breaches
+from ...sampling.importance import weighted_hits
 from ...sampling.probability import ProbabilityEstimate, probability_fields
 from ...sampling.verdict import judge_precision, too_few_agree
 from .explain import explain
 from .methods import Sampler
+
+_FAILURES_JUDGED = 100
 
 
 def answer_probability(query: ProbabilityQuery, task: Task) -> Answer:
@@ -18,6 +22,7 @@ def answer_probability(query: ProbabilityQuery, task: Task) -> Answer:
     sampler.sample(np.flatnonzero(lower < upper))
     found = {row: plan.found for row, plan in sampler.plans.items()}
     _judge(found, sampler)
+    _judge_validity(sampler)
     exact = [ProbabilityEstimate("exact", 0.0, is_opposite=is_certain) for is_certain in (False, True)]
     rows = [found.get(row) or exact[int(lower[row])] for row in range(task.rows)]
     smaller, error = np.array([(own.probability, own.error) for own in rows]).T
@@ -53,3 +58,19 @@ def _judge(found: dict[int, ProbabilityEstimate], sampler: Sampler) -> None:
             else f"{sought} may be impossible here; if it should not be, check the signs and units in the limit state",
             rows=np.arange(task.rows) == row,
         )
+
+
+def _judge_validity(sampler: Sampler) -> None:
+    validities = validities_in(sampler.query.event, sampler.space)
+    for row, plan in sampler.plans.items() if validities else ():
+        if plan.found.is_bound or plan.found.is_opposite:
+            continue
+        problem = sampler.problem(row)
+        if (hits := weighted_hits(problem, sampler.query.event, plan.proposal, _FAILURES_JUDGED)) is None:
+            continue
+        truths = problem.space.function([validity.holds for validity in validities]).values(hits.u, row)
+        outside = [(validity, holds == 0) for validity, holds in zip(validities, truths, strict=True)]
+        breaches = [
+            Breach(own, hits.take(at).mean, np.array([row])) for own, at in outside if hits.shares @ at > NOTABLE
+        ]
+        warn_of_breaches(breaches, problem.space)

@@ -13,14 +13,13 @@ from ....lang.arrays import Floats
 from ....lang.graph.build import FALSE, apply
 from ....lang.graph.node import Node
 from ....lang.graph.operations import OPERATIONS
-from ....lang.graph.walk import variables_in
 from ...core.errors import ModelError
 from ...core.refusals import MOMENT_NAMES, NO_MOMENT_HELP
-from ...distributions.nodes import fixed_distribution
 from ...numerics.weighted import weighted_quantiles
 from ...sampling.chains import Constraint
 from ...sampling.clustering import Cloud
 from ...sampling.exploration import guarded
+from ...sampling.heavy_tails import too_heavy
 from ...sampling.mixture import Mixture, blend
 from ...sampling.problem import Problem
 from ...sampling.samples import Batch
@@ -75,7 +74,8 @@ class Tails:
 
     def examine(self) -> list[Mixture]:
         """Proposals for the tails that matter. Raises where the moment does not exist."""
-        self._check_heavy_variables()
+        if variable := too_heavy(self.quantity, self.order, self.problem, self.rng):
+            raise self._no_moment(f"the tail of `{variable.identity.label}` is too heavy")
         parts = (
             part._replace(scales=_INFLATION * part.scales, is_student=False) for part in self.problem.density.parts
         )
@@ -156,27 +156,6 @@ class Tails:
             rows=np.arange(task.rows) == self.problem.row,
         )
         return True
-
-    def _check_heavy_variables(self) -> None:
-        """A variable that lacks the moment may show that only beyond the levels: follow its own axis to the end."""
-        problem, reach = self.problem, np.arange(3.0, 37.5, 0.5)
-        for variable in (drawn for drawn in variables_in([self.quantity]) if not drawn.distribution.random):
-            index = np.broadcast_to(
-                fixed_distribution(variable.distribution, problem.task).tail_index(), problem.task.rows
-            )
-            if index[problem.row] > self.order:
-                continue
-            u = np.repeat(problem.coordinates.place(problem.points(self.rng, 16))[0], len(reach), axis=1)
-            u[problem.space.layout.axis_of[variable.data]] = np.tile(np.concatenate([reach, -reach]), 8)
-            outputs = [variable, self.quantity, problem.seen.event, problem.seen.log_likelihood]
-            own, values, holds, log_likelihood = problem.space.function(outputs).values(u, problem.row)
-            log_likelihood = np.where((holds == 1) & (log_likelihood < np.inf), log_likelihood, -np.inf)
-            with np.errstate(all="ignore"):
-                parts = self.order * np.log(np.abs(values - self.centre)) + log_likelihood - np.tile(reach**2 / 2, 16)
-            usable = (np.abs(own) < 1e300) & (np.abs(own) > 1e-300) & (parts > -np.inf)
-            for line, chosen in zip(parts.reshape(16, -1), usable.reshape(16, -1), strict=True):
-                if chosen.sum() > 1 and line[chosen][-1] >= line[chosen][-2] - 0.1:
-                    raise self._no_moment(f"the tail of `{variable.data.label}` is too heavy")
 
     def _no_moment(self, cause: str) -> ModelError:
         return ModelError(f"the {MOMENT_NAMES[self.order]} of this quantity does not exist: {cause}", NO_MOMENT_HELP)
