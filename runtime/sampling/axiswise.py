@@ -65,7 +65,10 @@ class Jumps(NamedTuple):
         factors = np.repeat(1 - self.chances.sum(axis=0)[:, np.newaxis], deviations.shape[1], axis=1)
         for chances, sizes, spreads in zip(*(each[..., np.newaxis] for each in self), strict=True):
             if chances.any():
-                logs = (np.square(deviations) - np.square((deviations - sizes) / spreads)) / 2
-                factors += chances / spreads * np.exp(np.clip(logs, -100, 700))
+                logs = deviations * ((1 - spreads**-2) / 2)  # A quadratic, in place: this is the costly line.
+                logs += sizes / spreads**2
+                logs *= deviations
+                logs += np.log(chances / spreads + 1e-300) - (sizes / spreads) ** 2 / 2
+                factors += np.exp(np.clip(logs, -100, 700, out=logs), out=logs)
         total: Floats = np.log(factors).sum(axis=0)
         return total

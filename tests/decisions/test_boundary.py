@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 from support import shifted
 
 from bra.runtime.solvers.decisions.boundary import fit_boundary
+from bra.runtime.solvers.decisions.findings import scale_of
+from bra.runtime.solvers.decisions.thresholds import ranges_along
 
 
 @pytest.mark.parametrize(
@@ -33,3 +35,15 @@ def test_a_threshold_far_from_the_bulk_of_the_votes_is_not_drawn_towards_it():
     savings = np.where(rng.random(100_000) < 0.5, odds, -1.0) * np.exp(-(z[0] ** 2) / 2)
     grid = np.linspace(4, 5, 1001)
     assert grid[np.argmax(fit_boundary(z, savings, rng).score(grid[None]) > 0)] == pytest.approx(4.5, abs=0.07)
+
+
+def test_a_range_that_gains_nothing_is_not_given_as_advice():
+    found = np.arange(300.0)
+    taken = np.where((found < 100) | (found > 280), 1, 0)
+    costs = np.array([np.where(found < 100, 2.0, 0.0), np.ones(300)])
+    assert [(each.way, each.high) for each in ranges_along(found, taken, costs)] == [(1, 99.5), (0, np.inf)]
+
+
+def test_a_skewed_finding_is_read_on_a_logarithmic_scale():
+    z = ndtri(np.linspace(0.0001, 0.9999, 10_000))
+    assert scale_of(np.exp(2 * z), True).scaled(np.exp(2 * z)) == pytest.approx(z, abs=0.02)

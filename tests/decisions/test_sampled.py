@@ -192,3 +192,57 @@ def test_a_search_after_a_continuous_finding_is_refused_with_a_way_out():
     """)
     assert outcome.status == Status.SOLVER_FAILED
     assert "list a few values" in messages(outcome, "error")[0]
+
+
+def test_information_that_changes_the_choice_only_far_out_in_a_tail():
+    found = results("""
+        R ~ normal(mean = 0, sd = 1); x ~ normal(mean = 0, sd = 1)
+        decision act { option leave { cost 100 * pf(13 + R - 3 * x) }; option repair { cost 0.5 } }
+        report worth = value_of_information(act, R, precision = 2 %)
+    """)
+    assert_agrees(found["worth"], W @ np.maximum(100 * ndtr((-13 - Z) / 3) - 0.5, 0), precision=0.15)
+
+
+def test_the_risk_that_is_left_after_a_survived_proof_load_is_found():
+    found = results("""
+        R ~ normal(mean = 0, sd = 1); x ~ normal(mean = 0, sd = 1); y ~ normal(mean = R, sd = 5)
+        decision act { option leave { cost 1e9 * pf(R + 2 - 0.2 * x) }; option repair { cost 100 } }
+        decision test { option go { learn R > -1; learn y; next act } }
+        report least = test.cost
+    """)
+    R = np.linspace(-1, 3, 4001)
+    left = 1e9 * np.trapezoid(ndtr(-5 * (R + 2)) * np.exp(-(R**2) / 2), R) / np.sqrt(2 * np.pi)
+    assert_agrees(found["least"], 100 * ndtr(-1) + left)
+
+
+def test_many_rare_events_over_the_same_variables_share_their_samples():
+    found = results(f"""{NORMAL}
+        decision test {{ option go {{ learn y; cost sum(1e4 * pf(35 + i / 100 - loss) for i in 1 .. 70) }} }}
+        report least = test.cost
+    """)
+    assert_agrees(found["least"], 1e4 * ndtr(-3.5 - np.arange(1, 71) / 1000).sum())
+
+
+def test_a_table_over_a_price_fits_one_policy():
+    found = results(f"""{NORMAL}
+        price = 1
+        decision test {{ option yes {{ cost price; learn y; next act }} }}
+        table costs for p in [0, 1] {{ least = test.cost with {{ price = p }} }}
+        report step = costs.least[2] - costs.least[1]
+    """)
+    assert found["step"].value == pytest.approx(1, abs=1e-12)
+
+
+def test_a_cost_with_a_long_tail_and_no_event_draws_the_samples_to_it():
+    found = results(NORMAL + "decision test { option go { learn y; cost exp(0.35 * loss) } }\nreport least = test.cost")
+    assert_agrees(found["least"], np.exp(3.5**2 / 2))
+
+
+def test_more_samples_are_fitted_to_where_the_fit_loses_too_much():
+    found = results("""
+        x ~ normal(mean = 0, sd = 1) for i in 1 .. 8
+        noise ~ normal(mean = 0, sd = 25)
+        decision act { option no { cost 0 }; option yes { cost sum(x) + noise } }
+        report worth = value_of_information(act, x, precision = 2 %)
+    """)
+    assert_agrees(found["worth"], np.sqrt(8 / (2 * np.pi)), 0.07)

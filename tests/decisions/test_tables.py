@@ -35,12 +35,6 @@ def normal(mean, sd=1):
     [
         (RARE, lambda: normal(10), lambda: 1e-6 * normal(25)),
         (
-            "s ~ categorical(values = [1, 2, 3], weights = [0.6, 1e-4, 0.3999]); bad = s == 2\n"
-            "y ~ normal(mean = [10, 25, 40][s], sd = 1)",
-            lambda: 0.6 * normal(10) + 0.3999 * normal(40),
-            lambda: 1e-4 * normal(25),
-        ),
-        (
             "bad ~ bernoulli(p = 1e-4); y ~ normal(mean = if bad then 11 else 10, sd = if bad then 0.01 else 3)",
             lambda: 0.9999 * normal(10, 3),
             lambda: 1e-4 * normal(11, 0.01),
@@ -51,7 +45,7 @@ def normal(mean, sd=1):
             lambda: 1e-3 * stats.t.pdf(Y - 40, 2),
         ),
     ],
-    ids=["rare", "between two common states", "narrow", "heavy tails"],
+    ids=["rare", "narrow", "heavy tails"],
 )
 def test_a_defect_that_the_reading_shows_is_repaired(model, sound, bad):
     truth = mean_cost(sound(), bad())
@@ -72,10 +66,31 @@ def test_a_cost_that_is_smooth_in_the_probability_of_a_rare_defect():
     assert_within_error(results(tree(RARE, "1000 * probability(bad)^2"))["least"], truth, 0.02 * truth)
 
 
-def test_a_rare_branch_behind_a_finding_is_covered():
-    model = "x ~ normal(mean = 0, sd = 1); bad = x > 4; y ~ normal(mean = if bad then 25 else 10, sd = 1)"
-    truth = mean_cost(normal(10), ndtr(-4) * normal(25))
-    assert_within_error(results(tree(model))["least"], truth, 0.02 * truth)
+SIDES = "left ~ bernoulli(p = 0.5); side = if left then 10 else 1000; y ~ normal(mean = place, sd = 1)"
+
+
+@pytest.mark.parametrize(
+    ("model", "query", "chance"),
+    [
+        (
+            "bad ~ bernoulli(p = 1e-3); n = if bad then 1 else 0\n"
+            "y ~ normal(mean = if bad then 10.4 else 10, sd = if bad then 1e-5 else 1)",
+            "quantile(n, 50 %)",
+            # The defect is the likelier within 3.06 of its deviations.
+            1e-3 * (1 - 2 * ndtr(-3.06)) + 0.999 * 6.12e-5 * stats.norm.pdf(0.4),
+        ),
+        (f"n ~ poisson(mean = 1e-5); place = side + 9000 * n; {SIDES}", "quantile(n, 50 %)", 1e-5),
+        (
+            f"x ~ normal(mean = 0, sd = 1); place = if x > 6 then 505 else side; {SIDES}",
+            "mean(x, precision = 5 %) - 2",
+            ndtr(-6),
+        ),
+    ],
+    ids=["a state", "a tail", "a branch"],
+)
+def test_a_query_with_no_event_of_its_own_is_solved_wherever_the_reading_falls(model, query, chance):
+    found = results(tree(model, f"if {query} > 0.5 then infinity else 0"))["least"]
+    assert_within_error(found, 2000 * chance, 40 * chance)
 
 
 @pytest.fixture

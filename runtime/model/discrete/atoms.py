@@ -1,13 +1,18 @@
 """The values that a discrete variable can take in each state."""
 
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ....lang.arrays import Floats
+from ....lang.graph.node import Node
 from ....lang.graph.operations import OPERATIONS
 from ...distributions.base import Distribution
+from ...distributions.nodes import build
 
+MOST_STATES = 250_000
 _FAR = 37.0  # Tails beyond this many standard deviations hold less than 1e-299.
 
 
@@ -22,9 +27,25 @@ class Atoms(NamedTuple):
     masses: Floats
 
 
-def atoms_of(distribution: Distribution, states: int, limit: int) -> Atoms:
-    found = distribution.atoms() or _whole_numbers(distribution, limit // states)
-    if len(found[0]) * states > limit:
+def atoms_of(distribution: Node, inputs: Sequence[Floats], states: int) -> Atoms:
+    if distribution.random:
+        atoms = _sorted_atoms(build(distribution, list(inputs)), states)
+    else:
+        atoms = _fixed_atoms(distribution, tuple(float(number[0]) for number in inputs))
+    if len(atoms.values) * states > MOST_STATES:
+        raise NotEnumerable
+    return Atoms(*(np.broadcast_to(part, (len(part), states)) for part in atoms))
+
+
+@lru_cache(maxsize=256)
+def _fixed_atoms(distribution: Node, inputs: tuple[float, ...]) -> Atoms:
+    """Kept, since a tree draws the same variable at many of its steps."""
+    return _sorted_atoms(build(distribution, [np.array([number]) for number in inputs]), 1)
+
+
+def _sorted_atoms(distribution: Distribution, states: int) -> Atoms:
+    found = distribution.atoms() or _whole_numbers(distribution, MOST_STATES // states)
+    if len(found[0]) * states > MOST_STATES:
         raise NotEnumerable
     values, masses = (np.broadcast_to(np.reshape(part, (len(part), -1)), (len(part), states)) for part in found)
     if np.isnan(values).any() or not np.all(np.abs(masses.sum(axis=0) - 1) < 1e-8):

@@ -20,13 +20,12 @@ from ....lang.graph.kinds import Variable
 from ....lang.graph.node import Node, node
 from ....lang.graph.walk import variables_in
 from ...core.task import Task
-from ...distributions.nodes import build, is_discrete
+from ...distributions.nodes import is_discrete
 from ..observations import Observations, row_value
 from .atoms import NotEnumerable, atoms_of, normal_intervals, normal_mass
 from .pairs import Pairs, correlated_pairs, pair_masses
 from .schedule import ORIGIN, inputs_of, schedule
 
-MOST_STATES = 250_000
 _MOST_NUMBERS = 100_000_000  # Over all steps: a few seconds of work.
 
 
@@ -125,8 +124,9 @@ class Elimination:
         self._log_weights = self._log_weights[states]
 
     def _split(self, variable: Node) -> None:
-        distribution = build(variable.args[0], [self._value(number) for number in inputs_of(variable)])
-        atoms = atoms_of(distribution, len(self._log_weights), MOST_STATES)
+        atoms = atoms_of(
+            variable.args[0], [self._value(number) for number in inputs_of(variable)], len(self._log_weights)
+        )
         masses, ends = self._tied(variable, atoms.masses)
         atom, state = np.nonzero(masses > 0)
         self._take(state)

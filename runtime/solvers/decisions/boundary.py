@@ -21,7 +21,7 @@ _RIDGE = 1e-9
 _MOST_STEPS = 60
 _MOST_QUADRATICS = 5
 _BANDS = (0.5, 1.0, 2.0)  # Of a local fit, in the log of the ratio of the savings.
-_SAMPLES_FOR_A_COEFFICIENT = 100
+_SAMPLES_FOR_A_COEFFICIENT = 25  # Effective ones, on either side.
 
 
 class Boundary(NamedTuple):
@@ -30,13 +30,13 @@ class Boundary(NamedTuple):
     low: Floats | float = 0.0  # Beyond the samples, the answer is that at their edge.
     high: Floats | float = 0.0
 
-    def score(self, z: Floats) -> Floats:
-        """Above zero where the saving is."""
+    def score(self, z: Floats, extrapolate: bool = False) -> Floats:
+        """Above zero where the saving is. To `extrapolate` the first layer shows where to look for more samples."""
         if not self.layers:
             return np.full(z.shape[1], 1.0 if self.otherwise else -1.0)
-        z, score = np.clip(z, self.low, self.high), np.zeros(z.shape[1])
-        for layer, coefficients in self.layers:
-            score = layer.score(coefficients, layer.features(z, score))
+        within, score = np.clip(z, self.low, self.high), np.zeros(z.shape[1])
+        for depth, (layer, coefficients) in enumerate(self.layers):
+            score = layer.score(coefficients, layer.features(z if extrapolate and not depth else within, score))
         return score
 
 
@@ -91,11 +91,13 @@ class _Fit:
         of refits shows that. A local fit leaves only the error of chance, which such a comparison does show.
         """
         for band in _BANDS:
-            layer = LocalQuadratic(np.zeros((0, len(self._z))), np.zeros(0), band)
+            layer = LocalQuadratic(np.zeros((0, len(self._z))), np.zeros(0), 2 * band)
             start = np.eye(len(layer.features(self._z[:, :1], np.zeros(1))))[0]
-            weights = self._savings * np.exp(-((self._score / band) ** 2) / 2)
-            if weights.sum() ** 2 > _SAMPLES_FOR_A_COEFFICIENT * len(start) * (weights @ weights):
-                near = np.flatnonzero(np.abs(self._score) < 4 * band)
+            near = np.flatnonzero(np.abs(self._score) < 3 * band)
+            weights = np.zeros(len(self._score))
+            weights[near] = _centred(self._score[near] / band, self._savings[near])
+            sides = weights[self._signs > 0], weights[self._signs < 0]
+            if all(side.sum() ** 2 > _SAMPLES_FOR_A_COEFFICIENT * len(start) * (side @ side) for side in sides):
                 self._keep(layer, self._fitted(layer, start, near, weights), self.layers)
                 return
 
@@ -152,3 +154,14 @@ class _Fit:
 
 def _logistic_loss(margins: Floats, weights: Floats) -> float:
     return float(weights @ (np.maximum(-margins, 0) + np.log1p(np.exp(-np.abs(margins)))))
+
+
+def _centred(x: Floats, weights: Floats) -> Floats:
+    """Under a normal kernel, tilted so that x has a mean of 0. In a tail, the side nearer the bulk would rule."""
+    weights = weights * np.exp(-x * x / 2)
+    for _ in range(_MOST_STEPS if len(x) else 0):
+        weights /= weights.sum()
+        if abs(mean := weights @ x) < 0.1:
+            break
+        weights *= np.exp(-mean * x)
+    return weights

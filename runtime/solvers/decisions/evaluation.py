@@ -6,14 +6,15 @@ of any query that had to be tabulated.
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from ....lang.arrays import Bools, Floats, Ints
 from ....lang.graph.build import apply
+from ....lang.graph.kinds import DecisionQuery, InformationQuery
 from ....lang.graph.node import Node
-from ....lang.graph.queries import Options
 from ....lang.graph.variables import Identity
 from ...core.errors import SolverError
 from ...core.task import Task
@@ -23,7 +24,7 @@ from .choice import first_cheapest
 from .information_sets import InformationSet, quantities_in, unroll
 from .learnt import observations_in
 from .policy import openings_of
-from .residual import unseen_risks
+from .residual import rare_choices, unseen_risks
 from .sampler import Sample, Sampler, events_in
 from .scores import Scores, undefined_in
 from .steps import learns_from
@@ -38,6 +39,7 @@ _LEAST_EFFORT, _MOST_EFFORT = 10_000_000, 400_000_000  # Operations in scoring: 
 _NUMBERS_HELD = 40_000_000  # 320 MB.
 _MOST_STAGES, _MOST_REFOCUSED = 20, 3
 _MOST_REFINEMENTS = 12  # Rounds. What error the tables then have is stated.
+_RAREST_CHOICE = 1e-15
 _SOUGHT_AT_ONCE = 6  # Residual risks, before the policy is fitted anew.
 
 
@@ -57,23 +59,15 @@ class _Block(NamedTuple):
 
 
 class PolicyEvaluation:
-    """For a task of one row. With `is_gap`, what is asked for is the first option's cost less the second's."""
+    """For a task of one row. A value of information is a gap: the first option's cost less the second's."""
 
     scores: Scores
     _training: PolicyFit
     _spoilt: _Block  # The last with an undefined sample.
 
-    def __init__(
-        self,
-        start: Node,
-        given: Sequence[Node],
-        options: Options,
-        is_gap: bool,
-        task: Task,
-        plan: EvaluationPlan | None,
-    ) -> None:
-        self._task, self._is_gap, self._samples = task, is_gap, options.samples
-        self._precision = (options.precision or PRECISION) * task.coarseness
+    def __init__(self, query: DecisionQuery, start: Node, task: Task, plan: EvaluationPlan | None) -> None:
+        self._task, self._is_gap, self._samples = task, isinstance(query, InformationQuery), query.options.samples
+        self._precision, given = (query.options.precision or PRECISION) * task.coarseness, query.given
         timed: dict[Node, Node] = {}
 
         def timeless(term: Node) -> Node:
@@ -142,13 +136,22 @@ class PolicyEvaluation:
 
     def _adapt(self, n: int) -> int:
         """Fit the policy and the samples to each other, until the samples show all the risk that it leaves."""
-        refocused = 0
+        refocused = followed = 0
         for _ in range(_MOST_STAGES):
             training = self._train(n)
             if self._seek_unseen_risks():
                 continue
             can_grow = 4 * n <= min(self.most_held, _MOST_TRAINING)
-            if refocused < _MOST_REFOCUSED and self._shortfall(training.scores) ** 2 * n > 10 * _TRAINING:
+            shortfall = self._shortfall(training.scores)
+            is_rough = shortfall**2 * n > 10 * _TRAINING
+            if (
+                self._is_gap
+                and followed < _MOST_REFOCUSED
+                and (is_rough or not shortfall)
+                and self._seek_rare_choices()
+            ):
+                followed += 1
+            elif refocused < _MOST_REFOCUSED and is_rough:
                 self.sampler.refocus(training.held, self._importance())
                 refocused += 1
             elif can_grow and self._shortfall_of(training.losses, training.scores) > 1:
@@ -170,6 +173,11 @@ class PolicyEvaluation:
             if found == _SOUGHT_AT_ONCE:
                 break
         return found > 0
+
+    def _seek_rare_choices(self) -> bool:
+        [(_, informed)], training = self.info_sets[0].actions[1].exits, self._training
+        events = rare_choices(informed, training.policy, training.rollout, self.sampler)
+        return sum(self.sampler.seek(event, _RAREST_CHOICE) for event in islice(events, _SOUGHT_AT_ONCE)) > 0
 
     def _importance(self) -> Floats:
         training = self._training
@@ -240,9 +248,6 @@ def _ratio(error: float, wanted: float) -> float:
 def _events(info_sets: Sequence[InformationSet], plain: Mapping[Node, Node]) -> list[Node]:
     actions = [action for info_set in info_sets for action in info_set.actions]
     turns = [plain[condition] for action in actions for condition, _ in action.exits]
-    found = [
-        plain[learn.quantity] for action in actions for learn in action.learns if learn.finding.kind == "condition"
-    ]
-    return events_in(
-        [*(plain[action.amount] for action in actions), *turns, *found, *(apply("not", holds) for holds in found)]
-    )
+    learns = [learn for action in actions for learn in action.learns if learn.finding.kind == "condition"]
+    found = [side for learn in learns for side in (plain[learn.quantity], apply("not", plain[learn.quantity]))]
+    return events_in([*(plain[action.amount] for action in actions), *turns, *found])

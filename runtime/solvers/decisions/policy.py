@@ -21,10 +21,8 @@ Opening = tuple[int, ...]
 
 def blind_exit(action: Action) -> InformationSet | None:
     """The decision that follows for certain, if it is taken in the same ignorance as the first."""
-    is_blind = (
-        len(action.exits) == 1 and action.exits[0][0] is TRUE and not action.exits[0][1].known and not action.learns
-    )
-    return action.exits[0][1] if is_blind else None
+    condition, later = action.exits[0] if len(action.exits) == 1 else (None, None)
+    return later if later and condition is TRUE and not later.known and not action.learns else None
 
 
 def openings_of(root: InformationSet) -> dict[Opening, tuple[Action, ...]]:
@@ -58,13 +56,8 @@ class Rollout(NamedTuple):
 
     def table(self, openings: Mapping[Opening, Sequence[Action]]) -> Floats:
         """Shape (opening, sample)."""
-        values = self.sample.values
-        return np.array(
-            [
-                sum((values[action.amount] for action in actions[:-1]), self.cost_of(actions[-1]))
-                for actions in openings.values()
-            ]
-        )
+        values, paths = self.sample.values, openings.values()
+        return np.array([sum((values[early.amount] for early in path[:-1]), self.cost_of(path[-1])) for path in paths])
 
 
 class Policy:

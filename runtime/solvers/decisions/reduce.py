@@ -17,7 +17,6 @@ from ....lang.graph.kinds import DecisionQuery, Variable
 from ....lang.graph.node import Node
 from ....lang.graph.operations import CONDITIONS
 from ....lang.graph.queries import LEARNT, Options, evidence, field, probability, statistic
-from ....lang.graph.variables import parameters_of
 from ....lang.graph.walk import STRUCTURE, postorder, substitute
 from ...analysis.affine import is_linear, with_terms
 from ...analysis.dependence import are_independent, connected, sources
@@ -182,12 +181,3 @@ def _pivots(term: Node, known: Sequence[Node]) -> list[Node]:
 
     parts = postorder([term], lambda part: part.random and not is_pivot(part))
     return [part for part in parts if is_pivot(part) and connected(sources(part), known)]
-
-
-def values_of(pivot: Node) -> list[Node]:
-    if pivot.op != "variable" or pivot.args[0].data.family == "bernoulli":
-        return [TRUE, FALSE]
-    if pivot.args[0].data.family != "categorical":
-        return []
-    values = parameters_of(pivot.args[0])["values"]
-    return [] if values.random else list(values.args)

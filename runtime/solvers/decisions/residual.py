@@ -4,12 +4,12 @@ A good policy makes that event far rarer than it was, so samples may hold none o
 than it is. Each such event that could matter, and that the samples do not show well, is sought by itself.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ....lang.arrays import Bools
+from ....lang.arrays import Bools, Floats
 from ....lang.graph.build import TRUE, apply, fold
 from ....lang.graph.node import Node
 from .information_sets import InformationSet
@@ -48,16 +48,33 @@ def unseen_risks(
                 reached[later] = reached.get(later, False) | (taken & (values[condition] == 1))
                 ways_in.setdefault(later, []).append(apply("and", path, plain[condition]))
             amounts = np.abs(np.nan_to_num(values[action.amount], posinf=0, neginf=0))
-            events = (
-                events_in([plain[action.amount]]) if path is not TRUE and amounts.max() * _UNSEEN > negligible else []
-            )
+            if path is TRUE or amounts.max() * _UNSEEN <= negligible:
+                continue
             # The rule itself tells these apart.
             jumps = {side for jump in info_set.jumps for side in (plain[jump], apply("not", plain[jump]))}
-            events = [event for event in events if event not in jumps]
+            events = [event for event in events_in([plain[action.amount]]) if event not in jumps]
             for event, holds in zip(events, sampler.holding(events, rollout.sample), strict=True):
                 risk, inside = weights[holds] @ amounts[holds], weights[holds & taken]
                 size = risk / weights[holds].sum() if risk else 0.0
                 at_stake = min(risk, size * weights[taken].sum(), size * _UNSEEN)
-                if at_stake > negligible and not inside.sum() ** 2 > _WELL_SHOWN * (inside @ inside):
+                if at_stake > negligible and not _is_well_shown(inside, _WELL_SHOWN):
                     found.append((at_stake, ResidualRisk(apply("and", event, path), size)))
     return [risk for _, risk in sorted(found, key=lambda staked: -staked[0])]
+
+
+def rare_choices(info_set: InformationSet, policy: Policy, rollout: Rollout, sampler: Sampler) -> Iterator[Node]:
+    """Where an option is chosen that the samples hardly show, or lies beyond them; and the risks that it avoids there.
+
+    All the value of some information may lie in such a tail.
+    """
+    rule = policy.rules[info_set]
+    events = events_in([sampler.plain[action.amount] for action in info_set.actions])
+    for option in range(len(info_set.actions)) if rule.continuous else ():
+        region, taken = rule.chooses(option, sampler.plain), rollout.chosen[info_set] == option
+        for event, holds in [(TRUE, taken), *zip(events, sampler.holding(events, rollout.sample), strict=True)]:
+            if not _is_well_shown(rollout.sample.weights[holds & taken], 10 * _WELL_SHOWN):
+                yield apply("and", event, region)
+
+
+def _is_well_shown(weights: Floats, samples: int) -> bool:
+    return bool(weights.sum() ** 2 > samples * (weights @ weights))

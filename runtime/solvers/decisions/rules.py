@@ -8,7 +8,6 @@ from ....lang.arrays import Floats, Ints
 from ....lang.graph.build import FALSE, TRUE, ZERO, apply, call
 from ....lang.graph.native import Native
 from ....lang.graph.node import Node
-from ....lang.graph.operations import CONDITIONS
 from .boundary import Boundary, fit_boundary
 from .choice import first_cheapest
 from .findings import FindingScale, cells_of
@@ -44,8 +43,7 @@ class DecisionRule:
         self._split_by = [*info_set.known, *(info_set.jumps if self.continuous else ())]
         costs = _finite(costs) * sample.weights
         cells = self._cells_of(sample.values, len(sample.weights))
-        self._cells, first, cell = np.unique(cells, return_index=True, return_inverse=True)
-        self._examples = {finding: sample.values[finding][first] for finding in self._split_by}
+        self._cells, cell = np.unique(cells, return_inverse=True)
         sums, sizes = (
             np.array([np.bincount(cell, row) for row in part], np.float64) for part in (costs, np.abs(costs))
         )
@@ -79,21 +77,10 @@ class DecisionRule:
         return chosen, margin
 
     def chooses(self, option: int, plain: Mapping[Node, Node]) -> Node:
-        """As an event. Conditions that must hold for it are written out, since they can be neared by degrees."""
+        """As an event, with a margin that a search can follow."""
         if not self._split_by:
             return TRUE if self._best[0] == option else FALSE
-        event = apply(
-            "lt", call(_Margin(self, self._split_by, option), *(plain[finding] for finding in self._split_by)), ZERO
-        )
-        possible = [
-            cell
-            for cell in range(len(self._cells))
-            if (_may_win(self._boundaries[cell], option) if cell in self._boundaries else self._best[cell] == option)
-        ]
-        for finding, examples in self._examples.items():
-            if possible and finding.op in CONDITIONS and np.ptp(examples[possible]) == 0:
-                event = apply("and", event, plain[finding] if examples[possible[0]] else apply("not", plain[finding]))
-        return event
+        return apply("lt", call(_Margin(self, self._split_by, option), *map(plain.__getitem__, self._split_by)), ZERO)
 
 
 class _Margin(Native):
@@ -134,16 +121,12 @@ def _fit_boundaries(z: Floats, costs: Floats, rng: np.random.Generator) -> Pairw
     return boundaries
 
 
-def _may_win(boundaries: PairwiseBoundaries, option: int) -> bool:
-    return not any(boundary.otherwise for (holder, _), boundary in boundaries.items() if holder == option)
-
-
 def _winners(boundaries: PairwiseBoundaries, z: Floats, watched: int) -> tuple[Ints, Floats]:
     holder = np.zeros(z.shape[1], dtype=np.int64)
     margin = np.full(z.shape[1], _SURE if watched else -_SURE)
     for (option, challenger), boundary in boundaries.items():
         members = np.flatnonzero(holder == option)
-        score = boundary.score(z[:, members])
+        score = boundary.score(z[:, members], extrapolate=watched >= 0)
         holder[members[score > 0]] = challenger
         if challenger == watched:
             margin[members] = -score

@@ -68,5 +68,5 @@ def _evaluation(query: DecisionQuery, start: Node, task: Task) -> PolicyEvaluati
     kept: tuple[object, PolicyEvaluation] | None = store.get(what)
     if kept is None or kept[0] != key:
         plan = kept[1].plan if kept and task.plans is not None else None
-        kept = store[what] = key, PolicyEvaluation(start, given, options, is_gap, task, plan)
+        kept = store[what] = key, PolicyEvaluation(query, start, task, plan)
     return kept[1]

@@ -8,7 +8,9 @@ import numpy as np
 
 from ....lang.arrays import Bools, Floats, Ints
 from ....lang.graph.build import FALSE, TRUE, ZERO, apply
+from ....lang.graph.kinds import Drawn, Variable
 from ....lang.graph.node import Node
+from ....lang.graph.variables import parameters_of
 from ....lang.graph.walk import fixed_inputs, postorder, variables_in
 from ...analysis.bounds import bounds
 from ...analysis.dependence import sources
@@ -26,14 +28,15 @@ from ...sampling.exploration import Aim, explore, guarded
 from ...sampling.mixture import Mixture, blend
 from ...sampling.problem import Problem
 from ...sampling.review import remark_on
-from .reduce import cases_of, values_of
+from .reduce import cases_of
 
 MOST_RARE_EVENTS = 60
 _PILOT = 6000
-_COMMON = 0.03
+_COMMON = 0.03  # An event this likely needs no aim.
 _SOUGHT_ALIKE = 4  # Of events over the same variables, so many are sought before the rest may count as covered.
-_MOST_SPLITS = 5
+_MOST_SPLITS = 5  # Of nested conditions in a cost: each may double the events.
 _NEGLIGIBLE = 1e-13
+_LEFT_OUT = 0.01  # Of the shares in a proposal. Its many light components would cost as much as the rest.
 _MOST_UNDEFINED = 1e-3
 
 
@@ -44,7 +47,7 @@ class Sample(NamedTuple):
     drawn: Floats  # The same points in the coordinates of the density.
 
     def take(self, chosen: Ints | Bools) -> "Sample":
-        values = {each: column[chosen] for each, column in self.values.items()}
+        values = {quantity: column[chosen] for quantity, column in self.values.items()}
         return Sample(values, self.weights[chosen], self.u[:, chosen], self.drawn[:, chosen])
 
 
@@ -57,22 +60,22 @@ def events_in(amounts: Sequence[Node]) -> list[Node]:
         if amount is ZERO or within is FALSE:
             continue
         events[within] = None
-        parts = postorder([amount], lambda part: part.random and part.op != "variable" and _outermost(part) is None)
-        for cases in filter(None, map(_outermost, parts)) if splits < _MOST_SPLITS else ():
+        parts = postorder([amount], lambda part: part.random and not (isinstance(part, Variable) or cases_of(part)))
+        for cases in filter(None, (cases_of(part) for part in parts if part.random)) if splits < _MOST_SPLITS else ():
             condition, then, otherwise = cases
             for side, holds in ((then, condition), (otherwise, apply("not", condition))):
                 waiting.append((side, apply("and", within, holds), splits + 1))
     return [event for event in events if event.random]
 
 
-def _outermost(part: Node) -> tuple[Node, Node, Node] | None:
-    return cases_of(part) if part.random else None
-
-
-def outcomes_of(variable: Node) -> list[Node]:
-    if variable.args[0].data.family == "bernoulli":
+def outcomes_of(variable: Drawn) -> list[Node]:
+    """The states of a variable that has a list of them."""
+    if variable.distribution.data.family == "bernoulli":
         return [variable, apply("not", variable)]
-    return [apply("eq", variable, value) for value in values_of(variable)]
+    values = (
+        parameters_of(variable.distribution)["values"] if variable.distribution.data.family == "categorical" else None
+    )
+    return [apply("eq", variable, value) for value in values.args] if values and not values.random else []
 
 
 def _may_hold(event: Node, task: Task) -> bool:
@@ -92,10 +95,10 @@ class Sampler:
         refuse_exact_values(self._seen, task)
         self._problem = Problem(self._seen, Space(roots, task), 0)
         self._space = self._problem.space
-        examine_distributions([variable.args[0] for variable in variables_in(roots)], task)
+        examine_distributions([variable.distribution for variable in variables_in(roots)], task)
         if given:
             remark_on(self._seen, task)
-        self._function = self._space.function([self.plain[quantity] for quantity in drawn])
+        self._function = self._space.function(self._plain_of(drawn))
         self._aims: list[Mixture] = []
         self._refits: list[tuple[float, Mixture]] = []
         self._blend()
@@ -116,8 +119,7 @@ class Sampler:
         return points._replace(values=dict(zip(self._drawn, self._function.values(points.u, 0), strict=True)))
 
     def completed(self, sample: Sample, quantities: Sequence[Node]) -> Sample:
-        function = self._space.function([self.plain[quantity] for quantity in quantities])
-        values = function.values(sample.u, 0) if quantities else []
+        values = self._space.function(self._plain_of(quantities)).values(sample.u, 0) if quantities else []
         return sample._replace(values=sample.values | dict(zip(quantities, values, strict=True)))
 
     def _points(self, n: int, *name: int | str) -> Sample:
@@ -130,7 +132,7 @@ class Sampler:
         return sample if self._problem.is_prior else sample.take(~undefined & (log_weights > -700))
 
     def holding(self, events: Sequence[Node], sample: Sample) -> list[Bools]:
-        return [each == 1 for each in self._space.function(events).values(sample.u, 0)] if events else []
+        return [holds == 1 for holds in self._space.function(events).values(sample.u, 0)] if events else []
 
     def aim(self, events: Sequence[Node]) -> None:
         """Add a part to the density for each rare event, or value of a discrete variable, that it does not cover."""
@@ -142,7 +144,7 @@ class Sampler:
             """How many samples are worth one within each event."""
             pilot = self._points(_PILOT, "pilot", sought.total())
             inside = [pilot.weights[holds] for holds in self.holding(events, pilot)]
-            return [_PILOT * (each @ each) / each.sum() ** 2 if each.sum() > 1e-150 else np.inf for each in inside]
+            return [_PILOT * (w @ w) / w.sum() ** 2 if w.sum() > 1e-150 else np.inf for w in inside]
 
         at_first = latest = costs()
         for number, event in enumerate(events):
@@ -182,7 +184,8 @@ class Sampler:
     def _add(self, aim: Aim, least: float) -> bool:
         if aim.proposal is None or aim.probability < least:
             return False
-        self._aims.append(aim.proposal)
+        beyond = np.cumsum(np.sort(aim.proposal.shares))
+        self._aims.append(aim.proposal.leading(int((beyond > _LEFT_OUT).sum())))
         self._blend()
         return True
 
@@ -195,6 +198,7 @@ class Sampler:
 
     def report_undefined(self, sample: Sample, undefined: Bools, serious: bool) -> None:
         share = float(sample.weights[undefined].sum() / sample.weights.sum())
-        report_undefined(
-            self._space, [self.plain[quantity] for quantity in self._drawn], sample.u[:, undefined], 0, share, serious
-        )
+        report_undefined(self._space, self._plain_of(self._drawn), sample.u[:, undefined], 0, share, serious)
+
+    def _plain_of(self, quantities: Sequence[Node]) -> list[Node]:
+        return [self.plain[quantity] for quantity in quantities]
