@@ -15,9 +15,10 @@ from ...lang.graph.walk import random_nodes, variables_in
 from ..distributions.nodes import is_discrete
 from ..model.space import Space
 from .chains import ChainTarget, Constraint
+from .fitting import fit_mixture
 from .mixture import Component, Mixture
 from .reparameterisation import Coordinates, Standardised
-from .smc import AdaptivePopulation, population_size
+from .smc import AdaptivePopulation, free_form, population_size
 
 _SPREAD = 3.0
 _FEW_AXES = 12  # With more, widening all of them would put the points where nothing of weight lies.
@@ -31,11 +32,11 @@ class SmcRun(NamedTuple):
     u: Floats
     density: Mixture
     log_mass: float
+    regions: Sequence[Component] = ()  # Where the constraints hold, if that is in several places.
 
     @staticmethod
     def of(population: AdaptivePopulation) -> "SmcRun":
-        population.refit()
-        return SmcRun(population.points.u, population.density, population.log_mass)
+        return SmcRun(population.points.u, fit_mixture(population.cloud), population.log_mass)
 
     def is_covered_by(self, density: Mixture) -> bool:
         """Whether hardly any of its points is far less likely under that density than under its own."""
@@ -58,12 +59,14 @@ def anneal(
     start = rng.standard_normal((space.dimension, max(1000, population_size(space.dimension) // 3)))
     population = AdaptivePopulation(ChainTarget(space, row, log_likelihood, constraints, wider), start, rng)
     is_inside = all(population.restrict(index, least_log_mass) for index in range(len(constraints)))
-    if not (is_inside and population.temper(_REACH)):
+    if not is_inside:
         return None
-    target = ChainTarget(space, row, log_likelihood, constraints, coordinates).completed()
-    narrowed = AdaptivePopulation(target, wider.inward(population.points.u), rng)
-    narrowed.log_mass = population.log_mass
-    return SmcRun.of(narrowed)
+    is_apart = len(population.density.parts) > 1
+    regions = fit_mixture(free_form(wider.inward(population.points.u)), rough=True).parts if is_apart else ()
+    if not population.temper(_REACH):
+        return None
+    u = wider.inward(population.points.u)
+    return SmcRun(u, fit_mixture(free_form(u)), population.log_mass, regions)
 
 
 def spreads_of(space: Space, roots: Sequence[Node]) -> Floats:

@@ -1,46 +1,54 @@
-"""Laplace's approximation of a posterior that lies hundreds of standard deviations out, as after a wrong unit.
+"""Laplace's approximation at each peak of a posterior that Newton's method reaches, from many starts at once.
 
-Tempering covers about one deviation a stage. Here Newton's method finds the peak, and its curvature a first density.
+It owes nothing to a population, so it finds what one loses: a peak too faint to keep any of its points, or one that
+lies hundreds of standard deviations out, as after a wrong unit.
 """
 
 import numpy as np
 
 from ...lang.arrays import Floats
 from ..model.function import RandomFunction
-from .mixture import Component, Mixture
-from .smc import AdaptivePopulation
+from .mixture import Component
+
+_MOST_STEPS = 40
+_MOST_PEAKS = 32
+_FLATTEST = 0.1  # A curvature. The prior's is 1.
+_SETTLED = 0.1  # A step, in the peak's own standard deviations.
 
 
-def restart_at_peak(population: AdaptivePopulation, log_likelihood: RandomFunction) -> bool:
-    from scipy.optimize import minimize
+@np.errstate(all="ignore")
+def find_peaks(log_likelihood: RandomFunction, starts: Floats, row: int) -> list[Component]:
+    """Each once, the heaviest first."""
 
-    row, points = population.target.row, population.points
+    def height(u: Floats) -> Floats:
+        return np.asarray(log_likelihood.values(u, row)[0] - np.square(u).sum(axis=0) / 2)
 
-    def depth(u: Floats) -> tuple[float, Floats]:
-        value, slopes = log_likelihood.gradient(u[:, None], row)
-        if not (np.isfinite(value).all() and np.isfinite(slopes).all()):
-            return np.inf, np.zeros_like(u)
-        return float(u @ u / 2 - value[0]), u - slopes[:, 0]
-
-    def curvature(u: Floats) -> Floats:
-        return np.asarray(
-            np.eye(len(u)) - np.nan_to_num(log_likelihood.hessian(u[:, None], row)[0], posinf=0, neginf=0)
-        )
-
-    start = points.u[:, np.argmax(points.log_likelihood)]
-    options = {"maxiter": 500, "max_trust_radius": 1e9}
-    peak = minimize(depth, start, jac=True, hess=curvature, method="trust-exact", options=options).x
-    stiffness, vectors = np.linalg.eigh(curvature(peak))
-    scales = 1 / np.sqrt(np.maximum(stiffness, 0.1))
-    if not np.all(np.abs(scales * (vectors.T @ depth(peak)[1])) < 1):
-        return False
-    population.density = Mixture([Component(peak, np.ones(len(peak)), vectors.T, scales, is_student=True)])
-    population.target.power = 1.0
-    points = population.target.at(population.density.sample(population.rng, population.size))
-    points = points.take(population.target.admits(points))
-    if points.size < population.size / 50:
-        return False
-    log_weights = points.log_likelihood + population.density.log_ratio(points.u)
-    population.log_mass = float(np.logaddexp.reduce(log_weights) - np.log(population.size))
-    population.restart(points)
-    return True
+    u, peaks = starts[:, np.isfinite(height(starts))], []
+    heights, radii = height(u), np.ones(u.shape[1])
+    for _ in range(_MOST_STEPS):
+        if not u.size:
+            break
+        slopes = np.nan_to_num(log_likelihood.gradient(u, row)[1] - u, posinf=0, neginf=0)
+        hessians = np.nan_to_num(log_likelihood.hessian(u, row), posinf=0, neginf=0)
+        curvatures, vectors = np.linalg.eigh(np.eye(len(u)) - hessians)
+        scales = np.maximum(np.abs(curvatures), _FLATTEST) ** -0.5  # So that a step always leads uphill.
+        along = np.einsum("nij,in->nj", vectors, slopes) * scales
+        is_settled = np.linalg.norm(along, axis=1) < _SETTLED
+        for at in np.flatnonzero(is_settled & (curvatures[:, 0] > -_FLATTEST)):
+            shape = Component(u[:, at], np.ones(len(u)), vectors[at].T, scales[at], is_student=True)
+            peaks.append((float(heights[at]) + shape.log_volume, shape))
+        steps = np.einsum("nij,nj->in", vectors, along * scales)
+        lengths = np.minimum(np.linalg.norm(steps, axis=0), radii)
+        trial = u + steps * (lengths / np.linalg.norm(steps, axis=0))
+        is_higher = (new_heights := height(trial)) > heights
+        u, heights = np.where(is_higher, trial, u), np.where(is_higher, new_heights, heights)
+        radii = np.where(is_higher, np.maximum(radii, 3 * lengths), lengths / 4)
+        # One that is held back to a crawl has met a step or a kink.
+        goes_on = ~is_settled & (radii > _SETTLED * scales.min(axis=1))
+        u, heights, radii = u[:, goes_on], heights[goes_on], radii[goes_on]
+    left, distinct = [shape for _, shape in sorted(peaks, key=lambda peak: -peak[0])], list[Component]()
+    while left and len(distinct) < _MOST_PEAKS:
+        distinct.append(first := left[0])
+        offsets = first.stretched(np.array([shape.mean - first.mean for shape in left]).T, power=-1)
+        left = [shape for shape, distance in zip(left, np.linalg.norm(offsets, axis=0), strict=True) if distance > 2]
+    return distinct

@@ -1,8 +1,8 @@
 """Finds a posterior on the space of the evidence's own variables, or says why there is none.
 
-One run of sequential Monte Carlo starts from the prior, and a second from a wider one. The result is given in
-coordinates in which the posterior as a whole has the mean and covariance of the standard normal density, so that all
-that serves for the prior serves for it too.
+One run of sequential Monte Carlo starts from the prior, a second from a wider one, and a search for peaks checks both.
+The result is given in coordinates in which the posterior as a whole has the mean and covariance of the standard normal
+density, so that all that serves for the prior serves for it too.
 """
 
 from collections.abc import Sequence
@@ -24,16 +24,22 @@ from ..numerics.streams import generator
 from .annealing import SmcRun, anneal, spreads_of
 from .chains import ChainTarget, Constraint, resample
 from .clustering import Cloud, cluster_of
-from .fitting import levelled
+from .fitting import fit_mixture, levelled
 from .flattening import flattening
-from .laplace import restart_at_peak
+from .laplace import find_peaks
 from .latent import latent_coordinates
-from .mixture import Mixture, blend
+from .mixture import Component, Mixture, blend
 from .reparameterisation import PLAIN, Standardised
 from .smc import AdaptivePopulation, free_form, population_size
 
 _FAR_OUT = 20.0  # Standard deviations, beyond which tempering is too slow.
 _FAINTEST = 20.0  # A peak whose log mass is less by so much is left for the queries that need it to find.
+_FAINT_SHARE = 0.05  # Of the samples, at least, for what a later search adds.
+_SELDOM_SAMPLED = 300  # A peak must get one in so many samples.
+_POINTS_AT_A_PEAK = 200
+_NUMBERS_IN_STARTS = 1000
+_MOST_SEARCHED, _WIDE = 20, 3.0  # The dimension up to which peaks are sought, and the spread of the starts.
+_POOR = 0.1  # The efficiency of the prior is at most this where it can miss a peak.
 _LEAST_LOG_MASS = -690.0  # The least that a float holds.
 _POINTS_ON_A_PLATEAU = 400_000  # To try for a way off it.
 _NARROWEST_FRAME = 1e-5  # A remote peak would lose its digits in narrower coordinates.
@@ -58,6 +64,7 @@ class PosteriorSearch:
         self.rng = generator(space.task.settings.seed, "posterior", seen.name)
         self.size = population_size(space.dimension)
         self.coordinates, self.log_event_mass, self.efficiency = PLAIN, 0.0, 0.0
+        self._regions: Sequence[Component] = ()
 
     def find(self) -> Posterior:
         if any(bounds(constraint.condition, self.space.task)[1][self.row] == 0 for constraint in self.constraints):
@@ -70,7 +77,7 @@ class PosteriorSearch:
                 raise self.seen.impossible(str(failure)) from None
             events = self._from_afar(ZERO) if self.seen.readings and self.constraints else None
             run, self.log_event_mass = far, events.log_mass if events else 0.0
-        return self._standardised(run)
+        return self._standardised(self._with_faint_peaks(run))
 
     def _standardised(self, run: SmcRun) -> Posterior:
         frame = cluster_of(free_form(run.u)).ellipsoid
@@ -102,7 +109,8 @@ class PosteriorSearch:
     def _from_centre(self) -> SmcRun:
         population = self._with_events()
         self.log_event_mass = population.log_mass
-        self._bring_in_readings(population)
+        if not population.temper(_FAR_OUT):
+            return self._at_remote_peak(population)
         log_mean = np.logaddexp.reduce(population.points.log_likelihood) - np.log(self.size)
         self.efficiency = float(np.exp(min(population.log_mass - log_mean, 0.0)))
         return SmcRun.of(population)
@@ -113,16 +121,43 @@ class PosteriorSearch:
             return run
         self.coordinates = coordinates
         population = AdaptivePopulation(self._target().completed(), coordinates.locate(run.u), self.rng)
-        population.refit()
+        population.density = fit_mixture(population.cloud)
         population.restart(population.points.take(population.target.admits(population.points)))
         return self._reweighted([SmcRun.of(population)._replace(log_mass=run.log_mass)])
 
     def _with_remote_peaks(self, near: SmcRun) -> SmcRun:
         far = self._from_afar(self.seen.log_likelihood)
+        self._regions = far.regions if far else ()
         if far is None or far.log_mass < near.log_mass - _FAINTEST or far.is_covered_by(near.density):
             return near
-        self.efficiency = min(self.efficiency, 0.1)
+        self.efficiency = min(self.efficiency, _POOR)
         return self._reweighted([near, far])
+
+    def _with_faint_peaks(self, run: SmcRun) -> SmcRun:
+        """A peak with a thousandth of the mass keeps no points, yet moves a mean by far more than its error."""
+        target, dimension, faint = self._target().completed(), self.space.dimension, list[tuple[float, Component]]()
+        candidates = list(self._regions)
+        if self.seen.readings and self.coordinates is PLAIN and 0 < dimension <= _MOST_SEARCHED:
+            starts = _WIDE * self.rng.standard_normal(
+                (dimension, min(16 * 2**dimension, _NUMBERS_IN_STARTS // dimension))
+            )
+            candidates += find_peaks(self.space.function([self.seen.log_likelihood]), starts, self.row)
+        for shape in candidates:
+            points = target.at(Mixture([shape]).sample(self.rng, _POINTS_AT_A_PEAK))
+            points = points.take(target.admits(points))
+            log_weights = points.log_likelihood + Mixture([shape]).log_ratio(points.u)
+            if (log_mass := np.logaddexp.reduce(log_weights) - np.log(_POINTS_AT_A_PEAK)) < run.log_mass - _FAINTEST:
+                continue
+            known = blend([(1.0, run.density), (_FAINT_SHARE, Mixture([shape for _, shape in faint]))])
+            shortfalls = points.log_likelihood + known.log_ratio(points.u) - log_mass
+            if Cloud.weighted(points.u, log_weights).shares @ (shortfalls > np.log(_SELDOM_SAMPLED)) > 0.5:
+                faint.append((log_mass, shape))
+        if not faint:
+            return run
+        logs = np.array([log_mass for log_mass, _ in faint])
+        density = Mixture([shape for _, shape in faint], levelled(np.exp(logs - logs.max())))
+        self.efficiency = min(self.efficiency, _POOR)
+        return self._reweighted([run, SmcRun(run.u, density, float(np.logaddexp.reduce(logs)))])
 
     def _from_afar(self, log_likelihood: Node) -> SmcRun | None:
         spreads = spreads_of(self.space, self.seen.evidence)
@@ -139,7 +174,7 @@ class PosteriorSearch:
         """Importance sampling gives the whole mass, and each run its true share of the points."""
         heaviest = max(runs, key=lambda run: run.log_mass)
         shares = levelled(np.exp([run.log_mass - heaviest.log_mass for run in runs]))
-        density = blend(zip(np.maximum(shares, 0.03), (run.density for run in runs), strict=True))
+        density = blend(zip(np.maximum(shares, _FAINT_SHARE), (run.density for run in runs), strict=True))
         target, count = self._target().completed(), 10 * self.size
         points = target.at(density.sample(self.rng, count))
         points = points.take(target.admits(points))
@@ -166,9 +201,8 @@ class PosteriorSearch:
                 raise _UnreachedError(", or so unlikely that no case of it can be found")
         return population
 
-    def _bring_in_readings(self, population: AdaptivePopulation) -> None:
-        if population.temper(_FAR_OUT):
-            return
+    def _at_remote_peak(self, population: AdaptivePopulation) -> SmcRun:
+        """For a population whose tempering did not end."""
         if population.target.power == 0:
             raise _UnreachedError(": no values of the variables were found that could give the readings")
         if not population.is_beyond(_FAR_OUT):
@@ -176,8 +210,11 @@ class PosteriorSearch:
                 f"the readings of `{self.seen.name}` narrow the variables without end",
                 "an error whose size is unknown needs a lower bound, and readings that differ",
             )
-        if not restart_at_peak(population, self.space.function([self.seen.log_likelihood])):
+        peaks = find_peaks(self.space.function([self.seen.log_likelihood]), population.points.u[:, :4], self.row)
+        runs = [SmcRun(np.zeros(0), Mixture([shape]), 0.0) for shape in peaks[:1]]
+        if not runs or not (run := self._reweighted(runs)).u.size:
             raise _UnreachedError(f", or all but: it lies more than {_FAR_OUT:g} standard deviations out")
+        return run
 
     def _refuse_mostly_undefined(self) -> None:
         """A smaller share is judged with the answer, whose error says how much it matters."""

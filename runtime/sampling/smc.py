@@ -14,14 +14,12 @@ from ...lang.arrays import Bools, Floats
 from .chains import STATES_IN_A_CHAIN, ChainTarget, Points, Step, move_under_mixture, resample, sample_conditionally
 from .clustering import Cloud
 from .fitting import fit_mixture
-from .mixture import Mixture, blend
+from .mixture import Mixture
 
 _KEPT = 0.1  # The share of the points within the next level.
 _EFFECTIVE = 0.4  # The share that is left in effect by a stage of tempering.
 _MOST_STAGES = 500
 _MOST_MOVES = 12
-_MOST_PATCHES = 6
-_PATCH_SHARE = 0.015
 _MIXING_NUMBERS = 1500  # For each chain and state, at the last level.
 # What a point is worth beside an independent one, after each kind of move.
 _CONDITIONAL_INDEPENDENCE, _MIXTURE_INDEPENDENCE = 0.1, 0.4
@@ -155,28 +153,6 @@ class AdaptivePopulation(Population):
     def is_beyond(self, reach: float) -> bool:
         return bool(np.mean(np.sum(self.points.u**2, axis=0)) > self.target.dimension + reach**2)
 
-    def refit(self, *, rough: bool = False) -> None:
-        """A peak with too few points for a fit, or with none left, is kept by a small component of its own."""
-        before, points = self.density, self.points
-        self.density = fit_mixture(self.cloud, rough=rough)
-        if len(before.parts) == len(self.density.parts) == 1:
-            return
-        log_weights = self._log_weights(points, self.density)
-        low, usual, high = np.quantile(log_weights, [0.25, 0.5, 0.75])
-        probes = self.target.at(before.sample(self.rng, self.size // 2))
-        probes = probes.take(self.target.admits(probes) & (self._log_weights(probes, before) > usual - 4))
-        strays = Points.joined([points.take(log_weights > high), probes])
-        for _ in range(_MOST_PATCHES):
-            log_weights = self._log_weights(strays, self.density)
-            is_stray = log_weights > usual + 3.5 + 3 * (high - low)
-            if not is_stray.any():
-                break
-            self.density = _patched(self.density, strays.u[:, np.argmax(log_weights)])
-            strays = strays.take(is_stray)
-
-    def _log_weights(self, points: Points, density: Mixture) -> Floats:
-        return density.log_ratio(points.u) + (self.target.power * points.log_likelihood if self.target.power else 0.0)
-
     def _keep(self, found: Points, tried: int) -> None:
         if found.size < tried:
             super()._keep(found, tried)
@@ -189,7 +165,7 @@ class AdaptivePopulation(Population):
         self.points = seeds.take(chosen)
         # A density fitted to a few distinct points would be too narrow to move them: the last one does that first.
         self._move(2 if len(np.unique(chosen)) > 10 * self.target.dimension + 30 else _MOST_MOVES)
-        self.refit(rough=True)
+        self.density = fit_mixture(self.cloud, rough=True)
         self._move(_MOST_MOVES)
 
 
@@ -206,13 +182,6 @@ def _is_hopeless(thresholds: list[float]) -> bool:
         return False
     earlier, later = -np.diff(thresholds[-21::10])
     return bool(later < earlier and thresholds[-1] > 100 * later)
-
-
-def _patched(density: Mixture, point: Floats) -> Mixture:
-    """With a small component at the point, shaped like a typical one near it."""
-    near = sorted(density.parts, key=lambda part: np.sum((part.mean - point) ** 2))[:4]
-    like = sorted(near, key=lambda part: part.log_volume)[(len(near) - 1) // 2]
-    return blend([(1 - _PATCH_SHARE, density), (_PATCH_SHARE, Mixture([like._replace(mean=point)]))])
 
 
 def _rise(gaps: Floats, most: float) -> float:

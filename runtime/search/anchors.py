@@ -9,16 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
-from ..model.function import RandomFunction
 from ..model.limit_state import LimitState
 from ..numerics.special import LAST_NORMAL
-from .corners import find_corner
 from .design_points import DesignPoints, find_design_points, joined, length
 
 _STARTS = 16
 _STARTS_IN_ALL_MODES = 96
 _EVALUATIONS = 40
-_MOST_CORNERS = 40
 _SPREADS = (1.5, 2.0, 3.0, 4.0, 6.0, 10.0)
 _WIDE_SAMPLES, _WIDE_NUMBERS = 200, 16_000  # In few dimensions, many samples can comb the whole space.
 _PROBES = (2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 10.0, 15.0, 25.0, 37.0)
@@ -48,7 +45,7 @@ def find_anchors(limit_state: LimitState, row: int, rng: np.random.Generator) ->
     starts = np.hstack([np.zeros((limit_state.dimension, 1)), nearest, random])
     guides = [(mode, starts) for mode in limit_state.modes]
     guides += [(domain, starts[:, :1]) for domain, rows in limit_state.domains if rows[row]]
-    ends = joined([_search(*guide, row, corners=number < _MOST_CORNERS) for number, guide in enumerate(guides)])
+    ends = joined([find_design_points(guide, own, np.full(own.shape[1], row), _EVALUATIONS) for guide, own in guides])
     ends = ends.take(length(ends.u) < LAST_NORMAL + 1)
     points = ends.take(ends.converged & (ends.beta > 0))
     points = points.take(limit_state.hits(points.u - 1e-4 * points.normal, row))
@@ -60,13 +57,6 @@ def find_anchors(limit_state: LimitState, row: int, rng: np.random.Generator) ->
     walked = walk_inward(limit_state, row, strays, rng)
     u = np.hstack([points.u, walked[:, ~_accounted_for(walked, points)]])
     return Anchors(u[:, _distinct(u)], points)
-
-
-def _search(margin: RandomFunction, starts: Floats, row: int, corners: bool) -> DesignPoints:
-    ends = find_design_points(margin, starts, np.full(starts.shape[1], row), _EVALUATIONS)
-    if corners and not ends.converged.any() and np.isfinite(ends.slope[0]):
-        return joined([ends, find_corner(margin, starts[:, 0], row)])
-    return ends
 
 
 def _wide_hits(limit_state: LimitState, row: int, rng: np.random.Generator) -> Floats:
