@@ -18,6 +18,7 @@ from ...lang.graph.node import Node
 from ..analysis.margins import margin_of
 from ..model.limit_state import LimitState
 from ..model.observations import operands_of
+from ..model.rare_states import slivers_in
 from ..numerics.special import log_ndtr
 from ..numerics.streams import generator
 from ..search.anchors import find_anchors, walk_inward
@@ -31,7 +32,7 @@ from .problem import Problem
 from .reparameterisation import Standardised
 from .smc import free_form
 
-_MOST_POPULATIONS, _MOST_ANNEALED = 6, 4
+_MOST_POPULATIONS, _MOST_ANNEALED, _MOST_SLIVERS = 6, 4, 20
 _SMALLEST = 1e-30  # The probability to which a population is followed; its root where moves are costly.
 _NEGLIGIBLE_MODE = 1e-5  # Beside the likeliest.
 _ROUND, _MOST_ROUNDS = 3000, 10
@@ -76,7 +77,7 @@ class Exploration:
         self._anchors = find_anchors(self._guide, self.row, generator(self._stream, "anchors")).u
         self._by_mode = self._subset_runs()
         self._runs = [run for run in self._by_mode if run.hits]
-        self._runs += self._annealed_runs()
+        self._runs += self._sliver_runs() + self._annealed_runs()
         self._shares = levelled(np.array([run.probability for run in self._runs]))
         self._first_fits = blend(
             (share, run.fit) for share, run in zip(self._shares, self._runs, strict=True) if run.fit
@@ -98,7 +99,7 @@ class Exploration:
         modes = self.limit_state.mode_margins
         if len(self._by_mode) != len(modes) or not self._runs:
             return modes
-        least = _NEGLIGIBLE_MODE * max(run.probability for run in self._runs)
+        least = _negligible_beside(self._runs)
         return [mode for mode, run in zip(modes, self._by_mode, strict=True) if run.hits and run.probability > least]
 
     def _linearised(self) -> LimitState:
@@ -116,17 +117,33 @@ class Exploration:
             return []
         runs: list[SubsetRun] = []
         for number, margins in enumerate([[mode] for mode in modes] if len(modes) <= _MOST_POPULATIONS else [modes]):
-            constraint = Constraint(self.limit_state.event, margins, undefined_holds=True)
-            population = problem.population(constraint, generator(self._stream, "population", number))
-            known = max((run.probability for run in runs if run.hits), default=0.0)
-            smallest = max(_SMALLEST if problem.is_nearly_normal else _SMALLEST**0.5, _NEGLIGIBLE_MODE * known)
-            if population.restrict(-1, np.log(smallest)):
-                hits = population.cloud
-                fit = fit_mixture(hits if hits.is_free_form else hits.take(np.arange(hits.u.shape[1]) % 2 == 0))
-                runs.append(SubsetRun(float(np.exp(population.log_mass)), hits, fit))
-            else:
-                runs.append(SubsetRun(population.bound))
+            runs.append(self._subset_run(self.limit_state.event, margins, _negligible_beside(runs), number))
         return runs
+
+    def _sliver_runs(self) -> list[SubsetRun]:
+        least = _negligible_beside(self._runs)
+        slivers = sorted(
+            slivers_in(self.limit_state.event, self.problem.space, self.row), key=lambda own: -own.probability
+        )
+        runs = [
+            self._subset_run(sliver.event, [sliver.margin], least, -1 - number)
+            for number, sliver in enumerate(slivers[:_MOST_SLIVERS])
+            if sliver.probability > least or not self.problem.is_prior
+        ]
+        return [run for run in runs if run.hits]
+
+    def _subset_run(self, event: Node, margins: Sequence[Node], least: float, number: int) -> SubsetRun:
+        constraint, rng = (
+            Constraint(event, margins, undefined_holds=True),
+            generator(self._stream, "population", number),
+        )
+        population = self.problem.population(constraint, rng)
+        smallest = max(least, _SMALLEST if self.problem.is_nearly_normal else _SMALLEST**0.5)
+        if not population.restrict(-1, np.log(smallest)):
+            return SubsetRun(population.bound)
+        hits = population.cloud
+        fit = fit_mixture(hits if hits.is_free_form else _every_other(hits))
+        return SubsetRun(float(np.exp(population.log_mass)), hits, fit)
 
     def _annealed_runs(self) -> list[SubsetRun]:
         """The event may lie on a peak too faint for the posterior's points to show. So the evidence comes last here."""
@@ -136,7 +153,7 @@ class Exploration:
         assert isinstance(coordinates, Standardised)
         space, event, runs = problem.space, self.limit_state.event, []
         known = _widened(blend((1.0, run.fit) for run in self._runs if run.fit))
-        least = _NEGLIGIBLE_MODE * max((run.probability for run in self._runs), default=0.0)
+        least = _negligible_beside(self._runs)
         branches, spreads = operands_of("or", event), spreads_of(space, [event, *problem.seen.evidence])
         for number, branch in enumerate(branches if len(branches) <= _MOST_ANNEALED else [event]):
             constraints = [Constraint(branch, [margin_of(space.rewritten(branch))], True), *problem.constraints]
@@ -202,7 +219,7 @@ class Exploration:
 
     def _pooled(self) -> Cloud:
         """All hits so far. Each lot counts by its effective number of points."""
-        chains = [run.hits.take(np.arange(run.hits.u.shape[1]) % 2 == 0) for run in self._runs if run.hits]
+        chains = [_every_other(run.hits) for run in self._runs if run.hits]
         counts = [cloud.effective for cloud in self._rounds]
         # Chains may be far from independent, so they never outweigh the fresh samples.
         counts = [*(self._shares * min(sum(counts), max((cloud.effective for cloud in chains), default=0))), *counts]
@@ -258,3 +275,11 @@ def _with_best_shares(proposal: Mixture, guards: Mixture, hits: Floats, log_like
 
 def _widened(fit: Mixture) -> Mixture:
     return fit.with_parts(part.widened() for part in fit.parts)
+
+
+def _every_other(hits: Cloud) -> Cloud:
+    return hits.take(np.arange(hits.u.shape[1]) % 2 == 0)
+
+
+def _negligible_beside(runs: Sequence[SubsetRun]) -> float:
+    return _NEGLIGIBLE_MODE * max((run.probability for run in runs if run.hits), default=0.0)

@@ -73,3 +73,10 @@ def test_terms_that_cancel_leave_no_spread():
 
 def test_undefined_samples_are_not_dropped():
     assert "undefined" in messages(run(MODEL + "mean(sqrt(X + 2))"), "error")[0]
+
+
+def test_a_sampled_quantile_at_a_gap_has_an_error_that_spans_it():
+    gapped = "mixture([uniform(lower = 0, upper = 10), uniform(lower = 500, upper = 600)], weights = [0.05, 0.95])"
+    found = results(f"Z ~ {gapped}\nreport x = quantile(max(Z, 3), 5 %, samples = 50_000)")["x"]
+    assert abs(found.value - 10) < 4.5 * found.error
+    assert found.error > 100

@@ -71,8 +71,12 @@ class QuantileTally(Tally[Floats]):
         share = np.clip((level * total - sums[0, :cell].sum()) / sums[0, cell], 0, 1)
         inside = sums[1, :cell].sum() + share * sums[1, cell]
         noise = float(np.sqrt(inside * (1 - level) ** 2 + max(sums[1].sum() - inside, 0) * level**2) / total)
-        low, value, high = (self._value_at(sums, level + step * noise) for step in (-2, 0, 2))
+        lowest, low, value, high, highest = (
+            self._value_at(sums, level + step * noise) for step in (-4.5, -2, 0, 2, 4.5)
+        )
         error = 0.0 if low == high else (high - low) / 4
+        if noise < level / 10 and highest - lowest > 30 * error:  # A gap lies so near that it may be on its other side.
+            error = (highest - lowest) / 4
         if noise > level / 3:
             error = np.inf  # Fewer than ten samples lie beyond the quantile.
         # In a long tail the spread on that side counts: it is the standard deviation for a normal quantity.

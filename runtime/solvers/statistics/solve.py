@@ -29,6 +29,7 @@ from .tails import Tails
 from .tallies import CorrelationTally, MomentTally, Tally
 
 _FAR_QUANTILE = 0.006  # Beyond this, aimed samples are quicker than plain ones.
+_AT_A_GAP = 0.1  # A relative error that the limit on samples leaves to no quantile of a smooth density.
 _ROUNDING = 1e-11  # Of a sum, as a share of its largest term.
 
 
@@ -123,7 +124,16 @@ class _Sampler(Estimator):
                     f"{totals.drawn:,} samples are too few to find this quantile",
                     "leave out `method` and `samples`, or ask for a quantile that is less far out",
                 )
-            if np.isfinite(reached := totals.relative_error):
+            if (
+                isinstance(self.query, QuantileQuery)
+                and max(_AT_A_GAP, self.goal.precision) < totals.relative_error
+                and not self.options.samples
+            ):
+                message = "this quantile lies at a gap or a step in the values, and samples cannot tell on which side"
+                self.task.warn(
+                    message, "ask for a level a little lower or higher", rows=np.arange(self.task.rows) == row
+                )
+            elif np.isfinite(reached := totals.relative_error):
                 is_plain = self.options.method == "monte_carlo"
                 judge_precision(self.task, row, f"this {self.query.op}", reached, self.goal, totals.drawn, is_plain)
             answer.values["value"][row], answer.errors["value"][row], answer.methods[row] = value, error, method

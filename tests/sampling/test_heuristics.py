@@ -1,0 +1,115 @@
+"""Each heuristic of the sampling engine, on a problem that it is there for. The name says which.
+
+The number of samples is fixed, so that what a heuristic is worth shows in the error. Each bound on an error lies
+between what is reached with the heuristic and without it.
+"""
+
+from math import sqrt
+
+import numpy as np
+import pytest
+from benchmark_problems import PROBLEMS, updating_problems, with_options
+from scipy import stats
+from support import assert_within_error, results
+
+SAMPLES = "samples = 20_000"
+
+
+def asking(problem, name):
+    """Its one report of that name, on the fixed number of samples."""
+    lines = [line for line in problem.text.splitlines() if "report" not in line or f"report {name} " in line]
+    return results("\n".join(line.replace(") given", f", {SAMPLES}) given") for line in lines))[name]
+
+
+@pytest.mark.parametrize(
+    ("problem", "name", "error"),
+    [
+        pytest.param(lambda: updating_problems.curved_sheet(0.02), "p", 0.05, id="flattening"),
+        pytest.param(updating_problems.measured_cores, "m", 0.003, id="latent coordinates"),
+        pytest.param(updating_problems.two_peaks, "p", 0.04, id="cuts at gaps"),
+        pytest.param(updating_problems.two_peaks, "faint", 0.05, id="annealing to an event"),
+    ],
+)
+def test_given_evidence(problem, name, error):
+    problem = problem()
+    assert_within_error(asking(problem, name), problem.answers[name], error * problem.answers[name])
+
+
+@pytest.mark.parametrize(
+    ("name", "error"),
+    [
+        pytest.param("any 3 of 20", 0.04, id="jumps"),
+        pytest.param("inside a box, 100 variables", 0.09, id="shared marginal"),
+    ],
+)
+def test_without_evidence(name, error):
+    problem = with_options(PROBLEMS[name], f'method = "importance", {SAMPLES}')
+    assert_within_error(results(problem.text)["p"], problem.answers["p"], error * problem.answers["p"])
+
+
+def test_laplace_reaches_a_posterior_a_thousand_deviations_out():
+    found = results(f"""
+        R ~ normal(mean = 30, sd = 0.03)
+        evidence wrong_unit {{ observe 0.03 ~ normal(mean = R, sd = 0.001) }}
+        report m = mean(R, {SAMPLES}) given wrong_unit""")["m"]
+    assert_within_error(found, (30 / 0.03**2 + 0.03 / 0.001**2) / (1 / 0.03**2 + 1 / 0.001**2), 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("observation", "likelihood"),
+    [
+        ("9 ~ normal(mean = {}^2, sd = 0.1)", lambda y: stats.norm.pdf(9, y * y, 0.1)),
+        ("8.9 < {}^2 < 9.1", lambda y: np.abs(y * y - 9) < 0.1),
+    ],
+    ids=["readings", "events"],
+)
+def test_peaks_with_a_thousandth_of_the_mass_count_in_a_mean(observation, likelihood):
+    found = results(f"""
+        Y ~ normal(mean = 1.2, sd = 1) for i in 1 .. 2
+        evidence squares {{ observe {observation.format("Y[1]")}; observe {observation.format("Y[2]")} }}
+        report m = mean(sum(Y), {SAMPLES}) given squares""")["m"]
+    y = np.linspace(-3.2, 3.2, 2_000_001)
+    assert_within_error(found, 2 * np.average(y, weights=stats.norm.pdf(y, 1.2) * likelihood(y)), 0.005)
+
+
+STATE = "x ~ normal(mean = 0, sd = 1)\nstate ~ categorical(values = [1, 2, 3], weights = [0.5, 1e-7, 0.4999999])\n"
+
+
+@pytest.mark.parametrize(
+    ("question", "truth"),
+    [
+        ("mean(x + (if state == 2 then 1e8 else 0), precision = 1 %)", 10),
+        ("quantile(x + (if state == 2 then 100 else 0), 1 - 5e-8)", 100),
+        ("mean(x + state, precision = 1 %) given state == 2", 2),
+        ("probability(x > 4 - state, precision = 3 %) given state == 2", stats.norm.sf(2)),
+        ("probability(x > 1, precision = 3 %) given seen", stats.norm.sf(1, 0.5, sqrt(0.5))),
+    ],
+)
+def test_a_rare_state_between_common_ones_counts_in_every_query(question, truth):
+    seen = "evidence seen { observe 21 ~ normal(mean = x + (if state == 2 then 20 else 0), sd = 1) }\n"
+    assert_within_error(results(f"{STATE}{seen}report y = {question}")["y"], truth, 0.05 * truth)
+
+
+@pytest.mark.parametrize(
+    ("model", "event"),
+    [
+        (
+            "w ~ uniform(lower = 0.4, upper = 0.6)\n"
+            "k ~ categorical(values = [1, 2, 3], weights = [w, 1e-7, 1 - w - 1e-7])",
+            "x > [6, 1, 6][k]",
+        ),
+        ("z ~ normal(mean = 0, sd = 1)\ncorrelate state, z = 0.3", "x + z / 1e4 > [6, 1, 6][state]"),
+        (
+            "other = state with { state ~ categorical(values = [1, 2, 3], weights = [0.4, 0.2, 0.4]) }",
+            "x > [6, 1, 6][state] and other > 0",
+        ),
+        ("R ~ normal(mean = [6, 1, 6][state], sd = 1e-4)", "x > R"),
+    ],
+    ids=["random weights", "correlated", "shared by with", "in a parameter"],
+)
+@pytest.mark.parametrize("given", ["", "given vague"])
+def test_a_rare_state_is_found_however_it_enters(model, event, given):
+    vague = "evidence vague { observe 0 ~ normal(mean = x, sd = 1000) }"
+    found = results(f"{STATE}{model}\n{vague}\nreport p = probability({event}, precision = 3 %) {given}")["p"]
+    truth = 1e-7 * stats.norm.sf(1) + stats.norm.sf(6)
+    assert_within_error(found, truth, 0.05 * truth)
