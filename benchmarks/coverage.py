@@ -21,6 +21,7 @@ from bra.runtime.core.task import Settings
 # Each is a module `NAME_problems` with PROBLEMS: problems, or their makers.
 SETS = ("public", "hard", "statistics", "updating", "time")
 LEAST_COVERED = 0.9
+IN_DOUBT = 0.92  # After the first seeds, a problem with a lower share gets all of them.
 
 
 def problems_of(name: str) -> list[Problem]:
@@ -37,21 +38,29 @@ def run_once(problem: Problem, seed: int) -> tuple[list[tuple[float, float]], fl
     return found, time.process_time() - started
 
 
-def table_rows(problem: Problem, runs: list[tuple[list[tuple[float, float]], float]]) -> list[tuple[str, bool]]:
+def table_rows(problem: Problem, runs: list[tuple[list[tuple[float, float]], float]]) -> list[tuple[str, float]]:
     rows, seconds = [], np.median([seconds for _, seconds in runs])
     for position, (name, truth) in enumerate(problem.answers.items()):
         values, errors = np.array([found[position] for found, _ in runs]).T
         misses = np.abs(values - truth) / np.maximum(errors, 1e-12 * abs(truth))
         covered = np.mean(misses <= 2)
         label = problem.name if len(problem.answers) == 1 else f"{problem.name}: {name}"
-        cells = [label, f"{truth:.4g}", f"{covered:.1%}", f"{misses.max():.1f}", f"{np.mean(values) / truth - 1:+.2%}"]
-        rows.append((f"| {' | '.join(cells)} | {seconds:.2f} s |", covered >= LEAST_COVERED))
+        cells = [
+            label,
+            str(len(runs)),
+            f"{truth:.4g}",
+            f"{covered:.1%}",
+            f"{misses.max():.1f}",
+            f"{np.mean(values) / truth - 1:+.2%}",
+        ]
+        rows.append((f"| {' | '.join(cells)} | {seconds:.2f} s |", float(covered)))
     return rows
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--first", type=int, help="stop after so many seeds, unless they leave doubt")
     parser.add_argument("--set", choices=SETS, action="append", help="all, if left out")
     parser.add_argument("--options", help="for each query of the public and hard sets, such as 'precision = 0.05'")
     parser.add_argument("--processes", type=int, default=os.cpu_count())
@@ -60,15 +69,18 @@ def main() -> int:
     problems = [each for name in options.set or SETS for each in problems_of(name)]
     problems = [each for each in problems if not options.words or any(word in each.name for word in options.words)]
     all_covered = True
-    print("| Problem | Truth | Within two errors | Worst, in errors | Bias | Median time |\n|---|---|---|---|---|---|")
+    print(
+        "| Problem | Seeds | Truth | Within two errors | Worst, in errors | Bias | Median time |\n|---|---|---|---|---|---|---|"
+    )
     with ProcessPoolExecutor(options.processes) as pool:
         for problem in problems:
             asked = with_options(problem, options.options) if options.options else problem
-            for row, is_covered in table_rows(
-                asked, list(pool.map(partial(run_once, asked), range(1, options.seeds + 1)))
-            ):
-                print(row if is_covered else f"{row} too few", flush=True)
-                all_covered = all_covered and is_covered
+            runs = list(pool.map(partial(run_once, asked), range(1, (options.first or options.seeds) + 1)))
+            if min(covered for _, covered in table_rows(asked, runs)) < IN_DOUBT:
+                runs += pool.map(partial(run_once, asked), range(len(runs) + 1, options.seeds + 1))
+            for row, covered in table_rows(asked, runs):
+                print(row if covered >= LEAST_COVERED else f"{row} too few", flush=True)
+                all_covered = all_covered and covered >= LEAST_COVERED
     return 0 if all_covered else 1
 
 
