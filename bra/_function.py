@@ -10,7 +10,7 @@ import numpy as np
 from ._results import unit_named
 from .lang.arrays import Floats
 from .lang.check.arguments import Arguments
-from .lang.check.lists import each
+from .lang.check.lists import map_items
 from .lang.check.requirements import typical_value
 from .lang.check.types import as_number, in_unit
 from .lang.check.values import Scalar, Value
@@ -60,7 +60,7 @@ class Function:
             arguments.env.checker.record(node, arguments.span, arguments.env)
             return Scalar(node, self._result.dimension, reading=bool(self._result.offset))
 
-        return each(arguments.env, rule, [arguments.value(name) for name in self._units], arguments.span)
+        return map_items(arguments.env, rule, [arguments.value(name) for name in self._units], arguments.span)
 
     def _evaluate(self, name: str, points: list[Floats]) -> Floats:
         count = len(points[0])

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..lang.arrays import Bools
 from ..lang.check.arguments import Arguments
-from ..lang.check.types import common_sort, refuse_reading
+from ..lang.check.types import common_type, refuse_reading
 from ..lang.check.values import Distribution, Scalar, Value, Vector, number
 from ..lang.graph.build import ZERO, apply, constant
 from ..lang.graph.validity import VALUE
@@ -118,7 +118,7 @@ def _bounds(call: Arguments, family: str, results: Vector) -> list[float]:
         )
     bounds = {"lower": 0.0, "upper": 1.0}
     for name in given:
-        common_sort(
+        common_type(
             [results.like, call.number(name)], [call.span_of("values"), call.span_of(name)], "cannot bound {} by {}"
         )
         bounds[name] = call.constant(name, results.like.dimension)

@@ -61,7 +61,7 @@ class Presenter:
             if value.kind == "random":
                 return self._summary(value, unit)
             return Fields({name: self.shown(each, unit) for name, each in value.fields.items()}, value.kind)
-        if isinstance(value, List) and shared_sort(value) is None:
+        if isinstance(value, List) and shared_type(value) is None:
             return Fields({str(place): self.shown(each, unit) for place, each in enumerate(value.items, 1)}, "list")
         return self.figure(value, unit)
 
@@ -76,7 +76,7 @@ class Presenter:
         return found
 
     def figure(self, value: Value, asked: Unit | None = None) -> Figure:
-        like = shared_sort(value)
+        like = shared_type(value)
         if like is None:
             raise ModelError("the rows of a column must be of one kind and dimension", "split it into two columns")
         unit, outer, self.flags = self._wording.unit_for(like, asked), self.flags, {}
@@ -164,13 +164,13 @@ class Presenter:
         return Update(shift.evidence, label, unit.text, converted(shift.prior), converted(shift.posterior))
 
 
-def shared_sort(value: Value) -> Scalar | None:
+def shared_type(value: Value) -> Scalar | None:
     """The sort of a value, or of all in a list of lists, if they have one."""
     if isinstance(value, Scalar | Vector):
         return value if isinstance(value, Scalar) else value.like
     if not isinstance(value, Items):
         return None
-    sorts = [shared_sort(item) for item in value.items if not isinstance(item, List) or len(item)]
+    sorts = [shared_type(item) for item in value.items if not isinstance(item, List) or len(item)]
     known = [each for each in sorts if each is not None]
     like = next((each for each in known if not each.loose), known[0] if known else number(0))
     if len(known) < len(sorts) or not all(fits(like, each) for each in known):

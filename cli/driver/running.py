@@ -15,7 +15,7 @@ from ...runtime.core.estimate import TOO_CLOSE, Note
 from ...runtime.engine import Engine
 from .audit import broken_rows, relevant
 from .outcome import Outcome, Result, Status, Verdict
-from .presenting import Presenter, roots_of, shared_sort
+from .presenting import Presenter, roots_of, shared_type
 from .wording import CaseWording
 
 
@@ -103,7 +103,7 @@ class Run:
     def _verdict(self, check: Checked, presenter: Presenter) -> Verdict:
         passed = bool(presenter.estimate(check.holds).value[0])
         too_close = TOO_CLOSE in presenter.flags
-        plain = [(text, side, like) for text, side in check.sides if (like := shared_sort(side))]
+        plain = [(text, side, like) for text, side in check.sides if (like := shared_type(side))]
         sides = tuple((text, presenter.figure(side, _unit_for(check, like))) for text, side, like in plain)
         if too_close:
             message = "this check is too close to call: it lies within two standard errors of its threshold"

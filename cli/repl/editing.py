@@ -104,7 +104,7 @@ def _correlated(statement: n.Correlate, name: str) -> list[Span]:
 
 def _holds_call(expression: n.Expression) -> bool:
     """A call may be that of a model, which makes new variables wherever it is repeated."""
-    return any(isinstance(each, n.Call | n.Story) for each in _within(expression))
+    return any(isinstance(each, n.Call | n.ModifierChain) for each in _within(expression))
 
 
 def _in_the_role_of(old: n.Declaration, new: n.Declaration, written: str) -> str:
@@ -142,7 +142,11 @@ def _with_member(file: n.File, new: n.Declaration, owner: n.Expression) -> tuple
         mentions = [(span.start, span.end, target) for span in _mentions(new, name)]
         return f" with {{ {applied(new.span.text, mentions, new.span.start)} }}"
 
-    if isinstance(old, n.Definition) and isinstance(old.value, n.Story) and isinstance(old.value.subject, n.Name):
+    if (
+        isinstance(old, n.Definition)
+        and isinstance(old.value, n.ModifierChain)
+        and isinstance(old.value.subject, n.Name)
+    ):
         end = old.value.span.end  # Only at the end of its chain does a replacement come last.
         return applied(file.source.text, [(end, end, step(old.value.subject.text))]), []
     before, kept = _set_aside(file, old)

@@ -108,7 +108,7 @@ def pieces(node: n.Expression) -> Pieces:
             return [*pieces(node.owner), "<mtext>.</mtext>", *name(node.name.text)]
         case n.Index():
             return [*pieces(node.owner), *fenced(pieces(node.index), "[]")]
-        case n.Story():
+        case n.ModifierChain():
             return [*pieces(node.subject), *(piece for step in node.steps for piece in _chapter(step))]
     return _verbatim(node)
 

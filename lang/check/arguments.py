@@ -102,7 +102,7 @@ class Arguments:
         return self.env.items_of(as_list(self.value(name), self.span_of(name)), self.span_of(name))
 
     def vector(self, name: str) -> Vector:
-        """A list of constants of one sort."""
+        """A list of constants of one type."""
         found = packed(as_list(self.value(name), self.span_of(name)))
         if found is None:
             message = f"`{name}` must be a list of plain values of one kind and dimension"

@@ -13,9 +13,9 @@ from ..units.dimension import PURE, TEMPERATURE
 from ..units.naming import default_unit
 from . import literals
 from .errors import DimensionError, NeedsConstant
-from .lists import each
+from .lists import map_items
 from .scopes import Env
-from .types import as_condition, as_number, common_sort, fits, mismatch, of_dimension, refuse_reading
+from .types import as_condition, as_number, common_type, fits, mismatch, of_dimension, refuse_reading
 from .values import Role, Scalar, Value, condition
 
 _OPS = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
@@ -38,7 +38,7 @@ def combine(env: Env, sign: str, left: Value, left_span: Span, right: Value, rig
     rule = _sum if sign in "+-" else _power if sign == "^" else _product
     if type(left) is Scalar and type(right) is Scalar:
         return rule(env, sign, left_span, right_span, left, right)
-    return each(env, partial(rule, env, sign, left_span, right_span), (left, right), left_span.to(right_span))
+    return map_items(env, partial(rule, env, sign, left_span, right_span), (left, right), left_span.to(right_span))
 
 
 def _sum(env: Env, sign: str, left_span: Span, right_span: Span, left: Value, right: Value) -> Scalar:
@@ -49,7 +49,7 @@ def _sum(env: Env, sign: str, left_span: Span, right_span: Span, left: Value, ri
     if a.reading and sign == "+":
         refuse_reading(b, right_span, "be added to another")
     if b.reading and sign == "-":
-        common_sort((a, b), (left_span, right_span), "")
+        common_type((a, b), (left_span, right_span), "")
     like = b if a.loose and not b.loose else a
     reading = (a.reading or b.reading) if sign == "+" else (a.reading and not b.reading)
     is_difference = (sign == "-" and b.reading) or {one.role for one in (a, b) if not one.loose} == {"difference"}
@@ -114,4 +114,4 @@ def unary(syntax: n.Unary, env: Env) -> Value:
         role = found.role if found.role in ("difference", "percent", "scaled") else ""
         return Scalar(computed(env, "neg", (found.node,), syntax.span), found.dimension, loose=found.loose, role=role)
 
-    return each(env, rule, (env.evaluate(syntax.operand),), syntax.span)
+    return map_items(env, rule, (env.evaluate(syntax.operand),), syntax.span)

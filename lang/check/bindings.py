@@ -125,14 +125,14 @@ def _cycle(checker: Checker, binding: Binding, world: World | None) -> CaseError
     stack = checker.working_on
     start = max(
         place
-        for place, (each, its_world) in enumerate(stack)
-        if (each is binding and its_world is world) or (world is None and each.identity == binding.identity)
+        for place, (entered, its_world) in enumerate(stack)
+        if (entered is binding and its_world is world) or (world is None and entered.identity == binding.identity)
     )
     members: dict[Span, str] = {}
     replaced = []
-    for each, its_world in stack[start:]:
-        replacement = its_world.replacements.get(each.identity) if each.identity else None
-        if declaration := replacement.declaration if replacement else each.declaration:
+    for entered, its_world in stack[start:]:
+        replacement = its_world.replacements.get(entered.identity) if entered.identity else None
+        if declaration := replacement.declaration if replacement else entered.declaration:
             members[declaration.name.span] = declaration.name.text
             replaced += [declaration.name] if replacement else []
     places = sorted(members, key=lambda span: (span.source.is_library, span.source.name, span.start))

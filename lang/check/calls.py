@@ -10,6 +10,7 @@ from itertools import count
 
 from ..diagnostics import CaseError, Span
 from ..graph.build import FALSE, apply
+from ..graph.kinds import Variable
 from ..graph.variables import Identity
 from ..limits import MAX_CALLS
 from ..syntax import nodes as n
@@ -21,7 +22,7 @@ from .declarations import body_of, declare
 from .errors import Consequence, TooLarge, lies_in, pointing_to, unnamed_model
 from .evidence import conditioned
 from .guards import note_computed
-from .lists import each
+from .lists import map_items
 from .literals import unit_of
 from .members import at_users_call
 from .scopes import Binding, Env, Scope
@@ -44,7 +45,7 @@ def call(syntax: n.Call, env: Env) -> Value:
     name = syntax.function.span.excerpt(40)
     message = f"`{name}` is {callee.description}, not a function"
     help = f"to multiply, write `{name} * (...)`; an item of a list is `{name}[1]`"
-    if isinstance(callee, Scalar) and callee.node.op == "variable":
+    if isinstance(callee, Scalar) and isinstance(callee.node, Variable):
         help = f"a load that is drawn anew is declared with `every`: `{name} ~ ... every 1 year`"
     raise CaseError(message, syntax.function.span, help)
 
@@ -73,7 +74,7 @@ def _may_be_callable(declaration: n.Declaration | None, scope: Scope, hops: int 
     if not isinstance(declaration, n.Definition):
         return declaration is None or isinstance(declaration, n.Model)
     value = declaration.value
-    while isinstance(value, n.Parenthesised | n.Story):
+    while isinstance(value, n.Parenthesised | n.ModifierChain):
         value = value.inner if isinstance(value, n.Parenthesised) else value.subject
     if declaration.parameters is not None or not hops:
         return declaration.parameters is not None
@@ -136,7 +137,7 @@ def _is_changed(prefix: Identity | None, world: World) -> bool:
 def _enter(
     callee: Function, scope: Scope, given: Mapping[str, n.Expression], syntax: n.Call, env: Env, prefix: Identity | None
 ) -> Env:
-    """Binds the parameters in `scope`, and gives the surroundings of the body."""
+    """Binds the parameters in `scope`, and gives the environment of the body."""
     scope.site = env.place(syntax.span)
     scope.calls = None if prefix else env.scope.calls or count()  # A model's members are read long after its call.
     if scope.calls and next(scope.calls) > MAX_CALLS:
@@ -180,7 +181,7 @@ def _plain_number(value: Value, unit: Unit | None, name: str, span: Span, env: E
             return of_dimension(item, PURE, f"`{name}`, which states no unit,", span)
         return item
 
-    return each(env, rule, (value,), span)
+    return map_items(env, rule, (value,), span)
 
 
 def _with_result_unit(value: Value, declaration: n.Definition, env: Env) -> Value:
@@ -194,7 +195,7 @@ def _with_result_unit(value: Value, declaration: n.Definition, env: Env) -> Valu
         node = apply("add", apply("mul", plain.node, unit.factor), unit.offset)
         return Scalar(node, unit.dimension, reading=bool(unit.offset))
 
-    return each(env, rule, (value,), span)
+    return map_items(env, rule, (value,), span)
 
 
 def _instantiate(
@@ -227,4 +228,4 @@ def _load_at(load: Load, syntax: n.Call, env: Env) -> Value:
         env.checker.record(found.node, syntax.span, env, found)
         return found
 
-    return each(env, rule, (env.evaluate(written),), syntax.span)
+    return map_items(env, rule, (env.evaluate(written),), syntax.span)

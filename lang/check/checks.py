@@ -9,10 +9,10 @@ from ..syntax import nodes as n
 from ..units.dimension import Unit
 from .builtins.reductions import holds_throughout
 from .conditions import chain
-from .lists import each
+from .lists import map_items
 from .literals import units_in
 from .scopes import Env
-from .types import as_number, common_sort, of_dimension, refuse_reading
+from .types import as_number, common_type, of_dimension, refuse_reading
 from .values import List, Scalar, Value, condition
 
 
@@ -51,7 +51,7 @@ def _within(written: n.Expression, sides: list[Value], allowed: n.Expression, en
 
     def rule(one: Value, other: Value, margin: Value) -> Value:
         found, target = as_number(one, spans[0]), as_number(other, spans[1])
-        like = common_sort((found, target), spans, "cannot compare {} with {}")
+        like = common_type((found, target), spans, "cannot compare {} with {}")
         tolerance = _tolerance(as_number(margin, allowed.span), target, like, allowed.span, spans[1])
         env.require(apply("le", 0, tolerance), "a tolerance cannot be negative", allowed.span, "remove its sign")
         if target.is_constant and abs(target.node.data) == float("inf"):
@@ -59,7 +59,7 @@ def _within(written: n.Expression, sides: list[Value], allowed: n.Expression, en
         lowest, highest = apply("sub", target.node, tolerance), apply("add", target.node, tolerance)
         return condition(apply("and", apply("le", lowest, found.node), apply("le", found.node, highest)))
 
-    return each(env, rule, (*sides, env.evaluate(allowed)), written.span)
+    return map_items(env, rule, (*sides, env.evaluate(allowed)), written.span)
 
 
 def _tolerance(given: Scalar, target: Scalar, like: Scalar, span: Span, target_span: Span) -> Node:

@@ -11,9 +11,9 @@ from ..syntax import nodes as n
 from .arithmetic import computed
 from .errors import DimensionError, NeedsConstant, wrong_kind
 from .guards import warn_of_unknown_text
-from .lists import each
+from .lists import map_items
 from .scopes import Env
-from .types import as_condition, as_scalar, common_sort
+from .types import as_condition, as_scalar, common_type
 from .values import Conditioned, Decision, Distribution, List, Record, Role, Scalar, Value, condition
 
 _BRANCHES = "one branch of this `if` is {}, but the other is {}"
@@ -24,7 +24,7 @@ def compare(env: Env, sign: str, left: Value, left_span: Span, right: Value, rig
 
     def rule(one: Value, other: Value) -> Value:
         a, b = as_scalar(one, left_span), as_scalar(other, right_span)
-        like = common_sort((a, b), (left_span, right_span), "cannot compare {} with {}")
+        like = common_type((a, b), (left_span, right_span), "cannot compare {} with {}")
         role: Role = "failure" if "failure" in (a.role, b.role) else ""  # Two of three girders fail, say.
         if sign not in ("==", "!="):
             if like.kind != "number":
@@ -37,7 +37,7 @@ def compare(env: Env, sign: str, left: Value, left_span: Span, right: Value, rig
         equal = computed(env, "eq", (a.node, b.node), span)
         return condition(equal if sign == "==" else apply("not", equal), role)
 
-    return each(env, rule, (left, right), span)
+    return map_items(env, rule, (left, right), span)
 
 
 def chain(syntax: n.Comparison, values: list[Value], env: Env) -> Value:
@@ -55,7 +55,7 @@ def connect(env: Env, word: str, left: Value, left_span: Span, right: Value, rig
         role: Role = "failure" if "failure" in (a.role, b.role) else ""
         return condition(computed(env, word, (a.node, b.node), left_span.to(right_span)), role)
 
-    return each(env, rule, (left, right), left_span.to(right_span))
+    return map_items(env, rule, (left, right), left_span.to(right_span))
 
 
 def logic(syntax: n.Operation, env: Env) -> Value:
@@ -90,7 +90,7 @@ def if_then_else(syntax: n.If, env: Env) -> Value:
     test = env.evaluate(syntax.condition)
     if isinstance(test, List):
         branches = (env.evaluate(syntax.then), env.evaluate(syntax.otherwise))
-        return each(env, partial(_choose_item, syntax, env), (test, *branches), syntax.span)
+        return map_items(env, partial(_choose_item, syntax, env), (test, *branches), syntax.span)
     holds = as_condition(test, syntax.condition.span).node
     if holds is TRUE or holds is FALSE:
         return _settled(syntax, holds, env)
@@ -103,7 +103,7 @@ def _settled(syntax: n.If, holds: Node, env: Env) -> Value:
     taken, left_out = (syntax.then, syntax.otherwise) if holds is TRUE else (syntax.otherwise, syntax.then)
     value, other = env.evaluate(taken), _untaken(left_out, env)
     if isinstance(value, Scalar) and isinstance(other, Scalar):
-        like = common_sort((value, other), (taken.span, left_out.span), _BRANCHES)
+        like = common_type((value, other), (taken.span, left_out.span), _BRANCHES)
         return like.holding(value.node) if value.loose else value
     return value
 
@@ -115,18 +115,18 @@ def _choose_item(syntax: n.If, env: Env, test: Value, then: Value, otherwise: Va
 def _choose(syntax: n.If, env: Env, holds: Node, then: Value, otherwise: Value) -> Value:
     spans = (syntax.then.span, syntax.otherwise.span)
     if isinstance(then, Scalar) and isinstance(otherwise, Scalar):
-        like = common_sort((then, otherwise), spans, _BRANCHES)
+        like = common_type((then, otherwise), spans, _BRANCHES)
         return like.holding(computed(env, "if", (holds, then.node, otherwise.node), syntax.span))
     if isinstance(then, List) and isinstance(otherwise, List) and len(then) == len(otherwise):
-        return each(env, partial(_choose, syntax, env, holds), (then, otherwise), syntax.span)
+        return map_items(env, partial(_choose, syntax, env, holds), (then, otherwise), syntax.span)
     if isinstance(then, Distribution) and isinstance(otherwise, Distribution):
-        like = common_sort((then.like, otherwise.like), spans, _BRANCHES)
-        return Distribution(_either_law(holds, then.node, otherwise.node), like)
+        like = common_type((then.like, otherwise.like), spans, _BRANCHES)
+        return Distribution(_either_distribution(holds, then.node, otherwise.node), like)
     if isinstance(then, Record) and isinstance(otherwise, Record) and then.fields.keys() == otherwise.fields.keys():
         fields = {name: _choose(syntax, env, holds, one, otherwise.fields[name]) for name, one in then.fields.items()}
         return Record(fields, then.kind)
     if isinstance(then, Decision) and isinstance(otherwise, Decision) and then.given == otherwise.given:
-        like = common_sort((then.like, otherwise.like), spans, "one decision costs {}, but the other {}")
+        like = common_type((then.like, otherwise.like), spans, "one decision costs {}, but the other {}")
         tree = branch(holds, then.tree, otherwise.tree)
         env.checker.record(tree, syntax.condition.span, env)
         return Decision(tree, like, then.given)
@@ -140,7 +140,7 @@ def _choose(syntax: n.If, env: Env, holds: Node, then: Value, otherwise: Value) 
     raise NeedsConstant(message, syntax.span, help)
 
 
-def _either_law(holds: Node, then: Node, otherwise: Node) -> Node:
+def _either_distribution(holds: Node, then: Node, otherwise: Node) -> Node:
     if then.data == otherwise.data and not any(arg.op in ("list", "distribution", "copy") for arg in then.args):
         chosen = [apply("if", holds, one, other) for one, other in zip(then.args, otherwise.args, strict=True)]
         return distribution(then.data.family, dict(zip(then.data.names, chosen, strict=True)))

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from ..diagnostics import CaseError
 from ..graph.build import apply
+from ..graph.kinds import Renewed, Variable
 from ..graph.node import Node
 from ..graph.variables import Identity
 from ..syntax import nodes as n
@@ -49,15 +50,15 @@ def _identity(target: n.Expression, env: Env) -> Identity:
     while written.parent is not None and written is written.base:
         written = written.parent
     value = env.in_world(written.uncorrelated).evaluate(target)
-    if written is not env.world and not (isinstance(value, Scalar) and value.node.op == "variable"):
+    if written is not env.world and not (isinstance(value, Scalar) and isinstance(value.node, Variable)):
         value = env.in_world(env.world.uncorrelated).evaluate(target)
     name = target.span.excerpt(40)
-    if isinstance(value, Load) or (isinstance(value, Scalar) and value.node.op == "renewed"):
+    if isinstance(value, Load) or (isinstance(value, Scalar) and isinstance(value.node, Renewed)):
         help = "give the loads a random parameter in common instead"
         raise CaseError(f"`{name}` is a renewed load, which cannot be correlated", target.span, help)
     if not isinstance(value, Scalar) or value.kind == "text":
         raise wrong_kind(value, target.span, "one random number")
-    if value.node.op != "variable":
+    if not isinstance(value.node, Variable):
         help = "only variables made by `~` can be correlated; a formula follows from its variables"
         raise CaseError(f"`{name}` is not a random variable", target.span, help)
     identity: Identity = value.node.data

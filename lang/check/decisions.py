@@ -12,7 +12,7 @@ from ..syntax import nodes as n
 from .errors import wrong_kind
 from .guards import possible_texts, refuse_shared_copies
 from .scopes import Env
-from .types import as_number, common_sort, refuse_reading
+from .types import as_number, common_type, refuse_reading
 from .values import Decision, Evidence, List, Record, Scalar, Value
 from .worlds import Knowledge, World
 
@@ -28,8 +28,8 @@ def decision(declaration: n.Decision, env: Env) -> Value:
         env = env.in_world(children[LEARNT])
     amounts = [(Scalar(ZERO, loose=True), declaration.name.span)]
     options = env.all_of([partial(_option, option, amounts, env) for option in declaration.options])
-    sorts, spans = zip(*amounts, strict=True)
-    like = common_sort(sorts, spans, "the costs of a decision must be alike, but one is {} and another {}")
+    types, spans = zip(*amounts, strict=True)
+    like = common_type(types, spans, "the costs of a decision must be alike, but one is {} and another {}")
     like = Scalar(ZERO, like.dimension, loose=like.loose)
     tree = queries.choice(declaration.name.text, options)
     env.checker.record(tree, declaration.name.span, env, like)

@@ -70,7 +70,7 @@ def lies_in(inner: Span, outer: Span) -> bool:
 def pointing_to(error: CaseError, cause: Span, words: str) -> CaseError:
     """The fault shows in one place, and may well have been brought about in another."""
     problem = error.diagnostic
-    if problem.span is None or cause.source.is_library or any(each.text == words for each in problem.labels):
+    if problem.span is None or cause.source.is_library or any(mark.text == words for mark in problem.labels):
         return error
     return type(error)(problem.message, problem.span, problem.help, (*problem.labels, Label(cause, words)))
 
@@ -97,7 +97,7 @@ def _way_out(value: Value, name: str, wanted: str) -> str:
     if isinstance(value, Load):
         return f"it is drawn anew in each interval, so say when: `{name}(t)`"
     if isinstance(value, Function):
-        parameters = ", ".join(each.name.text for each in value.declaration.parameters or ())
+        parameters = ", ".join(parameter.name.text for parameter in value.declaration.parameters or ())
         return f"call it: `{name}({parameters})`"
     if isinstance(value, Record | Table | Namespace):
         names = value.fields if isinstance(value, Record) else value.names if isinstance(value, Table) else ["name"]

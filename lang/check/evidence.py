@@ -7,7 +7,7 @@ from ..graph.node import Node
 from ..syntax import nodes as n
 from .errors import Consequence, wrong_kind
 from .scopes import Env
-from .types import as_scalar, common_sort, is_random
+from .types import as_scalar, common_type, is_random
 from .values import Conditioned, Distribution, Evidence, List, Load, Scalar, Value
 from .worlds import World, joined
 
@@ -36,9 +36,18 @@ def _observed(statement: n.Observe, env: Env) -> list[Node]:
     value = env.evaluate(statement.value)
     if statement.distribution is None:
         return _events(value, statement.value.span, env)
-    by_law: dict[Node, list[Node]] = {}
-    _gather(value, env.evaluate(statement.distribution), statement.value.span, statement.distribution.span, by_law, env)
-    readings = [queries.reading(values, distribution) for distribution, values in by_law.items() if distribution.random]
+    by_distribution: dict[Node, list[Node]] = {}
+    _gather(
+        value,
+        env.evaluate(statement.distribution),
+        statement.value.span,
+        statement.distribution.span,
+        by_distribution,
+        env,
+    )
+    readings = [
+        queries.reading(values, distribution) for distribution, values in by_distribution.items() if distribution.random
+    ]
     for reading in readings:
         env.checker.record(reading, statement.span, env)
     if not readings and not env.world.replacements:
@@ -48,31 +57,38 @@ def _observed(statement: n.Observe, env: Env) -> list[Node]:
 
 
 def _gather(
-    value: Value, distribution: Value, span: Span, law_span: Span, by_law: dict[Node, list[Node]], env: Env
+    value: Value,
+    distribution: Value,
+    span: Span,
+    distribution_span: Span,
+    by_distribution: dict[Node, list[Node]],
+    env: Env,
 ) -> None:
     if isinstance(distribution, List) and not (isinstance(value, List) and len(value) == len(distribution)):
         count = len(value) if isinstance(value, List) else 1
         message = f"the readings ({count}) and their distributions ({len(distribution)}) differ in number"
-        raise CaseError(message, span.to(law_span), "give one distribution for all, or one for each reading")
+        raise CaseError(message, span.to(distribution_span), "give one distribution for all, or one for each reading")
     if isinstance(value, List):
         for place, item in enumerate(env.items_of(value, span)):
             _gather(
                 item,
                 distribution.item(place) if isinstance(distribution, List) else distribution,
                 span,
-                law_span,
-                by_law,
+                distribution_span,
+                by_distribution,
                 env,
             )
         return
     if not isinstance(distribution, Distribution):
-        raise wrong_kind(distribution, law_span, "a distribution")
+        raise wrong_kind(distribution, distribution_span, "a distribution")
     seen = as_scalar(value, span)
     if seen.node.random:
         help = f"what was read stands on the left: `observe 35 mm ~ normal(mean = {span.excerpt(30)}, sd = 2 mm)`"
         raise CaseError(f"a reading is a known value, but `{span.excerpt(30)}` is random", span, help)
-    common_sort((seen, distribution.like), (span, law_span), "the reading is {}, but its distribution is of {}")
-    by_law.setdefault(distribution.node, []).append(seen.node)
+    common_type(
+        (seen, distribution.like), (span, distribution_span), "the reading is {}, but its distribution is of {}"
+    )
+    by_distribution.setdefault(distribution.node, []).append(seen.node)
 
 
 def _events(value: Value, span: Span, env: Env) -> list[Node]:
@@ -98,7 +114,7 @@ def pieces_of(written: n.Expression, env: Env) -> tuple[Evidence, ...]:
     items = value.items if isinstance(value, List) else [value]
     named = [item for item in items if isinstance(item, Evidence)]
     if len(named) == len(items):
-        return tuple(each for each in named if each.node.args)
+        return tuple(piece for piece in named if piece.node.args)
     events = _events(value, written.span, env)
     label = env.place(written.span).excerpt()
     if written.span.source.is_library:

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from ..diagnostics import CaseError, Span
-from ..graph.node import QUERIES, Node
+from ..graph.kinds import Drawn, Ever, Query, Variable
+from ..graph.node import Node
 from ..graph.texts import text_of
 from ..graph.variables import parameters_of
 from ..graph.walk import postorder, random_nodes, variables_in
@@ -33,9 +34,11 @@ def warn_of_moving_design(env: Env, margin: Node, span: Span) -> None:
     computed = env.checker.computed
     if not margin.solved or not computed:
         return
-    for each in postorder([margin], lambda part: part.solved and part not in computed and part.op not in QUERIES):
-        if found := computed.get(each):
-            env.checker.afterwards.setdefault((span, found[0]), partial(_compare_design, env, each, *found, span))
+    for result in postorder(
+        [margin], lambda part: part.solved and part not in computed and not isinstance(part, Query)
+    ):
+        if found := computed.get(result):
+            env.checker.deferred.setdefault((span, found[0]), partial(_compare_design, env, result, *found, span))
 
 
 def _compare_design(env: Env, now: Node, name: str, in_base: Callable[[], Value], span: Span) -> None:
@@ -63,7 +66,7 @@ def warn_unless_margin(env: Env, declaration: n.Definition, margin: Scalar) -> N
 
 def _holds_a_sum(root: Node, known: dict[Node, bool]) -> bool:
     def is_arithmetic(node: Node) -> bool:
-        return node.random and node.op not in ("variable", "renewed") and node not in known
+        return node.random and not isinstance(node, Drawn) and node not in known
 
     for part in postorder([root], is_arithmetic):
         if part not in known:
@@ -78,16 +81,16 @@ def refuse_shared_copies(query: Node, span: Span) -> None:
     while waiting:
         roots, outer = waiting.pop()
         own = variables_in(roots)
-        if shared := list(dict.fromkeys(each.data.label for each in own if each.data in outer)):
+        if shared := list(dict.fromkeys(variable.identity.label for variable in own if variable.identity in outer)):
             raise CaseError(
                 f"this uses {in_words(shared)} both inside `distribution(...)` and outside it",
                 span,
                 "inside, it stands for a fresh copy; take what is shared or observed out of `distribution(...)`",
             )
-        parts = postorder(roots, lambda part: part.op != "copy" and part.op not in QUERIES)
+        parts = postorder(roots, lambda part: part.op != "copy" and not isinstance(part, Query))
         for copy in [part for part in parts if part.op == "copy" and part not in seen]:
             seen.add(copy)
-            waiting.append((copy.args, outer | {each.data for each in own}))
+            waiting.append((copy.args, outer | {variable.identity for variable in own}))
 
 
 def warn_of_unknown_text(env: Env, left: Scalar, right: Scalar, span: Span) -> None:
@@ -110,12 +113,12 @@ def possible_texts(root: Node) -> tuple[float, ...] | None:
             codes.append(current.data)
         elif current.op == "if":
             waiting += reversed(current.args[1:])
-        elif current.op == "variable" and current.args[0].data.family == "categorical":
-            waiting += reversed(parameters_of(current.args[0])["values"].args)
+        elif isinstance(current, Variable) and current.distribution.data.family == "categorical":
+            waiting += reversed(parameters_of(current.distribution)["values"].args)
         else:
             return None
     return tuple(codes)
 
 
 def is_over_time(event: Node) -> bool:
-    return any(part.op == "ever" for part in random_nodes([event]))
+    return any(isinstance(part, Ever) for part in random_nodes([event]))

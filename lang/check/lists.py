@@ -13,7 +13,7 @@ from ..limits import MAX_LIST_LENGTH
 from .errors import NeedsConstant, TooLarge
 from .rows import LONG, at_once, is_row_index, refuse_many_pairs
 from .scopes import Env
-from .types import common_sort, fits
+from .types import common_type, fits
 from .values import Items, List, Scalar, Value, Vector
 
 _STEPS_AN_ITEM = 4  # As if the rule were written out for each.
@@ -33,14 +33,14 @@ def size_of(value: Value) -> int:
 
 def make_list(items: Sequence[Value], span: Span) -> List:
     """A bare 0 among quantities of one dimension takes that dimension."""
-    if any(isinstance(item, Scalar) and item.loose for item in items) and (like := _shared_sort(items)):
+    if any(isinstance(item, Scalar) and item.loose for item in items) and (like := _shared_type(items)):
         items = [like.holding(item.node) if isinstance(item, Scalar) and item.loose else item for item in items]
     made = Items(items)
     refuse_long(made.size, span)
     return made
 
 
-def _shared_sort(items: Sequence[Value]) -> Scalar | None:
+def _shared_type(items: Sequence[Value]) -> Scalar | None:
     like = next((item for item in items if isinstance(item, Scalar) and not item.loose), items[0])
     if not isinstance(like, Scalar):
         return None
@@ -51,12 +51,12 @@ def _shared_sort(items: Sequence[Value]) -> Scalar | None:
 
 
 def packed(values: List) -> Vector | None:
-    """The list as an array, if it holds constants of one sort."""
+    """The list as an array, if it holds constants of one type."""
     if isinstance(values, Vector):
         return values
     if not len(values):
         return Vector(np.zeros(0), Scalar(constant(0), loose=True))
-    like = _shared_sort(values.items)
+    like = _shared_type(values.items)
     constants = [item.node.data for item in values.items if isinstance(item, Scalar) and item.is_constant]
     return Vector(np.array(constants), like) if like and len(constants) == len(values) else None
 
@@ -81,10 +81,10 @@ def pick(env: Env, values: List, position: Node, span: Span) -> Value:
             raise CaseError(f"this list has no item {position.data:g}", span, help)
         return values.item(int(whole) - 1)
     scalars = [item for item in env.items_of(values, span) if isinstance(item, Scalar)]
-    by_row = not position.random and any(is_row_index(each) for each in position.free)
+    by_row = not position.random and any(is_row_index(free) for free in position.free)
     if len(scalars) < max(count, 1) or (by_row and packed(values) is None):
         return pick(env, values, constant(env.known(position, span, "the position")), span)
-    like = common_sort(scalars, [span] * count, "the position varies, so the list cannot hold both {} and {}")
+    like = common_type(scalars, [span] * count, "the position varies, so the list cannot hold both {} and {}")
     nearest = apply("round", position)
     inside = apply("and", apply("le", 1, nearest), apply("le", nearest, count))
     valid = apply("and", inside, apply("eq", nearest, position))
@@ -102,7 +102,7 @@ def _index(position: Node, valid: Node) -> Node:
     return apply("if", valid, apply("sub", position, 1), 0)
 
 
-def each(env: Env, rule: Callable[..., Value], operands: Sequence[Value], span: Span) -> Value:
+def map_items(env: Env, rule: Callable[..., Value], operands: Sequence[Value], span: Span) -> Value:
     """Element-wise: `rule` gets one item of each list, and the other operands as they are."""
     lists = [operand for operand in operands if isinstance(operand, List)]
     if not lists:
@@ -114,7 +114,9 @@ def each(env: Env, rule: Callable[..., Value], operands: Sequence[Value], span: 
             raise CaseError(message, span, "lists are combined item by item, so they must be equally long")
 
     def at(index: Node) -> Value:
-        return each(env, rule, [item_at(one, index, span) if isinstance(one, List) else one for one in operands], span)
+        return map_items(
+            env, rule, [item_at(one, index, span) if isinstance(one, List) else one for one in operands], span
+        )
 
     plain = all(isinstance(one, Vector) or (isinstance(one, Scalar) and one.is_constant) for one in operands)
     if plain and count > LONG and (found := at_once(env, count, at, span)) is not None:

@@ -17,7 +17,7 @@ from ..units.naming import default_unit
 from .errors import Consequence, NeedsConstant
 from .lists import make_list, refuse_long
 from .scopes import Env
-from .types import as_number, common_sort, first_fitting, of_dimension, refuse_reading
+from .types import as_number, common_type, first_fitting, of_dimension, refuse_reading
 from .values import Items, Role, Scalar, Value, Vector, condition, text
 
 _ROUNDING = 1e-9  # Of a step: `0 .. 0.3 step 0.1` reaches 0.3.
@@ -80,10 +80,10 @@ def list_literal(syntax: n.ListLiteral, env: Env) -> Value:
 
 
 def ends_of(syntax: n.Range, env: Env) -> tuple[Scalar, Scalar, Scalar]:
-    """Both ends, and the sort of what lies between them."""
+    """Both ends, and the type of what lies between them."""
     spans = (syntax.start.span, syntax.end.span)
     start, end = as_number(env.evaluate(syntax.start), spans[0]), as_number(env.evaluate(syntax.end), spans[1])
-    like = common_sort((start, end), spans, "a range cannot run from {} to {}")
+    like = common_type((start, end), spans, "a range cannot run from {} to {}")
     return start, end, Scalar(like.node, like.dimension, reading=like.reading)
 
 

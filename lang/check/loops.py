@@ -26,7 +26,7 @@ from .types import as_condition, as_list, first_fitting, nodes_of
 from .values import List, Row, Table, Value, Vector
 from .worlds import World
 
-_MARGIN = 8  # The rows of the loops around one may well cost less than their first.
+_COST_ALLOWANCE = 8  # The rows of the loops around one may well cost less than their first.
 
 
 class Rows:
@@ -52,7 +52,7 @@ class Rows:
         return np.flatnonzero([self.env.known(holds, test.span, what) for holds in nodes_of(found)])
 
     def at(self, index: Node) -> Env:
-        """The surroundings of one row, or of all where `index` is a parameter."""
+        """The environment of one row, or of all where `index` is a parameter."""
         env, label = self.env, self.env.owner.label
         scope = Scope(env.scope, {self.loop.variable.text: Binding(partial(self._item, index))})
         scope.calls = None
@@ -67,7 +67,7 @@ class Rows:
         if isinstance(self.items, Table):
             return Row(self.items, index)
         if isinstance(self.items, Vector) and world.replacements is not self.env.world.replacements:
-            self.env.checker.afterwards.setdefault(
+            self.env.checker.deferred.setdefault(
                 (self.loop, _last_change(world)), partial(self._warn_if_changed, world)
             )
         if world is self.env.world or isinstance(self.items, Vector):
@@ -83,8 +83,8 @@ class Rows:
         if not isinstance(self.loop.items, n.ListLiteral | n.Name) or self._length > LONG:
             return
         with suppress(CaseError):
-            lists = [force(self.env.checker, self._source, each) for each in (self.env.world, world)]
-            before, after = (packed(as_list(each, self.loop.span)) for each in lists)
+            lists = [force(self.env.checker, self._source, place) for place in (self.env.world, world)]
+            before, after = (packed(as_list(source, self.loop.span)) for source in lists)
             if before is None or after is None or not np.array_equal(before.values, after.values):
                 name = self.loop.variable.text
                 message = f"`{name}` is a plain value, and stays as it is under the `with` in this loop"
@@ -102,9 +102,9 @@ class Rows:
             refuse_long(size := size + size_of(results[-1]), span)
             if position == 0:
                 refuse_many_pairs(self.env, results, count, span)
-            # One row may be dear because it is the first to need a definition, but not two running.
+            # One row may be costly because it is the first to need a definition, but not two in a row.
             cost, last_cost = min(checker.steps - before, last_cost), checker.steps - before
-            ahead = cost * (count - position - 1) * max(1, self.env.scope.repeats // _MARGIN)
+            ahead = cost * (count - position - 1) * max(1, self.env.scope.repeats // _COST_ALLOWANCE)
             if position > 1 and checker.steps + ahead > MAX_STEPS:
                 raise too_much(span)
             if together and _worth_doing_at_once(results[-1], count):
@@ -161,12 +161,12 @@ class WrittenTable(Table):
         def compute(column: n.Declaration, world: World) -> Value:
             # In its own column, a name means what it does outside: `life = life with { cover = c }`.
             name = column.name.text
-            others = Scope(env.scope, {key: each for key, each in row.bindings.items() if key != name})
+            others = Scope(env.scope, {key: binding for key, binding in row.bindings.items() if key != name})
             scope = others if any(env.scope.find(name)) else row
             owner = Identity(f"{env.owner.label}.{name}", env.owner.tag)
             return declared(column, env.in_scope(scope, owner).in_world(world))
 
-        row.bindings.update({name: Binding(partial(compute, each), each) for name, each in self.columns.items()})
+        row.bindings.update({name: Binding(partial(compute, column), column) for name, column in self.columns.items()})
         return row
 
     def column(self, name: str, span: Span) -> List:

@@ -9,7 +9,7 @@ from .bindings import read
 from .decisions import fields_of
 from .errors import no_such, wrong_kind
 from .evidence import conditioned
-from .lists import each, item_at, pick
+from .lists import item_at, map_items, pick
 from .scopes import Binding, Env, Scope
 from .types import as_number, of_dimension
 from .values import Decision, Distribution, List, Namespace, Record, Row, Scalar, Table, Value
@@ -38,7 +38,7 @@ def index(syntax: n.Index, env: Env) -> Value:
             raise CaseError(f"this table has no row {row:g}", span, f"rows are counted from 1 to {len(owner)}")
         return Row(owner, constant(row - 1))
 
-    return each(env, rule, (position,), syntax.span)
+    return map_items(env, rule, (position,), syntax.span)
 
 
 def binding_in(owner: Namespace, name: str, span: Span) -> tuple[Binding, Scope]:
@@ -56,7 +56,7 @@ def _part(owner: Value, owner_span: Span, name: str, span: Span, env: Env) -> Va
     if isinstance(owner, Namespace):
         return _of_namespace(owner, name, span, owner_span.to(span), env)
     if isinstance(owner, List):
-        return each(env, lambda item: _part(item, owner_span, name, span, env), (owner,), span)
+        return map_items(env, lambda item: _part(item, owner_span, name, span, env), (owner,), span)
     if isinstance(owner, Table):
         return _column(owner, owner_span, name, span, env)
     if isinstance(owner, Row):

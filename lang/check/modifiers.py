@@ -20,7 +20,7 @@ from .values import Distribution, Evidence, List, Namespace, Scalar, Scenario, V
 from .worlds import Changes, Knowledge, World
 
 
-def story(syntax: n.Story, env: Env) -> Value:
+def modifier_chain(syntax: n.ModifierChain, env: Env) -> Value:
     world = env.world
     try:
         for step in syntax.steps:
@@ -38,17 +38,17 @@ def story(syntax: n.Story, env: Env) -> Value:
         raise
     if len(parts) > 1 and not is_random(value) and sum(holds_query(*nodes_of(part)) for part in parts) > 1:
         raise _ambiguous(syntax)
-    env.checker.told[syntax] += 1
+    env.checker.chain_uses[syntax] += 1
     if len(syntax.steps) == 1 and isinstance(syntax.steps[0], n.With) and env.world is env.world.base:
-        env.checker.afterwards.setdefault(syntax, partial(_warn_if_same, syntax, value, env))
+        env.checker.deferred.setdefault(syntax, partial(_warn_if_same, syntax, value, env))
     return conditioned(value, world, env.world)
 
 
-def _warn_if_same(syntax: n.Story, value: Value, env: Env) -> None:
+def _warn_if_same(syntax: n.ModifierChain, value: Value, env: Env) -> None:
     """A replacement may be read, as the argument of a model, and still not reach the member that is used."""
     step = syntax.steps[0]
     assert isinstance(step, n.With)
-    is_only_use = env.checker.told[syntax] == 1 and not step.span.source.is_library and not env.scope.in_function
+    is_only_use = env.checker.chain_uses[syntax] == 1 and not step.span.source.is_library and not env.scope.in_function
     if is_only_use and env.checker.replaced[step] and isinstance(value, Scalar):
         with suppress(CaseError):
             before = env.where(FALSE).evaluate(syntax.subject)
@@ -57,7 +57,7 @@ def _warn_if_same(syntax: n.Story, value: Value, env: Env) -> None:
                 env.warn(f"`{step.span.excerpt()}` has no effect", step.span, help)
 
 
-def _ambiguous(syntax: n.Story) -> CaseError:
+def _ambiguous(syntax: n.ModifierChain) -> CaseError:
     subject, steps = syntax.subject, syntax.steps[0].span.to(syntax.steps[-1].span).excerpt(40)
     assert isinstance(subject, n.Operation | n.Comparison)
     last = subject.operands[-1].span
@@ -68,7 +68,7 @@ def _ambiguous(syntax: n.Story) -> CaseError:
     return CaseError(message, syntax.span, f"write {readings}")
 
 
-def _with(step: n.With, whole: n.Story, env: Env, start: World) -> World:
+def _with(step: n.With, whole: n.ModifierChain, env: Env, start: World) -> World:
     env.checker.replaced.setdefault(step, set())
     if env.path is not FALSE:
         env.checker.taken.add(step)
@@ -143,10 +143,10 @@ def _given(step: n.Given, env: Env, start: World) -> World:
             env.warn(message, step.span, "a second inspection needs an `evidence` block of its own")
     for outer in start.since(start.base) or []:
         layer = outer.layer
-        if isinstance(layer, Changes) and layer.step and layer.story and not lies_in(step.span, layer.story):
+        if isinstance(layer, Changes) and layer.step and layer.chain and not lies_in(step.span, layer.chain):
             compare = partial(_warn_if_changed, step, layer.step, pieces, env, start, outer)
             if not step.span.source.is_library:
-                env.checker.afterwards.setdefault((step, layer.step), compare)
+                env.checker.deferred.setdefault((step, layer.step), compare)
     return World(env.world, Knowledge(pieces, step.span), env.path)
 
 
@@ -168,7 +168,7 @@ def _warn_if_changed(
         unchanged = pieces_of(step.evidence, env.in_world(without).where(FALSE))
     except CaseError:
         return
-    if [each.node.args for each in unchanged] != [piece.node.args for piece in pieces]:
+    if [original.node.args for original in unchanged] != [piece.node.args for piece in pieces]:
         name = step.evidence.span.excerpt(40)
         message = f"this `with` changes what the evidence `{name}` on line {step.span.line} observed"
         help = f"if the change came after the observation, write it in that order: `... given {name} with ...`"

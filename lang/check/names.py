@@ -127,7 +127,9 @@ class _Walk:
     def block(self, block: n.Block, place: Place) -> None:
         self.refuse_misplaced(block.statements, place)
         declared = [statement for statement in block.statements if isinstance(statement, n.Declaration)]
-        self.local.append({each.name.text: each for each in declared} if place in ("model", "table") else {})
+        self.local.append(
+            {declaration.name.text: declaration for declaration in declared} if place in ("model", "table") else {}
+        )
         for statement in block.statements:
             self.statement(statement, place)
         self.local.pop()
@@ -135,7 +137,7 @@ class _Walk:
     def draw(self, draw: n.Draw) -> None:
         if draw.loop:
             self.visit(draw.loop.items)
-        self.local.append({each.text: None for each in (draw.time, draw.loop and draw.loop.variable) if each})
+        self.local.append({name.text: None for name in (draw.time, draw.loop and draw.loop.variable) if name})
         self.visit(draw.distribution, draw.every, draw.loop and draw.loop.condition)
         self.local.pop()
 

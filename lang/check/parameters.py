@@ -30,7 +30,7 @@ from .worlds import Replacement, World
 
 
 class Variable:
-    """A `~` statement, in the surroundings in which it is read."""
+    """A `~` statement, in the environment in which it is read."""
 
     def __init__(self, draw: n.Draw, env: Env) -> None:
         self._draw, self._env, self._own = draw, env, _drawn(env)
@@ -46,7 +46,7 @@ class Variable:
         return site_of(self._calls, name) is not None
 
     def sample(self, name: n.Name) -> Value:
-        """A value of the sort that the parameter takes. May raise `CaseError`."""
+        """A value of the type that the parameter takes. May raise `CaseError`."""
         draw, env = self._draw, self._env.where(FALSE)
         if draw.loop and len((rows := Rows(draw.loop, env)).items):
             env = rows.at(ZERO)
@@ -56,7 +56,7 @@ class Variable:
 
     def distribution(self) -> Value:
         changed = _replaced_parameters(self._env)
-        sites = {name: self._site(name, each.declaration.name.span) for name, each in changed.items()}
+        sites = {name: self._site(name, change.declaration.name.span) for name, change in changed.items()}
         inner: Value | None = None
         for depth in reversed(range(max(site.depth for site in sites.values()) + 1)):
             call = self._calls[depth]
@@ -114,8 +114,8 @@ class Variable:
             value = declared(statement, self._surroundings(name, replacement))
         finally:
             checker.entered[statement, world] -= 1
-        for each in variables_in(nodes_of(value)):
-            if each.data.tag == own.tag and own.label in (each.data.label, each.data.label.rpartition("[")[0]):
+        for drawn in variables_in(nodes_of(value)):
+            if drawn.data.tag == own.tag and own.label in (drawn.data.label, drawn.data.label.rpartition("[")[0]):
                 help = f"write `{own.label}.{name}` for the old parameter"
                 raise CaseError(f"a parameter of `{own.label}` cannot be made from its value", statement.span, help)
         return self._fitted(name, value, replacement)

@@ -27,7 +27,7 @@ from .rules import RULES
 from .scopes import Env
 from .showing import require_unit, showable
 from .state import Checker, Library
-from .unused import hidden_in_vain, unused, without_effect
+from .unused import shadowed_names, unused, without_effect
 from .values import Function, Scalar, Value
 from .worlds import Changes, World
 
@@ -135,7 +135,7 @@ def _check_all(program: Program, request: Request) -> None:
         for warning in (
             *(() if request.questions or request.is_draft else unused(checker, file, settings)),
             *without_effect(checker),
-            *hidden_in_vain(checker),
+            *shadowed_names(checker),
         ):
             checker.note(warning)
     for statement in file.statements:
@@ -145,9 +145,9 @@ def _check_all(program: Program, request: Request) -> None:
 
 
 def _run_deferred(checker: Checker) -> None:
-    while waiting := [(key, job) for key, job in checker.afterwards.items() if job is not _done]:
+    while waiting := [(key, job) for key, job in checker.deferred.items() if job is not _done]:
         for key, job in waiting:
-            checker.afterwards[key] = _done
+            checker.deferred[key] = _done
             with _noting(checker):
                 job()
 
@@ -231,16 +231,18 @@ def _try_out(program: Program, declaration: n.Definition | n.Model) -> None:
     if declaration.parameters is None or declaration in program.checker.refused:
         return
     arguments = []
-    for each in declaration.parameters:
-        value = Scalar(parameter(each.name.text, declaration), TIME)
-        if each.unit is not None:
-            unit = unit_of(each.unit)
+    for declared in declaration.parameters:
+        value = Scalar(parameter(declared.name.text, declaration), TIME)
+        if declared.unit is not None:
+            unit = unit_of(declared.unit)
             value = Scalar(value.node, unit.dimension, reading=bool(unit.offset))
-        elif each.default is not None:
+        elif declared.default is not None:
             continue
-        elif not (each.name.text == "t" and isinstance(declaration, n.Definition) and declaration.keyword == "limit"):
+        elif not (
+            declared.name.text == "t" and isinstance(declaration, n.Definition) and declaration.keyword == "limit"
+        ):
             return
-        arguments.append(n.Argument(each.span, each.name, Supplied(each.span, value)))
+        arguments.append(n.Argument(declared.span, declared.name, Supplied(declared.span, value)))
     env = program.env.where(FALSE)
     try:
         invoke(

@@ -17,7 +17,7 @@ class Body:
 
 
 def check_calls(checker: Checker, bodies: dict[n.Declaration, Body]) -> None:
-    graph = {each: [callee for callee, _ in body.calls if callee in bodies] for each, body in bodies.items()}
+    graph = {caller: [callee for callee, _ in body.calls if callee in bodies] for caller, body in bodies.items()}
     while True:
         try:
             order = list(TopologicalSorter(graph).static_order())
@@ -26,7 +26,7 @@ def check_calls(checker: Checker, bodies: dict[n.Declaration, Body]) -> None:
             cycle: list[n.Declaration] = error.args[1][1:]
             checker.note(_cycle(cycle, bodies))
             checker.refused.update(cycle)
-            graph.update({each: [] for each in cycle})
+            graph.update({member: [] for member in cycle})
     sizes: dict[n.Declaration, int] = {}
     for part in order:
         if not isinstance(part, n.Decision):  # One that several options lead to is checked once.
@@ -40,7 +40,7 @@ def check_calls(checker: Checker, bodies: dict[n.Declaration, Body]) -> None:
 
 
 def _cycle(cycle: list[n.Declaration], bodies: dict[n.Declaration, Body]) -> Diagnostic:
-    members = sorted(cycle, key=lambda each: each.span.start)
+    members = sorted(cycle, key=lambda member: member.span.start)
     span = next(span for callee, span in bodies[members[0]].calls if callee in cycle)
     names, alone = in_words([member.name.text for member in members]), len(members) == 1
     if isinstance(members[0], n.Decision):

@@ -32,7 +32,7 @@ def replace(binding: Binding, replacement: Replacement, env: Env) -> Value:
         help = "to change its distribution, write `~`; to use a measured value, `observe` it and use `given`"
         if not any(variable.data == env.owner for variable in variables_in(nodes_of(value))):
             env.warn(message, declaration.span, help)
-    checker.afterwards.setdefault(declaration, partial(_compare_with_old, checker, binding, replacement, value))
+    checker.deferred.setdefault(declaration, partial(_compare_with_old, checker, binding, replacement, value))
     return value
 
 
@@ -50,17 +50,17 @@ def _partners(env: Env) -> list[str]:
     """What the quantity, its items or its members are correlated with, outside itself."""
     label, tag = env.owner
 
-    def is_own(each: Identity) -> bool:
-        is_item = each.label.split("[")[0] == label and each.tag == tag
-        return each == env.owner or is_item or each.label.startswith(f"{label}.")
+    def is_own(identity: Identity) -> bool:
+        is_item = identity.label.split("[")[0] == label and identity.tag == tag
+        return identity == env.owner or is_item or identity.label.startswith(f"{label}.")
 
-    linked = [partner for each, links in env.checker.links.items() if is_own(each) for partner in links]
-    return [each.label for each in linked if not is_own(each)]
+    linked = [partner for identity, links in env.checker.links.items() if is_own(identity) for partner in links]
+    return [partner.label for partner in linked if not is_own(partner)]
 
 
 def _refuse_redraw_from_itself(value: Value, declaration: n.Draw, env: Env) -> None:
     for variable in nodes_of(value):
-        if any(each.data == variable.data for each in variables_in(variable.args[:1])):
+        if any(parent.data == variable.data for parent in variables_in(variable.args[:1])):
             name = env.owner.label
             help = f"draw the change as a variable of its own, and write `{name} = {name} + change`"
             raise CaseError(f"`{name}` cannot be redrawn from its own old value", declaration.span, help)

@@ -14,6 +14,7 @@ from ..diagnostics import CaseError, Diagnostic
 from ..graph.blockwise import evaluate_rows
 from ..graph.build import apply, constant, sweep
 from ..graph.evaluate import evaluate
+from ..graph.kinds import Drawn
 from ..graph.node import Node
 from ..graph.operations import OPERATIONS
 from ..graph.variables import parameters_of
@@ -51,32 +52,38 @@ class Requirements:
     def forget(self, mark: int, parameter: Node) -> list[Requirement]:
         """Take out those made since `mark` that hold the parameter."""
         recent = self.pending[mark:]
-        self.pending[mark:] = [each for each in recent if parameter not in each.holds.free]
-        return list(dict.fromkeys(each for each in recent if parameter in each.holds.free))
+        self.pending[mark:] = [requirement for requirement in recent if parameter not in requirement.holds.free]
+        return list(dict.fromkeys(requirement for requirement in recent if parameter in requirement.holds.free))
 
     def settle(self, waiting: list[Requirement], parameter: Node, values: Sequence[Node], *, are_ends: bool) -> None:
-        for each in waiting:
-            if each.at_ends or not are_ends:
+        for requirement in waiting:
+            if requirement.at_ends or not are_ends:
                 for value in values:
-                    self.add(substitute(each.holds, {parameter: value}), each.problem, each.at_ends)
+                    self.add(
+                        substitute(requirement.holds, {parameter: value}), requirement.problem, requirement.at_ends
+                    )
 
     def close_rows(self, mark: int, index: Node, count: int) -> int | None:
         """The first row that is refused, if any."""
-        for each in self.forget(mark, index):
-            if each.holds.solved or each.holds.free != {index}:
-                self.pending.append(each._replace(holds=sweep(each.holds, index, count)[0].args[0]))
+        for requirement in self.forget(mark, index):
+            if requirement.holds.solved or requirement.holds.free != {index}:
+                self.pending.append(requirement._replace(holds=sweep(requirement.holds, index, count)[0].args[0]))
                 continue
-            broken = evaluate_rows(each.holds, index, count) == 0
-            if broken.any() and each.problem.severity == "error":
+            broken = evaluate_rows(requirement.holds, index, count) == 0
+            if broken.any() and requirement.problem.severity == "error":
                 return int(broken.argmax())
             if broken.any():
-                self._note(each.problem)
+                self._note(requirement.problem)
         return None
 
     def reopen_rows(self, mark: int, index: Node) -> None:
         """The rows will be checked one by one after all, and so state their requirements again."""
         recent = self.pending[mark:]
-        self.pending[mark:] = [each for each in recent if each.holds.op != "sweep" or each.holds.args[1] is not index]
+        self.pending[mark:] = [
+            requirement
+            for requirement in recent
+            if requirement.holds.op != "sweep" or requirement.holds.args[1] is not index
+        ]
 
     def _at_centre(self, root: Node) -> Node:
         central = self._central
@@ -88,7 +95,7 @@ class Requirements:
 
 
 def _centre_of(current: Node, args: tuple[Node, ...]) -> Node:
-    if current.op in ("variable", "renewed"):
+    if isinstance(current, Drawn):
         return typical_value(args[0])
     if current.op in OPERATIONS or current.op in ("distribution", "list"):
         return rebuild(current, args)

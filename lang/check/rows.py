@@ -11,7 +11,8 @@ import numpy as np
 from ..diagnostics import CaseError, Span
 from ..graph.blockwise import evaluate_rows
 from ..graph.build import constant, sweep
-from ..graph.node import QUERIES, Node
+from ..graph.kinds import Query
+from ..graph.node import Node
 from ..graph.queries import LEARNT
 from ..graph.walk import postorder
 from ..limits import MAX_PAIRS
@@ -31,7 +32,9 @@ def is_row_index(node: Node) -> bool:
 
 
 def holds_query(*roots: Node) -> bool:
-    return any(each.op in QUERIES for each in postorder(roots, lambda part: part.solved and part.op not in QUERIES))
+    return any(
+        isinstance(node, Query) for node in postorder(roots, lambda part: part.solved and not isinstance(part, Query))
+    )
 
 
 def refuse_many_pairs(env: Env, parts: Sequence[Value], count: int, span: Span) -> None:
@@ -70,7 +73,7 @@ def at_once(env: Env, count: int, body: Callable[[Node], Value], span: Span) -> 
 
 def _can_be_swept(node: Node) -> bool:
     """The solvers of time and of decisions must see each query for themselves."""
-    return not node.random and not any(each is LEARNT or each.data[0] == TIME for each in node.free)
+    return not node.random and not any(free is LEARNT or free.data[0] == TIME for free in node.free)
 
 
 def _rows_of(value: Value, index: Node, count: int) -> List | None:
@@ -87,7 +90,7 @@ def _rows_of(value: Value, index: Node, count: int) -> List | None:
     if index not in value.node.free:
         return Items([value] * count)
     if holds_query(value.node) or (value.node.solved and value.node.free == {index}):
-        kept = postorder([value.node], lambda part: index in part.free and part.op not in QUERIES)
+        kept = postorder([value.node], lambda part: index in part.free and not isinstance(part, Query))
         if sum(index in part.free for part in kept) * count <= _MOST_SWEPT:
             return Items([value.holding(element) for element in sweep(value.node, index, count)])
     return None

@@ -40,7 +40,7 @@ RULES: dict[type, Callable[[Any, Env], Value]] = {
     n.Call: calls.call,
     n.Member: members.member,
     n.Index: members.index,
-    n.Story: modifiers.story,
+    n.ModifierChain: modifiers.modifier_chain,
     ranges.Equation: ranges.equation,
     n.Draw: variables.draw,
     n.Use: modules.use,

@@ -1,4 +1,4 @@
-"""Names, and the surroundings in which an expression is checked."""
+"""Names, and the environment in which an expression is checked."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass

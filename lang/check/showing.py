@@ -63,7 +63,7 @@ def showable(value: Value, span: Span, env: Env, given: Sequence[Node] = ()) -> 
     if isinstance(value, List):
         return Items([showable(item, span, env, given) for item in env.items_of(value, span)])
     if isinstance(value, Record):
-        fields = {name: showable(each, span, env, given) for name, each in value.fields.items()}
+        fields = {name: showable(field, span, env, given) for name, field in value.fields.items()}
         return value if value.kind == "reliability" else Record(fields, value.kind)
     if isinstance(value, Decision):
         return ShownDecision(query_of(value, span, env), value.like)

@@ -35,7 +35,7 @@ def lost_powers(product: n.Operation) -> Iterator[Diagnostic]:
         if not isinstance(operand, n.Number) or operand.unit is None or operand.unit.bracketed or operand.value == 1:
             continue
         later = zip(product.operators[place : place + 1], product.operands[place + 1 : place + 2], strict=True)
-        divided = any(sign == "/" and _is_plain_number(each) for sign, each in later)
+        divided = any(sign == "/" and _is_plain_number(operand) for sign, operand in later)
         if (has_pi or divided) and (found := _POWER.fullmatch(operand.unit.text)) and _is_length(found[1]):
             digits = operand.span.text[: operand.unit.span.start - operand.span.start].strip()
             message = f"in `{operand.span.text}` the power applies to the unit only, not to {digits}"
@@ -46,7 +46,7 @@ def lost_powers(product: n.Operation) -> Iterator[Diagnostic]:
 
 
 def _last_factor(expression: n.Expression) -> n.Expression:
-    """`(q * 6 m^2) / 8` and `-6 m^2 / 8` hold the same slip."""
+    """`(q * 6 m^2) / 8` and `-6 m^2 / 8` hold the same mistake."""
     if isinstance(expression, n.Unary):
         return _last_factor(expression.operand)
     if isinstance(expression, n.Parenthesised):

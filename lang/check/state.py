@@ -83,11 +83,11 @@ class Checker:
         self.entered: Counter[Hashable] = Counter()
         self.called: set[n.Declaration] = set()
         self.replaced: dict[n.With, set[n.Declaration]] = {}  # The replacements of each `with` that were read.
-        self.told: Counter[n.Story] = Counter()  # How often each chain was checked.
+        self.chain_uses: Counter[n.ModifierChain] = Counter()  # How often each chain was checked.
         self.taken: set[n.With] = set()  # Those outside a branch that is never taken.
         self.faults: dict[n.With, list[Diagnostic]] = {}  # The errors that came up under it.
         self.computed: dict[Node, tuple[str, Callable[[], Value]] | None] = {}  # See `guards.note_computed`.
-        self.afterwards: dict[Hashable, Callable[[], None]] = {}  # Checks that must not run in the middle of others.
+        self.deferred: dict[Hashable, Callable[[], None]] = {}  # Checks that must not run in the middle of others.
         self.holds_a_sum: dict[Node, bool] = {}
         self.compared_texts: set[tuple[Node, Node]] = set()
         self.row_counts: dict[Node, int] = {}  # By the index of each loop whose rows are being checked at once.

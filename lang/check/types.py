@@ -93,8 +93,8 @@ def fits(one: Scalar, other: Scalar) -> bool:
     return one.kind == other.kind and (one.loose or other.loose or one.dimension == other.dimension)
 
 
-def common_sort(values: Sequence[Scalar], spans: Sequence[Span], message: str) -> Scalar:
-    """The sort that all share. `message` has a place for each of two that differ: "cannot compare {} with {}"."""
+def common_type(values: Sequence[Scalar], spans: Sequence[Span], message: str) -> Scalar:
+    """The type that all share. `message` has a place for each of two that differ: "cannot compare {} with {}"."""
     like, like_span = values[0], spans[0]
     for value, span in zip(values[1:], spans[1:], strict=True):
         if not fits(like, value):

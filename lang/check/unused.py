@@ -54,17 +54,17 @@ def dependencies(checker: Checker, statement: n.Statement) -> Iterator[n.Stateme
     reached, seen = [statement], {statement}
     for current in reached:
         yield current
-        further = sorted(checker.mentions.get(current, set()) - seen, key=lambda each: each.span.start)
+        further = sorted(checker.mentions.get(current, set()) - seen, key=lambda named: named.span.start)
         seen.update(further)
         reached += further
 
 
-def hidden_in_vain(checker: Checker) -> Iterator[Diagnostic]:
+def shadowed_names(checker: Checker) -> Iterator[Diagnostic]:
     """`table t for cover in ... { life = life }` does not vary the `cover` that `life` is made from."""
     for statement, name in checker.idle_names[:_MOST_IDLE_NAMES]:
-        for each in dependencies(checker, statement):
-            if isinstance(each, n.Definition | n.Draw) and each is not statement and each.name.text == name.text:
-                message = f"this `{name.text}` has no effect: what is used here reads the one on line {each.span.line}"
+        for used in dependencies(checker, statement):
+            if isinstance(used, n.Definition | n.Draw) and used is not statement and used.name.text == name.text:
+                message = f"this `{name.text}` has no effect: what is used here reads the one on line {used.span.line}"
                 help = f"to vary that one, add `with {{ {name.text} = {name.text} }}`"
                 yield Diagnostic(message, name.span, help, severity="warning")
                 break

@@ -56,7 +56,7 @@ class Scalar(Value):
         return self.node.op == "constant"
 
     def holding(self, node: Node) -> "Scalar":
-        """Another quantity of the same sort."""
+        """Another quantity of the same type."""
         return Scalar(node, self.dimension, self.kind, self.reading, self.loose, self.role)
 
 
@@ -107,7 +107,7 @@ class Items(List):
 
 
 class Vector(List):
-    """A list of constants, which may be long. Each is of the sort of `like`: texts as codes, conditions as 0 or 1."""
+    """A list of constants, which may be long. Each is of the type of `like`: texts as codes, conditions as 0 or 1."""
 
     def __init__(self, values: Floats, like: Scalar) -> None:
         self.values, self.like, self.size = np.asarray(values, dtype=np.float64), like, len(values)
@@ -179,7 +179,7 @@ class Record(Value):
 
 @dataclass(frozen=True)
 class Distribution(Value):
-    """`like` is of the sort of its variables. A fitted distribution has `fields`."""
+    """`like` is of the type of its variables. A fitted distribution has `fields`."""
 
     node: Node
     like: Scalar
@@ -266,7 +266,7 @@ class Conditioned(Value):
 
 @dataclass(frozen=True)
 class Decision(Value):
-    """`tree` is a `choice` or a `branch` node. `like` is of the sort of its costs."""
+    """`tree` is a `choice` or a `branch` node. `like` is of the type of its costs."""
 
     tree: Node
     like: Scalar

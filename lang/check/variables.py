@@ -4,6 +4,7 @@ from functools import cache
 
 from ..diagnostics import CaseError
 from ..graph.build import apply
+from ..graph.kinds import Variable
 from ..graph.node import Node
 from ..graph.variables import Identity, interval_end, renewed, variable
 from ..syntax import nodes as n
@@ -39,8 +40,8 @@ def _draw(declaration: n.Draw, env: Env) -> Value:
 def _variables(distribution: Value, identity: Identity, declaration: n.Draw, env: Env) -> Value:
     if isinstance(distribution, List):
         numbered = enumerate(env.items_of(distribution, declaration.span), 1)
-        named = [(each, Identity(f"{identity.label}[{place}]", identity.tag)) for place, each in numbered]
-        return Items([_variables(each, its_identity, declaration, env) for each, its_identity in named])
+        named = [(item, Identity(f"{identity.label}[{place}]", identity.tag)) for place, item in numbered]
+        return Items([_variables(item, its_identity, declaration, env) for item, its_identity in named])
     distribution = _as_distribution(distribution, declaration)
     return _recorded(
         distribution.like.holding(variable(identity, distribution.node, links_of(identity, env))), declaration, env
@@ -59,10 +60,10 @@ def _as_distribution(distribution: Value, declaration: n.Draw) -> Distribution:
 
 def _recorded(made: Scalar, declaration: n.Draw, env: Env) -> Scalar:
     span = declaration.name.span
-    if made.node.op == "variable":
+    if isinstance(made.node, Variable):
         env.checker.record(made.node, span, env, made)
-        if len(made.node.args) > 1 and env.world is env.world.base:
-            env.checker.correlated[made.node.data] = made.node
+        if made.node.correlations and env.world is env.world.base:
+            env.checker.correlated[made.node.identity] = made.node
     if made.node.data not in env.checker.variables:
         unit = None if made.dimension == PURE else first_fitting(units_in(declaration.distribution), made)
         env.checker.variables[made.node.data] = Origin(declaration.span, env.place(span), made, unit)
@@ -77,12 +78,12 @@ def _load(declaration: n.Draw, every: n.Expression, env: Env) -> Load:
     env.require(valid, "the interval must be above zero and finite", every.span, "give a time such as `1 year`")
 
     @cache
-    def law_until(end: Node) -> Distribution:
+    def distribution_until(end: Node) -> Distribution:
         place = env.naming(declaration.time.text, Scalar(end, TIME)) if declaration.time else env
         return _as_distribution(distribution_drawn(declaration, place), declaration)
 
     def at(time: Node) -> Scalar:
-        distribution = law_until(interval_end(time, interval) if declaration.time else interval)
+        distribution = distribution_until(interval_end(time, interval) if declaration.time else interval)
         return _recorded(
             distribution.like.holding(renewed(env.owner, distribution.node, time, interval)), declaration, env
         )

@@ -28,7 +28,7 @@ class Changes:
     scope: "Scope"
     start: "World"
     step: n.With | None  # None for what the caller set, which changes the base case.
-    story: Span | None = None
+    chain: Span | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,10 @@ class World:
         self.base: World = self if parent is None or is_base else parent.base
         self.children: dict[Hashable, World] = {}
         if parent and isinstance(layer, Changes):
-            added = {identity: Replacement(each, layer, parent) for identity, each in layer.replacements.items()}
+            added = {
+                identity: Replacement(declaration, layer, parent)
+                for identity, declaration in layer.replacements.items()
+            }
             self.replacements = {**self.replacements, **added}
         elif isinstance(layer, Knowledge):
             self.evidence = joined(self.evidence, layer.evidence)
@@ -106,6 +109,6 @@ class World:
 def joined(known: tuple[Evidence, ...], more: tuple[Evidence, ...]) -> tuple[Evidence, ...]:
     """Each piece of evidence counts once, as it was first read."""
     by_key = {finding.key: finding for finding in known}
-    for each in more:
-        by_key.setdefault(each.key, each)
+    for piece in more:
+        by_key.setdefault(piece.key, piece)
     return tuple(by_key.values())

@@ -21,7 +21,11 @@ def _split(target: n.Name | n.Member) -> tuple[n.Name, n.Expression | None]:
 
 def _without_echoes(statements: tuple[n.Statement, ...]) -> tuple[n.Statement, ...]:
     """A broken statement only stands in for a name that nothing else declares."""
-    declared = {each.name.text for each in _only(n.Declaration, statements) if not isinstance(each, n.Broken)}
+    declared = {
+        declaration.name.text
+        for declaration in _only(n.Declaration, statements)
+        if not isinstance(declaration, n.Broken)
+    }
     kept = []
     for statement in statements:
         if isinstance(statement, n.Broken):
@@ -48,7 +52,9 @@ class Builder:
     def start(self, *parts: Part) -> n.File:
         # Only a replacement can declare `owner.name`, so at the top such a broken statement stands in for nothing.
         statements = tuple(
-            each for each in _only(n.Statement, parts) if not (isinstance(each, n.Broken) and each.owner)
+            statement
+            for statement in _only(n.Statement, parts)
+            if not (isinstance(statement, n.Broken) and statement.owner)
         )
         return n.File(self.source, _without_echoes(statements))
 
@@ -115,8 +121,10 @@ class Builder:
     ) -> n.Correlate:
         return n.Correlate(self._span(word, value), first, second, value)
 
-    def observe(self, word: Token, value: n.Expression, _: Token | None, law: n.Expression | None) -> n.Observe:
-        return n.Observe(self._span(word, law or value), value, law)
+    def observe(
+        self, word: Token, value: n.Expression, _: Token | None, distribution: n.Expression | None
+    ) -> n.Observe:
+        return n.Observe(self._span(word, distribution or value), value, distribution)
 
     def model(self, word: Token, name: n.Name, header: Header | None, body: n.Block) -> n.Model:
         return n.Model(self._span(word, body), name, None, header or (), body)
@@ -156,10 +164,10 @@ class Builder:
     ) -> n.Parameter:
         return n.Parameter(self._span(name, default or unit), name, unit, default)
 
-    def story(self, subject: n.Expression, *chapters: n.With | n.Given) -> n.Story:
-        return n.Story(self._span(subject, chapters[-1]), subject, chapters)
+    def modifier_chain(self, subject: n.Expression, *modifiers: n.With | n.Given) -> n.ModifierChain:
+        return n.ModifierChain(self._span(subject, modifiers[-1]), subject, modifiers)
 
-    def chapter(self, word: Token, value: n.Block | n.Expression) -> n.With | n.Given:
+    def modifier(self, word: Token, value: n.Block | n.Expression) -> n.With | n.Given:
         if word.kind == "given" and isinstance(value, n.Expression):
             return n.Given(self._span(word, value), value)
         return n.With(self._span(word, value), value)

@@ -124,7 +124,7 @@ class _Layout:
         self.open.append(_Open(token, self.statement, self.indent))
 
     def _close_block(self, token: Token) -> None:
-        if not any(each.token.kind == "{" for each in self.open):
+        if not any(bracket.token.kind == "{" for bracket in self.open):
             token.kind = "BAD"
             span = Span(self.source, token.start, token.end)
             token.problem = Diagnostic("this `}` closes nothing", span, "delete it, or add the `{` that is missing")

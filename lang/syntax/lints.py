@@ -1,4 +1,4 @@
-"""Marks what the grammar would accept, but is surely a slip. The parser then reports it as any other error."""
+"""Marks what the grammar would accept, but is surely a mistake. The parser then reports it as any other error."""
 
 from ..diagnostics import Diagnostic, Source, Span
 from ..units.catalogue import is_unit, unit_words
@@ -9,7 +9,7 @@ from .tokens import Token
 _CONSTANTS = frozenset(("pi", "infinity"))
 
 
-def mark_slips(source: Source, tokens: list[Token]) -> None:
+def mark_lints(source: Source, tokens: list[Token]) -> None:
     names = _CONSTANTS | {token.text for token in tokens if token.kind == "NAME"}
     for index, token in enumerate(tokens):
         problem = None

@@ -37,7 +37,7 @@ _NOTHING = Token("", "", 0, 0)
 
 
 @dataclass(frozen=True)
-class _Scene:
+class _Context:
     """A statement, with the END or `}` after it, and the index of the token that failed."""
 
     source: Source
@@ -98,19 +98,19 @@ class _Scene:
 
 def explain(source: Source, tokens: list[Token], failed: int, block: str) -> Diagnostic:
     """`block` is the first word of the statement whose braces hold this one."""
-    scene = _Scene(source, tokens, failed, block)
+    context = _Context(source, tokens, failed, block)
     for rule in _RULES:
-        if problem := rule(scene):
+        if problem := rule(context):
             return problem
     found = (
         "the statement ends too early"
-        if scene.token.kind in _ENDS
-        else f"{scene.quoted(scene.token)} cannot stand here"
+        if context.token.kind in _ENDS
+        else f"{context.quoted(context.token)} cannot stand here"
     )
-    return scene.error(found, f"the form is `{_FORMS.get(scene.word, 'name = value` or `name ~ distribution')}`")
+    return context.error(found, f"the form is `{_FORMS.get(context.word, 'name = value` or `name ~ distribution')}`")
 
 
-def _reserved_name(s: _Scene) -> Diagnostic | None:
+def _reserved_name(s: _Context) -> Diagnostic | None:
     named = ("=", "~", ":")
     wants_name = s.previous.kind in (*STATEMENT_WORDS - {"title", "check", "report"}, "option", "for", "as")
     used_as_name = s.at(1).kind in named or (s.token.kind in STATEMENT_WORDS and s.failed > 0)
@@ -126,11 +126,11 @@ def _reserved_name(s: _Scene) -> Diagnostic | None:
     return s.error(f"`{token.text}` is a reserved word, and cannot be a name", help, token)
 
 
-def _known_problem(s: _Scene) -> Diagnostic | None:
+def _known_problem(s: _Context) -> Diagnostic | None:
     return s.token.problem
 
 
-def _wrong_block(s: _Scene) -> Diagnostic | None:
+def _wrong_block(s: _Context) -> Diagnostic | None:
     if s.failed == 0 and s.block == "decision":
         return s.error("a decision holds only options", "write `option name { cost ... }`, and define names outside")
     if s.failed == 0 and s.block == "option":
@@ -146,7 +146,7 @@ def _wrong_block(s: _Scene) -> Diagnostic | None:
     return None
 
 
-def _first_token(s: _Scene) -> Diagnostic | None:
+def _first_token(s: _Context) -> Diagnostic | None:
     if s.failed:
         return None
     message = f"a statement cannot start with {s.quoted(s.token)}"
@@ -166,7 +166,7 @@ def _first_token(s: _Scene) -> Diagnostic | None:
     return s.error(message, "a statement looks like `name = value`, `name ~ distribution` or `report name = value`")
 
 
-def _head(s: _Scene) -> Diagnostic | None:
+def _head(s: _Context) -> Diagnostic | None:
     """Mistakes before the `=` of a definition."""
     if s.word != "NAME" or {"=", "~"} & {token.kind for token in s.levels()[0]}:
         return None
@@ -198,12 +198,12 @@ def _head(s: _Scene) -> Diagnostic | None:
     return None
 
 
-def _only_call(s: _Scene) -> bool:
-    outermost = _Scene(s.source, s.tokens, len(s.tokens) - 1, s.block).levels()[0]
+def _only_call(s: _Context) -> bool:
+    outermost = _Context(s.source, s.tokens, len(s.tokens) - 1, s.block).levels()[0]
     return not any(token.kind in ("=", "~") for token in outermost)
 
 
-def _missing_unit(s: _Scene) -> Diagnostic | None:
+def _missing_unit(s: _Context) -> Diagnostic | None:
     if s.previous.kind == "in" and s.at(-2).kind == "NUMBER" and s.token.kind not in OPERAND_STARTS:
         return s.error("`in` is not a unit", f"for inches, write {s.replacing(s.previous, 'inch')}", s.previous)
     if s.previous.kind in ("in", ":") and s.at(-3).kind != "for":
@@ -217,7 +217,7 @@ def _missing_unit(s: _Scene) -> Diagnostic | None:
     return None
 
 
-def _missing_value(s: _Scene) -> Diagnostic | None:
+def _missing_value(s: _Context) -> Diagnostic | None:
     if s.previous.kind not in OPERATORS | {"=", "~", "if", "then", "else", "not", "step", "every", ",", "(", "["}:
         return None
     if s.token.kind in ("if", "not"):
@@ -237,7 +237,7 @@ def _missing_value(s: _Scene) -> Diagnostic | None:
     return s.error(f"a value is missing after {s.quoted(s.previous)}", "write the value, or delete the sign", at)
 
 
-def _equals_for_comparison(s: _Scene) -> Diagnostic | None:
+def _equals_for_comparison(s: _Context) -> Diagnostic | None:
     kinds = s.kinds_here()
     if s.token.kind == "~" and "=" in kinds:
         return s.error("`~` makes a variable in a statement of its own", "write `name ~ distribution` on its own line")
@@ -254,7 +254,7 @@ def _equals_for_comparison(s: _Scene) -> Diagnostic | None:
     return s.error("`=` defines a name; a comparison is written `==`", f"write {s.replacing(s.token, '==')}")
 
 
-def _unfinished_if(s: _Scene) -> Diagnostic | None:
+def _unfinished_if(s: _Context) -> Diagnostic | None:
     waiting: list[Token] = []
     in_loop = False
     for token in s.levels()[-1]:
@@ -277,7 +277,7 @@ def _unfinished_if(s: _Scene) -> Diagnostic | None:
     return s.error("`else` is missing", "an `if` needs a value for both cases: `if condition then a else b`")
 
 
-def _unbalanced(s: _Scene) -> Diagnostic | None:
+def _unbalanced(s: _Context) -> Diagnostic | None:
     bracket = s.bracket()
     if s.token.kind == ";":
         return s.error("`;` cannot stand inside brackets", f"write {s.replacing(s.token, ',')}")
@@ -290,7 +290,7 @@ def _unbalanced(s: _Scene) -> Diagnostic | None:
     return Diagnostic(f"`{s.token.kind}` cannot close `{bracket.kind}`", s.span(s.token), help, labels)
 
 
-def _loose_operator(s: _Scene) -> Diagnostic | None:
+def _loose_operator(s: _Context) -> Diagnostic | None:
     kinds = s.kinds_here()
     if s.token.kind == "+-":
         help = "for an uncertain value, write `x ~ normal(mean = ..., sd = ...)`; to add a negative one, `a + (-b)`"
@@ -316,7 +316,7 @@ def _loose_operator(s: _Scene) -> Diagnostic | None:
     return None
 
 
-def _missing_operator(s: _Scene) -> Diagnostic | None:
+def _missing_operator(s: _Context) -> Diagnostic | None:
     if s.previous.kind not in OPERAND_ENDS:
         return None
     if s.token.kind in STATEMENT_WORDS | {"option"} or (s.previous.kind == "}" and s.token.kind == "NAME"):
@@ -341,13 +341,13 @@ def _missing_operator(s: _Scene) -> Diagnostic | None:
     return s.error(message, f"to multiply, write {s.inserting(' * ')}")
 
 
-def _in_value(s: _Scene) -> bool:
+def _in_value(s: _Context) -> bool:
     return s.word in (*ACTION_WORDS, "check", "observe", "report") or "=" in [
-        each.kind for each in s.tokens[: s.failed]
+        token.kind for token in s.tokens[: s.failed]
     ]
 
 
-_RULES: tuple[Callable[[_Scene], Diagnostic | None], ...] = (
+_RULES: tuple[Callable[[_Context], Diagnostic | None], ...] = (
     _reserved_name,
     _known_problem,
     _wrong_block,

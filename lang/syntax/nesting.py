@@ -9,7 +9,7 @@ from .layout import too_deep
 def refuse_deep(file: n.File) -> None:
     # A level takes at least one character, so a short statement needs no look.
     waiting: list[tuple[n.Syntax, int, int]] = [
-        (each, 0, 1) for each in file.statements if each.span.end - each.span.start > MAX_NESTING
+        (statement, 0, 1) for statement in file.statements if statement.span.end - statement.span.start > MAX_NESTING
     ]
     while waiting:
         node, depth, branches = waiting.pop()
@@ -26,7 +26,7 @@ def refuse_deep(file: n.File) -> None:
 
 
 def children(node: n.Syntax) -> list[n.Syntax]:
-    values = [each for value in vars(node).values() for each in (value if type(value) is tuple else (value,))]
+    values = [item for value in vars(node).values() for item in (value if type(value) is tuple else (value,))]
     return [value for value in values if isinstance(value, n.Syntax)]
 
 

@@ -155,7 +155,7 @@ class Given(Syntax):
 
 
 @dataclass(frozen=True, eq=False)
-class Story(Expression):
+class ModifierChain(Expression):
     """`subject with ... given ...`, the steps in the order written."""
 
     subject: Expression

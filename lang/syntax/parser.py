@@ -13,7 +13,7 @@ from . import nodes as n
 from .builder import Builder
 from .engine import Engine
 from .layout import CONTINUE_AFTER, lay_out, partners, too_deep
-from .lints import mark_slips
+from .lints import mark_lints
 from .mistakes import explain
 from .nesting import refuse_deep
 from .scanner import scan
@@ -29,7 +29,7 @@ def parse(source: Source) -> tuple[n.File, list[Diagnostic]]:
     problems: list[Diagnostic] = []
     try:
         tokens = lay_out(source, scan(source))
-        mark_slips(source, tokens)
+        mark_lints(source, tokens)
         file = _Parser(source, tokens, problems).run()
         refuse_deep(file)
     except CaseError as refusal:

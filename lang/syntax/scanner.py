@@ -142,7 +142,7 @@ class _Scanner:
             help = f"write {corrected(self._span(start), _FOREIGN[sign])}"
             self._refuse(start, f"`{sign}` is written `{_FOREIGN[sign].strip()}` here", help)
         elif sign == "–" and re.fullmatch("[0-9]–[0-9]", self.text[max(0, start - 1) : start + 2]):
-            range_, difference = (corrected(self._span(start), each) for each in (" .. ", " - "))
+            range_, difference = (corrected(self._span(start), sign) for sign in (" .. ", " - "))
             self._refuse(start, "this dash could be a range or a minus", f"write {range_} or {difference}")
         else:
             self._add(*_SIGNS[sign], start)

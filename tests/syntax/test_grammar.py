@@ -32,7 +32,7 @@ def grouped(node):
             return f"(if {grouped(node.condition)} then {grouped(node.then)} else {grouped(node.otherwise)})"
         case n.Range():
             return f"({grouped(node.start)} .. {grouped(node.end)}{f' step {grouped(node.step)}' if node.step else ''})"
-        case n.Story():
+        case n.ModifierChain():
             steps = (
                 f"given {grouped(step.evidence)}" if isinstance(step, n.Given) else f"with {grouped(step.changes)}"
                 for step in node.steps

@@ -12,10 +12,10 @@ from ...units.dimension import PURE
 from ...units.naming import default_unit
 from ..arguments import Arguments
 from ..errors import DimensionError, in_words, wrong_kind
-from ..lists import each
+from ..lists import map_items
 from ..literals import units_in
 from ..state import Native
-from ..types import as_number, as_scalar, common_sort, of_dimension, refuse_reading
+from ..types import as_number, as_scalar, common_type, of_dimension, refuse_reading
 from ..values import Distribution, Scalar, Value
 
 _WEIGHTS_SUM_WITHIN = 1e-6
@@ -54,14 +54,14 @@ def _family(family: str, call: Arguments) -> Value:
 
     def rule(*values: Value) -> Value:
         given = {name: as_number(value, call.span_of(name)) for name, value in zip(names, values, strict=True)}
-        like = _sort_of(family, given, call)
+        like = _type_of(family, given, call)
         nodes = {name: value.node for name, value in given.items()}
         _require_valid(family, nodes, call)
         if "cov" in nodes:
             _use_cov(nodes, call)
         return _made(call, family, nodes, like)
 
-    return each(call.env, rule, [call.value(name) for name in names], call.span)
+    return map_items(call.env, rule, [call.value(name) for name in names], call.span)
 
 
 def _require_valid(family: str, given: Mapping[str, Node], call: Arguments) -> None:
@@ -80,7 +80,7 @@ def _use_cov(nodes: dict[str, Node], call: Arguments) -> None:
         nodes["sd"] = apply("mul", nodes.pop("cov"), apply("abs", nodes["mean"]))
 
 
-def _sort_of(family: str, given: Mapping[str, Scalar], call: Arguments) -> Scalar:
+def _type_of(family: str, given: Mapping[str, Scalar], call: Arguments) -> Scalar:
     traits = FAMILIES[family]
     measured = [] if traits.values == "counts" else [name for name in (*LEVELS, *SPREADS) if name in given]
     for name, value in given.items():
@@ -97,7 +97,7 @@ def _sort_of(family: str, given: Mapping[str, Scalar], call: Arguments) -> Scala
             unit = default_unit(given[first].dimension, units_in(call.syntax)).text
             of_dimension(given[name], given[first].dimension, f"`{name}`, like `{first}`,", call.span_of(name), unit)
     levels = [name for name in measured if name in LEVELS]
-    reading = bool(levels) and common_sort([given[n] for n in levels], [call.span_of(n) for n in levels], "").reading
+    reading = bool(levels) and common_type([given[n] for n in levels], [call.span_of(n) for n in levels], "").reading
     if reading and ("cov" in given or traits.is_positive):
         cause = "`cov`" if "cov" in given else f"a {family} distribution"
         help = "use `normal` with `sd` in K, or give the mean in K too"
@@ -152,7 +152,7 @@ def _categorical(call: Arguments) -> Value:
     span = call.span_of("values")
     values = [as_scalar(item, span) for item in call.items("values")]
     weights = _weights(call, len(values), "values")
-    like = common_sort(values, [span] * len(values), "`values` cannot hold both {} and {}")
+    like = common_type(values, [span] * len(values), "`values` cannot hold both {} and {}")
     return _made(call, "categorical", {"values": listed([one.node for one in values]), "weights": weights}, like)
 
 
@@ -171,7 +171,7 @@ def _mixture(call: Arguments) -> Value:
     call.bind("of", "weights")
     parts = [_as_distribution(item, call) for item in call.items("of")]
     weights = _weights(call, len(parts), "distributions")
-    like = common_sort([part.like for part in parts], [call.span_of("of")] * len(parts), "cannot mix {} with {}")
+    like = common_type([part.like for part in parts], [call.span_of("of")] * len(parts), "cannot mix {} with {}")
     return _made(call, "mixture", {"of": listed([part.node for part in parts]), "weights": weights}, like)
 
 
@@ -183,7 +183,7 @@ def _built_on_one(
         as_number(inner.like, call.span_of("of"))
         return build(inner, {name: as_number(one, call.span_of(name)) for name, one in zip(names, values, strict=True)})
 
-    return each(call.env, rule, [call.value(name) for name in ("of", *names)], call.span)
+    return map_items(call.env, rule, [call.value(name) for name in ("of", *names)], call.span)
 
 
 def _truncated(call: Arguments) -> Value:
@@ -195,7 +195,7 @@ def _truncated(call: Arguments) -> Value:
 
     def build(inner: Distribution, given: dict[str, Scalar]) -> Value:
         spans = [call.span_of(name) for name in ("of", *names)]
-        like = common_sort([inner.like, *given.values()], spans, "the distribution is of {}, but this bound is {}")
+        like = common_type([inner.like, *given.values()], spans, "the distribution is of {}, but this bound is {}")
         bounds = {"lower": constant(-inf), "upper": constant(inf)} | {name: one.node for name, one in given.items()}
         _require_valid("truncated", bounds, call)
         return _made(call, "truncated", {"of": inner.node, **bounds}, like)
@@ -237,7 +237,7 @@ def _of_expression(call: Arguments) -> Value:
         inner = distribution_of(quantity.node)
         return _made(call, inner.data.family, {"of": inner.args[0]}, quantity)
 
-    return each(call.env, rule, (call.value("quantity"),), call.span)
+    return map_items(call.env, rule, (call.value("quantity"),), call.span)
 
 
 FUNCTIONS: dict[str, Native] = {

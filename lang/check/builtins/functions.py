@@ -12,9 +12,9 @@ from ...graph.node import Node
 from ...units.dimension import PURE
 from ..arguments import Arguments
 from ..arithmetic import computed
-from ..lists import each
+from ..lists import map_items
 from ..state import Native
-from ..types import as_number, common_sort, of_dimension, refuse_reading
+from ..types import as_number, common_type, of_dimension, refuse_reading
 from ..values import Scalar, Value
 from .reductions import all_hold
 
@@ -37,7 +37,7 @@ def _elementary(op: str, call: Arguments) -> Value:
         made = Scalar(computed(call.env, op, (x.node,), call.span), dimension, loose=x.loose)
         return Scalar(made.node, dimension, role=x.role) if op == "abs" and x.role == "difference" else made
 
-    return each(call.env, rule, (call.value("x"),), call.span)
+    return map_items(call.env, rule, (call.value("x"),), call.span)
 
 
 def _interpolate(call: Arguments) -> Value:
@@ -49,7 +49,7 @@ def _interpolate(call: Arguments) -> Value:
         )
         raise call.error(message, "write `interpolate(x, xs, ys)`")
     along, like = (
-        common_sort(items, [call.span_of(name)] * len(items), "this list holds both {} and {}")
+        common_type(items, [call.span_of(name)] * len(items), "this list holds both {} and {}")
         for name, items in (("xs", xs), ("ys", ys))
     )
     rising = fold("and", [apply("lt", one.node, other.node) for one, other in pairwise(xs)])
@@ -57,7 +57,7 @@ def _interpolate(call: Arguments) -> Value:
 
     def rule(value: Value) -> Value:
         x = as_number(value, call.span_of("x"))
-        common_sort((x, along), (call.span_of("x"), call.span_of("xs")), "cannot look {} up in a list that holds {}")
+        common_type((x, along), (call.span_of("x"), call.span_of("xs")), "cannot look {} up in a list that holds {}")
         inside = apply("and", apply("le", xs[0].node, x.node), apply("le", x.node, xs[-1].node))
         help = "it does not extrapolate: add a point, or hold the ends with `min(max(x, lowest), highest)`"
         call.require(inside, f"`{call.span_of('x').excerpt(30)}` is outside the points of `interpolate`", help, at="x")
@@ -66,7 +66,7 @@ def _interpolate(call: Arguments) -> Value:
         call.env.checker.record(node, call.span, call.env)
         return Scalar(node, like.dimension, reading=like.reading)
 
-    return each(call.env, rule, (call.value("x"),), call.span)
+    return map_items(call.env, rule, (call.value("x"),), call.span)
 
 
 def _line_through(x: Node, xs: Sequence[Node], ys: Sequence[Node]) -> Node:

@@ -12,7 +12,7 @@ from ..arguments import Arguments
 from ..literals import ends_of
 from ..scopes import Env
 from ..state import Native
-from ..types import as_number, common_sort, refuse_reading
+from ..types import as_number, common_type, refuse_reading
 from ..values import Record, Scalar, Value
 
 _EXAMPLES = {"integral": "f(x)", "solve": "f(x) == 3.8", "minimize": "f(x)"}
@@ -72,14 +72,14 @@ def _number(expression: n.Expression, env: Env) -> Scalar:
 
 def _difference(expression: n.Expression, env: Env) -> Scalar:
     written = _bare(expression)
-    if isinstance(written, n.Story):
-        sides_apart = n.Story(written.span, Equation(written.subject.span, written.subject), written.steps)
+    if isinstance(written, n.ModifierChain):
+        sides_apart = n.ModifierChain(written.span, Equation(written.subject.span, written.subject), written.steps)
         return _number(sides_apart, env)
     if not isinstance(written, n.Comparison) or written.operators != ("==",):
         help = "write `solve(left == right for x in lower .. upper)`"
         raise CaseError("`solve` needs an equation with `==`", expression.span, help)
     sides = [_number(side, env) for side in written.operands]
-    like = common_sort(sides, [side.span for side in written.operands], "cannot equate {} with {}")
+    like = common_type(sides, [side.span for side in written.operands], "cannot equate {} with {}")
     return Scalar(apply("sub", sides[0].node, sides[1].node), like.dimension)
 
 

@@ -14,10 +14,10 @@ from ..arguments import Arguments
 from ..arithmetic import combine
 from ..conditions import connect
 from ..errors import wrong_kind
-from ..lists import each
+from ..lists import map_items
 from ..scopes import Env
 from ..state import Native
-from ..types import as_condition, as_list, as_number, common_sort, refuse_reading
+from ..types import as_condition, as_list, as_number, common_type, refuse_reading
 from ..values import List, Scalar, Table, Value, Vector, condition, number
 
 
@@ -77,12 +77,12 @@ def _extreme(op: str, call: Arguments) -> Value:
 
     def rule(*items: Value) -> Value:
         numbers = [as_number(item, span) for item, span in zip(items, spans, strict=True)]
-        like = common_sort(numbers, spans, f"`{op}` cannot compare {{}} with {{}}")
+        like = common_type(numbers, spans, f"`{op}` cannot compare {{}} with {{}}")
         node = fold(op, [item.node for item in numbers])
         env.checker.record(node, call.span, env)
         return like.holding(node)
 
-    return each(env, rule, values, call.span)
+    return map_items(env, rule, values, call.span)
 
 
 def _count(call: Arguments) -> Value:

@@ -8,6 +8,7 @@ from typing import Any
 from ...diagnostics import CaseError
 from ...graph import queries
 from ...graph.build import ZERO, apply, constant
+from ...graph.kinds import ProbabilityQuery
 from ...graph.node import Node
 from ...graph.queries import Options, field, variable_field
 from ...graph.variables import ever
@@ -20,13 +21,13 @@ from ..calls import invoke
 from ..errors import wrong_kind
 from ..evidence import conditioned
 from ..guards import is_over_time, warn_of_moving_design
-from ..lists import each
+from ..lists import map_items
 from ..literals import Supplied
 from ..rows import TIME as TIME_PARAMETER
 from ..state import Native
 from ..types import as_condition, as_number, of_dimension
 from ..values import Conditioned, Function, Items, Record, Scalar, Value, condition
-from .asking import OPTIONS, asked, options_of, uncovered
+from .queries import OPTIONS, asked, options_of, uncovered
 
 _DEFAULT_HORIZON = constant(1000 * parse_unit("year").factor)
 
@@ -95,7 +96,7 @@ def _fails(call: Arguments) -> Value:
     if isinstance(g, Conditioned):
         raise wrong_kind(g, call.span_of("g"), "a limit state")
     if "from" not in call and "until" not in call:
-        return each(env, lambda margin: condition(_failure(margin, call), "failure"), (g,), call.span)
+        return map_items(env, lambda margin: condition(_failure(margin, call), "failure"), (g,), call.span)
     if "until" not in call:
         raise call.error("a period needs its end", "add `until = 50 year`")
 
@@ -110,9 +111,11 @@ def _fails(call: Arguments) -> Value:
             return condition(node, "failure")
 
         assert isinstance(one, Function)
-        return conditioned(each(env, event, (margins,), call.span), one.world, env.world)
+        return conditioned(map_items(env, event, (margins,), call.span), one.world, env.world)
 
-    return each(env, rule, (g, call.value("until"), call.value("from") if "from" in call else Scalar(ZERO)), call.span)
+    return map_items(
+        env, rule, (g, call.value("until"), call.value("from") if "from" in call else Scalar(ZERO)), call.span
+    )
 
 
 def _ask(
@@ -121,7 +124,7 @@ def _ask(
     def rule(value: Value, outer: tuple[Node, ...] = ()) -> Value:
         if isinstance(value, Conditioned):
             inner, given = uncovered(value, call)
-            return each(call.env, lambda item: rule(item, given), (inner,), call.span)
+            return map_items(call.env, lambda item: rule(item, given), (inner,), call.span)
         event = event_of(value)
         if options.method == "outcrossing" and not is_over_time(event):
             help = "ask about a period, as in `fails(g, until = 50 year)`"
@@ -134,15 +137,19 @@ def _ask(
             return result(event)
         return result(asked(queries.probability(event, options, outer or uncovered(value, call)[1]), call))
 
-    return each(call.env, rule, (call.value("g" if "g" in call else "event"),), call.span)
+    return map_items(call.env, rule, (call.value("g" if "g" in call else "event"),), call.span)
 
 
 def _pf_of(query: Node) -> Scalar:
-    return Scalar(field(query, "pf") if query.op == "probability" else apply("if", query, 1, 0), role="probability")
+    return Scalar(
+        field(query, "pf") if isinstance(query, ProbabilityQuery) else apply("if", query, 1, 0), role="probability"
+    )
 
 
 def _beta_of(query: Node) -> Scalar:
-    return Scalar(field(query, "beta") if query.op == "probability" else apply("if", query, -inf, inf), role="beta")
+    return Scalar(
+        field(query, "beta") if isinstance(query, ProbabilityQuery) else apply("if", query, -inf, inf), role="beta"
+    )
 
 
 def _probability(call: Arguments) -> Value:
@@ -172,10 +179,10 @@ def index(call: Arguments) -> Value:
 def _reliability(call: Arguments) -> Value:
     def record(query: Node) -> Value:
         fields: dict[str, Value] = {"pf": _pf_of(query), "beta": _beta_of(query)}
-        if query.op != "probability":
+        if not isinstance(query, ProbabilityQuery):
             return Record(fields)
         fields["method"] = Scalar(field(query, "method"), kind="text")
-        identities = list(dict.fromkeys(variable.data for variable in variables_in(query.args)))
+        identities = list(dict.fromkeys(variable.identity for variable in variables_in(query.args)))
         for kind in ("alpha", "design_point", "importance"):
             by_label: dict[str, Value] = {}
             for identity in identities:
@@ -204,7 +211,7 @@ def _nested(by_label: dict[str, Value]) -> Value:
         if part and all(isinstance(key, int) for key in part):
             absent = Record({})  # An item that the limit state does not hold.
             return Items([build(part.get(place, absent)) for place in range(1, max(part) + 1)])
-        return Record({str(key): build(each) for key, each in part.items()})
+        return Record({str(key): build(child) for key, child in part.items()})
 
     return build(tree)
 
@@ -235,9 +242,9 @@ def _service_life(call: Arguments) -> Value:
             query = queries.service_life(node, time, target, until, per, options, given)
             return Scalar(field(asked(query, call, Scalar(time, TIME))), TIME)
 
-        return each(call.env, life, (margins,), call.span)
+        return map_items(call.env, life, (margins,), call.span)
 
-    return each(call.env, rule, (call.value("g"), call.value(name)), call.span)
+    return map_items(call.env, rule, (call.value("g"), call.value(name)), call.span)
 
 
 FUNCTIONS: dict[str, Native] = {

@@ -15,12 +15,12 @@ from ...units.dimension import PURE, TEMPERATURE
 from ..arguments import Arguments
 from ..decisions import as_tree, findings
 from ..errors import wrong_kind
-from ..lists import each
+from ..lists import map_items
 from ..scopes import Env
 from ..state import Native
-from ..types import as_number, common_sort, is_random, of_dimension
+from ..types import as_number, common_type, is_random, of_dimension
 from ..values import Distribution, Items, List, Load, Scalar, Value, Vector
-from .asking import OPTIONS, asked, options_of, uncovered
+from .queries import OPTIONS, asked, options_of, uncovered
 
 _METHODS = ("auto", "monte_carlo")
 
@@ -62,7 +62,7 @@ def _is_sample(value: Value) -> bool:
 
 
 def _sample(values: List, name: str, least: int, call: Arguments) -> tuple[Scalar, list[Node]]:
-    """The sort of a list of numbers, and their nodes unless it is a `Vector`."""
+    """The type of a list of numbers, and their nodes unless it is a `Vector`."""
     span = call.span_of(name)
     if unused := [option for option in OPTIONS if option in call]:
         raise call.error(f"`{unused[0]}` is not used, since these are plain numbers", "remove it", at=unused[0])
@@ -72,7 +72,7 @@ def _sample(values: List, name: str, least: int, call: Arguments) -> tuple[Scala
     if isinstance(values, Vector):
         return as_quantity(values.like, span, call.env), []
     items = [as_quantity(item, span, call.env) for item in call.env.items_of(values, span)]
-    return common_sort(items, [span] * len(items), "this list holds both {} and {}"), [item.node for item in items]
+    return common_type(items, [span] * len(items), "this list holds both {} and {}"), [item.node for item in items]
 
 
 def _deviations(nodes: Sequence[Node]) -> list[Node]:
@@ -126,7 +126,7 @@ def _quantile(call: Arguments) -> Value:
         call.require(valid, "`p` must lie between 0 and 1", "write 0.05 or 5 %", at="p")
         return _ask("quantile", item, (p,), given, options, call)
 
-    return each(call.env, rule, (value, call.value("p")), call.span)
+    return map_items(call.env, rule, (value, call.value("p")), call.span)
 
 
 def _correlation(call: Arguments) -> Value:
@@ -148,7 +148,7 @@ def _correlation(call: Arguments) -> Value:
                 raise call.error("a constant has no correlation", "give two random quantities", at=name)
         return Scalar(field(asked(queries.statistic("correlation", nodes, options, given), call)))
 
-    return each(call.env, rule, (x, y), call.span)
+    return map_items(call.env, rule, (x, y), call.span)
 
 
 def _sample_correlation(call: Arguments) -> Value:
