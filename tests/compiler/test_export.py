@@ -16,7 +16,7 @@ from bra.lang.graph.node import node
 from bra.lang.graph.operations import OPERATIONS, takes_condition
 
 NAMES = dict(zip(INPUTS, "xyz", strict=True))
-POINTS = np.random.default_rng(1).normal(size=(3, 40))
+POINTS = np.random.default_rng(shifted(1)).normal(size=(3, 40))
 SPECIAL = [0.0, 1.0, -1.0, 0.5, 2.0, -3.0, np.inf, -np.inf, np.nan]
 AWKWARD = np.array(np.meshgrid(SPECIAL, SPECIAL, [0.0, 1.0, np.nan])).reshape(3, -1)
 EXAMPLES = settings(database=None, deadline=None, max_examples=40)
