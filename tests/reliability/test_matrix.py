@@ -79,7 +79,7 @@ def test_form_says_where_it_does_not_hold(name, word):
     ("options", "names"),
     [
         ("precision = 0.03", ["RP25", "RP111", "paraboloid", "RP53"]),
-        ('method = "subset", samples = 20_000', ["RP22"]),
+        ('method = "subset", samples = 10_000', ["RP22"]),
     ],
 )
 def test_stated_errors_are_honest(options, names):

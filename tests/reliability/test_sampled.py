@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -32,8 +34,12 @@ def test_samples_fixes_the_number_of_samples(samples):
 
 @pytest.mark.parametrize("method", ["auto", "importance", "subset"])
 def test_more_samples_give_a_smaller_error(method):
-    few, many = (results(f'{XY}report p = pf(5 - x - y, method = "{method}", samples = {n})')["p"] for n in (1e4, 25e4))
-    assert 2.5 < few.error / many.error < 10
+    def estimate(samples, seed=0):
+        return results(f'{XY}report p = pf(5 - x - y, method = "{method}", samples = {samples})', seed=seed)["p"]
+
+    # The error of a few subset runs is itself rough, so it is averaged.
+    few, many = np.mean([estimate(1e4, seed).error for seed in range(5)]), estimate(25e4)
+    assert 2.5 < few / many.error < 10
     assert abs(many.value - stats.norm.sf(5 / np.sqrt(2))) < ERRORS * many.error
 
 
@@ -74,7 +80,9 @@ def test_a_region_that_cannot_be_weighed_is_refused_or_bounded_but_never_guessed
     outcome = run(f"{XY}report p = probability(x > 4 and sin(1e9 * y) > 1 - 1e-12, samples = 20_000)")
     if outcome.status == Status.SOLVER_FAILED:
         assert "how likely" in messages(outcome, "error")[0]
-    elif not any("only a bound" in each or "are rough" in each for each in messages(outcome, "warning")):
+    elif outcome.results[0].shown.bound:
+        assert outcome.results[0].shown.value > truth
+    elif not any("are rough" in each for each in messages(outcome, "warning")):
         assert_within_error(outcome.results[0].shown, truth, truth)
 
 
@@ -82,7 +90,9 @@ def test_a_region_that_cannot_be_weighed_is_refused_or_bounded_but_never_guessed
 def test_undefined_samples_that_could_change_the_answer_are_an_error(method):
     outcome = run(f'{XY}report p = pf(3 + sqrt(3 + y) / 1000 - x, method = "{method}")')
     assert outcome.status == Status.WRONG_INPUT
-    assert "`sqrt(3 + y)` is undefined on 0.1" in messages(outcome, "error")[0]
+    share = re.search(r"`sqrt\(3 \+ y\)` is undefined on ([\d.]+) %", messages(outcome, "error")[0])[1]
+    # FORM counts about a hundred such samples, and so has the share to 10 %.
+    assert float(share) == pytest.approx(100 * stats.norm.sf(3), rel=0.5 if method == "form" else 0.3)
 
 
 @pytest.mark.parametrize("sign", ["", "-"])

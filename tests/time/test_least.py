@@ -15,6 +15,7 @@ from bra.lang.graph.variables import ever
 from bra.runtime.analysis.enclosure import enclose
 from bra.runtime.analysis.monotonicity import Trend, trend_in_time
 from bra.runtime.analysis.trajectory import trajectories_of
+from bra.runtime.core.errors import SolverError
 from bra.runtime.solvers.time.least import GRID, ROUGH, least_margin
 from bra.runtime.solvers.time.series import Series
 
@@ -50,18 +51,23 @@ def on_the_grid(margin):
 
 
 def test_no_value_lies_below_the_least_and_none_undefined_is_passed_over():
-    trends = set()
+    trends, refused = set(), 0
     for margin in MARGINS:
         values, trend = on_the_grid(margin), trend_in_time(margin, T, task_of())
         lowest = np.where(np.isnan(values), np.inf, values).min(axis=0)
         trends.add(trend)
         for way in {trend, Trend.UNKNOWN}:
-            found = evaluate(least_margin(margin, T, constant(0.1), constant(3), way, GRID), SAMPLES)
+            try:
+                found = evaluate(least_margin(margin, T, constant(0.1), constant(3), way, GRID), SAMPLES)
+            except SolverError:  # A random formula may turn without end, as `sin(1 / (t - 1))` does.
+                refused += 1
+                continue
             with np.errstate(all="ignore"):
                 is_missed = found > lowest + 1.03 * ROUGH * np.abs(lowest) + 1e-9
             assert not np.any(is_missed & ~np.isnan(values).any(axis=0))
             assert not np.any((found >= 0) & np.isnan(values).any(axis=0))
     assert trends == set(Trend)
+    assert refused < 0.03 * len(MARGINS)
 
 
 def test_enclosures_hold_the_values_and_the_slopes():
