@@ -16,13 +16,13 @@ def as_node(value):
     return value if isinstance(value, Node) else constant(value)
 
 
-def law(family, **parameters):
+def family_node(family, **parameters):
     return distribution(family, {name: as_node(value) for name, value in parameters.items()})
 
 
 def drawn(name, family="normal", correlated=None, **parameters):
     links = [(Identity(partner), as_node(coefficient)) for partner, coefficient in (correlated or {}).items()]
-    return variable(Identity(name), law(family, **(parameters or {"mean": 0, "sd": 1})), links)
+    return variable(Identity(name), family_node(family, **(parameters or {"mean": 0, "sd": 1})), links)
 
 
 def task_of(times=None, engine=None):

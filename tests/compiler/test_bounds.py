@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from expressions import conditions_of, numbers_over
 from hypothesis import assume, given, reject, seed, settings
-from spaces import T, drawn, law, task_of
+from spaces import T, drawn, family_node, task_of
 from support import shifted
 
 from bra.lang.graph.build import apply
@@ -60,7 +60,7 @@ def test_samples_lie_within_the_bounds(expression):
         (apply("lt", apply("sub", X, X), 0), NEVER),
         (apply("lt", apply("sub", 2, U), 0), NEVER),
         (apply("lt", U, 2), ALWAYS),
-        (apply("lt", drawn("C", "truncated", of=law("normal", mean=0, sd=1), lower=1, upper=np.inf), 1), NEVER),
+        (apply("lt", drawn("C", "truncated", of=family_node("normal", mean=0, sd=1), lower=1, upper=np.inf), 1), NEVER),
         (apply("lt", drawn("V", "uniform", lower=0, upper=L), 0), NEVER),
         (apply("and", apply("lt", L, 0), apply("lt", apply("log", X), 1)), NEVER),
         (apply("eq", N, -1), NEVER),

@@ -5,7 +5,7 @@ from functools import partial, reduce
 
 import numpy as np
 import pytest
-from laws_by_hand import built, law, values_of
+from distribution_nodes import built, family_node, values_of
 from scipy import integrate, special, stats
 from spaces import T, drawn, task_of
 
@@ -49,7 +49,7 @@ CLOSED_FORMS = {
     "a branch": (apply("if", apply("lt", X, Y), Y, X), stats.skewnorm(1)),
     "nested": (add(variable(Identity("S"), distribution_of(add(X, Y))), Z), stats.norm(0, math.sqrt(3))),
     "of a maximum": (
-        apply("exp", apply("neg", drawn("M", "maximum", of=law("gumbel", location=0, scale=1), count=4))),
+        apply("exp", apply("neg", drawn("M", "maximum", of=family_node("gumbel", location=0, scale=1), count=4))),
         stats.expon(scale=0.25),
     ),
 }
@@ -86,7 +86,9 @@ def test_a_pole_gives_tails_with_no_mean():
 
 def test_two_lanes_of_mixed_traffic_and_their_yearly_maximum():
     types = [(10, 1, 0.6), (32, 2, 0.39), (60, 1.5, 0.01)]
-    traffic = law("mixture", of=[law("normal", mean=m, sd=s) for m, s, _ in types], weights=[p for *_, p in types])
+    traffic = family_node(
+        "mixture", of=[family_node("normal", mean=m, sd=s) for m, s, _ in types], weights=[p for *_, p in types]
+    )
     meeting = distribution_of(add(variable(Identity("one"), traffic), mul(0.7, variable(Identity("two"), traffic))))
 
     def tail(side, x):
@@ -94,7 +96,7 @@ def test_two_lanes_of_mixed_traffic_and_their_yearly_maximum():
         return sum(p * special.ndtr(side * (x - mean) / sd) for mean, sd, p in pairs)
 
     assert_tails(built(meeting), partial(tail, 1), partial(tail, -1))
-    yearly = built(law("maximum", of=meeting, mean_count=117_121))
+    yearly = built(family_node("maximum", of=meeting, mean_count=117_121))
     u = np.linspace(0, 5, 21)
     assert -np.expm1(-117_121 * tail(-1, yearly.from_normal(u))) == pytest.approx(special.ndtr(-u), rel=1e-3)
 
@@ -169,7 +171,7 @@ def test_rows_each_get_their_own_law_and_share_what_is_common(monkeypatch):
     common = mul(*(drawn(name, "lognormal", mu_log=0, sigma_log=0.11) for name in "PQ"))
     spreads = np.array([0.1, 0.2, 0.1, 0.4])
     node = distribution_of(div(common, drawn("R", "lognormal", mu_log=0, sigma_log=T)))
-    made = fixed_distribution(law("maximum", of=node, count=1), task_of(spreads))
+    made = fixed_distribution(family_node("maximum", of=node, count=1), task_of(spreads))
     sigma = np.sqrt(2 * 0.11**2 + spreads**2)
     assert made.from_normal(np.array([[-3.0], [5.0]])) == pytest.approx(np.exp(np.outer([-3, 5], sigma)), rel=1e-5)
     assert made.mean() == pytest.approx(np.exp(sigma**2 / 2), rel=1e-5)
@@ -210,7 +212,7 @@ def test_a_tail_that_lines_cannot_resolve_draws_a_warning(monkeypatch):
 
 def test_a_warning_concerns_only_the_rows_that_earn_it(monkeypatch):
     task, warned = task_of([60, 6, 60]), []
-    monkeypatch.setattr(task, "warn", lambda message, help, law, rows: warned.append(rows.tolist()))
+    monkeypatch.setattr(task, "warn", lambda message, help, node, rows: warned.append(rows.tolist()))
     examine_distributions([distribution_of(apply("sqrt", add(X, T)))], task)
     assert warned == [[False, True, False]]
 

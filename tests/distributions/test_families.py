@@ -5,7 +5,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from laws_by_hand import built, law, values_of
+from distribution_nodes import built, family_node, values_of
 from scipy import integrate, special, stats
 from support import UNLIKELY, shifted
 
@@ -16,42 +16,42 @@ from bra.runtime.distributions import graph, nataf, nodes
 from bra.runtime.distributions.forms import CONSTRUCTORS
 from bra.runtime.distributions.remarks import why_invalid
 
-NORMAL, GUMBEL = law("normal", mean=3, sd=2), law("gumbel", location=8.9, scale=1.56)
+NORMAL, GUMBEL = family_node("normal", mean=3, sd=2), family_node("gumbel", location=8.9, scale=1.56)
 WITH_ORACLES = {
     "normal": (NORMAL, stats.norm(3, 2)),
-    "lognormal": (law("lognormal", mu_log=-0.9, sigma_log=1), stats.lognorm(1, scale=math.exp(-0.9))),
-    "lognormal by median": (law("lognormal", median=30, sigma_log=0.2), stats.lognorm(0.2, scale=30)),
+    "lognormal": (family_node("lognormal", mu_log=-0.9, sigma_log=1), stats.lognorm(1, scale=math.exp(-0.9))),
+    "lognormal by median": (family_node("lognormal", median=30, sigma_log=0.2), stats.lognorm(0.2, scale=30)),
     "gumbel": (GUMBEL, stats.gumbel_r(8.9, 1.56)),
-    "gumbel_min": (law("gumbel_min", location=2, scale=3), stats.gumbel_l(2, 3)),
-    "gamma": (law("gamma", shape=34.6, scale=1.7), stats.gamma(34.6, scale=1.7)),
-    "skewed gamma": (law("gamma", shape=0.4, scale=2), stats.gamma(0.4, scale=2)),
-    "weibull": (law("weibull", shape=5.8, scale=10), stats.weibull_min(5.8, scale=10)),
-    "frechet": (law("frechet", shape=7, scale=9), stats.invweibull(7, scale=9)),
-    "heavy gev": (law("gev", location=1, scale=2, xi=0.15), stats.genextreme(-0.15, 1, 2)),
-    "bounded gev": (law("gev", location=1, scale=2, xi=-0.1), stats.genextreme(0.1, 1, 2)),
-    "student": (law("student", dof=7, location=1, scale=2), stats.t(7, 1, 2)),
-    "beta": (law("beta", mean=0.8, sd=2 * math.sqrt(0.04), lower=0, upper=2), stats.beta(2, 3, 0, 2)),
-    "uniform": (law("uniform", lower=0, upper=4), stats.uniform(0, 4)),
-    "triangular": (law("triangular", lower=0, mode=1, upper=4), stats.triang(0.25, 0, 4)),
-    "exponential": (law("exponential", rate=4), stats.expon(scale=0.25)),
-    "truncated": (law("truncated", of=NORMAL, lower=0, upper=math.inf), stats.truncnorm(-1.5, np.inf, 3, 2)),
-    "truncated far out": (law("truncated", of=NORMAL, lower=23, upper=81), stats.truncnorm(10, 39, 3, 2)),
-    "maximum": (law("maximum", of=GUMBEL, count=50), stats.gumbel_r(8.9 + 1.56 * math.log(50), 1.56)),
-    "minimum": (law("minimum", of=law("exponential", mean=6), count=3), stats.expon(scale=2)),
+    "gumbel_min": (family_node("gumbel_min", location=2, scale=3), stats.gumbel_l(2, 3)),
+    "gamma": (family_node("gamma", shape=34.6, scale=1.7), stats.gamma(34.6, scale=1.7)),
+    "skewed gamma": (family_node("gamma", shape=0.4, scale=2), stats.gamma(0.4, scale=2)),
+    "weibull": (family_node("weibull", shape=5.8, scale=10), stats.weibull_min(5.8, scale=10)),
+    "frechet": (family_node("frechet", shape=7, scale=9), stats.invweibull(7, scale=9)),
+    "heavy gev": (family_node("gev", location=1, scale=2, xi=0.15), stats.genextreme(-0.15, 1, 2)),
+    "bounded gev": (family_node("gev", location=1, scale=2, xi=-0.1), stats.genextreme(0.1, 1, 2)),
+    "student": (family_node("student", dof=7, location=1, scale=2), stats.t(7, 1, 2)),
+    "beta": (family_node("beta", mean=0.8, sd=2 * math.sqrt(0.04), lower=0, upper=2), stats.beta(2, 3, 0, 2)),
+    "uniform": (family_node("uniform", lower=0, upper=4), stats.uniform(0, 4)),
+    "triangular": (family_node("triangular", lower=0, mode=1, upper=4), stats.triang(0.25, 0, 4)),
+    "exponential": (family_node("exponential", rate=4), stats.expon(scale=0.25)),
+    "truncated": (family_node("truncated", of=NORMAL, lower=0, upper=math.inf), stats.truncnorm(-1.5, np.inf, 3, 2)),
+    "truncated far out": (family_node("truncated", of=NORMAL, lower=23, upper=81), stats.truncnorm(10, 39, 3, 2)),
+    "maximum": (family_node("maximum", of=GUMBEL, count=50), stats.gumbel_r(8.9 + 1.56 * math.log(50), 1.56)),
+    "minimum": (family_node("minimum", of=family_node("exponential", mean=6), count=3), stats.expon(scale=2)),
     "poisson maximum": (
-        law("maximum", of=law("exponential", mean=2), mean_count=1e5),
+        family_node("maximum", of=family_node("exponential", mean=2), mean_count=1e5),
         stats.gumbel_r(2 * math.log(1e5), 2),
     ),
     "nested maxima": (
-        law("maximum", of=law("maximum", of=GUMBEL, count=365), count=100),
+        family_node("maximum", of=family_node("maximum", of=GUMBEL, count=365), count=100),
         stats.gumbel_r(8.9 + 1.56 * math.log(36500), 1.56),
     ),
     "mixture of halves": (
-        law(
+        family_node(
             "mixture",
             of=[
-                law("truncated", of=NORMAL, lower=-math.inf, upper=3),
-                law("truncated", of=NORMAL, lower=3, upper=math.inf),
+                family_node("truncated", of=NORMAL, lower=-math.inf, upper=3),
+                family_node("truncated", of=NORMAL, lower=3, upper=math.inf),
             ],
             weights=[1, 1],
         ),
@@ -150,7 +150,7 @@ def test_far_tails(name, side, tail, probability):
 @pytest.mark.parametrize("shape", [2e5, 1e9])
 @pytest.mark.parametrize("u", [-37, -5, -0.1, 6, 37])
 def test_gamma_with_very_little_scatter(shape, u):
-    made = built(law("gamma", shape=shape, scale=1))
+    made = built(family_node("gamma", shape=shape, scale=1))
     x = made.from_normal(np.array(float(u)))
     outwards = math.copysign(math.sqrt(shape), u) / max(abs(u), 1)
     with mpmath.workdps(30):
@@ -163,7 +163,7 @@ def test_gamma_with_very_little_scatter(shape, u):
 @pytest.mark.parametrize("mean", [0.02, 0.3, 0.45, 0.9])
 @pytest.mark.parametrize("spread", [0.01, 0.1, 0.402, 0.8])
 def test_beta_of_any_shape_far_out(mean, spread):
-    made = built(law("beta", mean=mean, sd=spread * math.sqrt(mean * (1 - mean)), lower=0, upper=1))
+    made = built(family_node("beta", mean=mean, sd=spread * math.sqrt(mean * (1 - mean)), lower=0, upper=1))
     u, total = np.linspace(-37, 37, 149), spread**-2 - 1
     x = made.from_normal(u)
     assert np.all(np.diff(x) >= 0)
@@ -176,7 +176,7 @@ def test_beta_of_any_shape_far_out(mean, spread):
 class TestCommonForms:
     @pytest.mark.parametrize("sd", [0.01, 2, 6])
     def test_mean_and_sd(self, family, sd):
-        made = built(law(family, mean=10, sd=sd))
+        made = built(family_node(family, mean=10, sd=sd))
         u = np.linspace(-30, 30, 3001)
         x, weights = made.from_normal(u), 0.02 * stats.norm.pdf(u)
         assert (weights @ x, math.sqrt(weights @ (x - 10) ** 2)) == pytest.approx((10, sd), rel=1e-7)
@@ -184,29 +184,29 @@ class TestCommonForms:
     @pytest.mark.parametrize("fractile", [0.05, 0.98])
     @pytest.mark.parametrize("spread", [{"sd": 50}, {"cov": 0.1}], ids=["sd", "cov"])
     def test_fractile(self, family, fractile, spread):
-        made = built(law(family, fractile=fractile, value=500, **spread))
+        made = built(family_node(family, fractile=fractile, value=500, **spread))
         assert made.from_normal(special.ndtri(np.array(fractile))) == pytest.approx(500, rel=1e-10)
         assert made.sd() == pytest.approx(spread.get("sd") or 0.1 * made.mean(), rel=1e-9)
 
     def test_no_spread_is_a_constant(self, family):
-        node, u = law(family, mean=10, sd=0), parameter("u")
+        node, u = family_node(family, mean=10, sd=0), parameter("u")
         assert list(built(node).from_normal(U)) == list(evaluate(graph.from_normal(node, u), {u: U})) == [10] * len(U)
         assert (built(node).mean(), built(node).sd(), built(node).log_density(np.array(10.0))) == (10, 0, 0)
 
 
-POISSON = law("poisson", mean=3.5)
-DIE = law("categorical", values=[1, 2, 3, 4, 5, 6], weights=[1] * 6)
+POISSON = family_node("poisson", mean=3.5)
+DIE = family_node("categorical", values=[1, 2, 3, 4, 5, 6], weights=[1] * 6)
 DISCRETE = {
-    "bernoulli": (law("bernoulli", p=0.3), {0: 0.7, 1: 0.3}),
+    "bernoulli": (family_node("bernoulli", p=0.3), {0: 0.7, 1: 0.3}),
     "poisson": (POISSON, {k: stats.poisson.pmf(k, 3.5) for k in range(40)}),
     "truncated poisson": (
-        law("truncated", of=POISSON, lower=1, upper=2),
+        family_node("truncated", of=POISSON, lower=1, upper=2),
         {1: 3.5 / (3.5 + 6.125), 2: 6.125 / (3.5 + 6.125)},
     ),
-    "best of two dice": (law("maximum", of=DIE, count=2), {k: (2 * k - 1) / 36 for k in range(1, 7)}),
-    "worst of two dice": (law("minimum", of=DIE, count=2), {k: (13 - 2 * k) / 36 for k in range(1, 7)}),
+    "best of two dice": (family_node("maximum", of=DIE, count=2), {k: (2 * k - 1) / 36 for k in range(1, 7)}),
+    "worst of two dice": (family_node("minimum", of=DIE, count=2), {k: (13 - 2 * k) / 36 for k in range(1, 7)}),
     "any of a few": (
-        law("maximum", of=law("bernoulli", p=0.25), mean_count=2),
+        family_node("maximum", of=family_node("bernoulli", p=0.25), mean_count=2),
         {0: math.exp(-0.5), 1: -math.expm1(-0.5)},
     ),
 }
@@ -223,7 +223,7 @@ def test_discrete(node, masses):
 
 
 def test_maximum_of_no_events_is_zero():
-    made = built(law("maximum", of=law("uniform", lower=1, upper=2), mean_count=0.5))
+    made = built(family_node("maximum", of=family_node("uniform", lower=1, upper=2), mean_count=0.5))
     assert np.exp(made.log_density(np.array(0.0))) == pytest.approx(math.exp(-0.5))
     assert made.mean() == pytest.approx(
         integrate.quad(lambda x: -math.expm1(-0.5 * min(2 - x, 1)), 0, 2, points=[1])[0]
@@ -231,8 +231,12 @@ def test_maximum_of_no_events_is_zero():
 
 
 def test_mixture_with_a_gap_and_an_atom():
-    parts = [law("normal", mean=0, sd=0), law("uniform", lower=1, upper=2), law("uniform", lower=5, upper=9)]
-    made = built(law("mixture", of=parts, weights=[2, 1, 1]))
+    parts = [
+        family_node("normal", mean=0, sd=0),
+        family_node("uniform", lower=1, upper=2),
+        family_node("uniform", lower=5, upper=9),
+    ]
+    made = built(family_node("mixture", of=parts, weights=[2, 1, 1]))
     p = np.linspace(0.001, 0.999, 500)
     expected = np.select([p <= 0.5, p <= 0.75], [0, 4 * p - 1], 16 * p - 7)
     assert made.from_normal(special.ndtri(p)) == pytest.approx(expected, abs=1e-8)
@@ -241,14 +245,14 @@ def test_mixture_with_a_gap_and_an_atom():
 @pytest.mark.parametrize(
     ("node", "moments"),
     [
-        (law("student", dof=1, location=0, scale=1), 0),
-        (law("student", dof=2, location=0, scale=1), 1),
-        (law("frechet", shape=1.5, scale=1), 1),
-        (law("gev", location=0, scale=1, xi=1.2), 0),
-        (law("log_student", dof=30, median=1, sigma_log=0.1), 0),
-        (law("maximum", of=law("frechet", shape=1.5, scale=1), count=4), 1),
-        (law("mixture", of=[NORMAL, law("frechet", shape=0.9, scale=1)], weights=[1, 1e-9]), 0),
-        (law("truncated", of=law("frechet", shape=0.9, scale=1), lower=0, upper=5), 2),
+        (family_node("student", dof=1, location=0, scale=1), 0),
+        (family_node("student", dof=2, location=0, scale=1), 1),
+        (family_node("frechet", shape=1.5, scale=1), 1),
+        (family_node("gev", location=0, scale=1, xi=1.2), 0),
+        (family_node("log_student", dof=30, median=1, sigma_log=0.1), 0),
+        (family_node("maximum", of=family_node("frechet", shape=1.5, scale=1), count=4), 1),
+        (family_node("mixture", of=[NORMAL, family_node("frechet", shape=0.9, scale=1)], weights=[1, 1e-9]), 0),
+        (family_node("truncated", of=family_node("frechet", shape=0.9, scale=1), lower=0, upper=5), 2),
     ],
 )
 def test_moments_that_do_not_exist(node, moments):
@@ -258,23 +262,23 @@ def test_moments_that_do_not_exist(node, moments):
 @pytest.mark.parametrize(
     ("node", "words"),
     [
-        (law("normal", mean=1, sd=-1), "`sd` of `normal` cannot be negative"),
-        (law("normal", mean=math.inf, sd=1), "`mean` of `normal` must be finite"),
-        (law("lognormal", mean=-1, sd=1), "`mean` of `lognormal` must be above zero"),
-        (law("weibull", shape=0, scale=1), "`shape`"),
-        (law("normal", fractile=5, value=1, sd=1), "between 0 and 1"),
-        (law("normal", fractile=0.05, value=1, cov=0.9), "so large"),
-        (law("beta", mean=0.5, sd=0.5, lower=0, upper=1), "too large"),
-        (law("beta", mean=3, sd=0.1, lower=0, upper=1), "between `lower` and `upper`"),
-        (law("uniform", lower=2, upper=1), "below `lower`"),
-        (law("triangular", lower=0, mode=2, upper=1), "`mode`"),
-        (law("bernoulli", p=5), "`p`"),
-        (law("poisson", mean=-1), "`mean`"),
-        (law("categorical", values=[1, 2], weights=[0, 0]), "all zero"),
-        (law("mixture", of=[NORMAL, GUMBEL], weights=[2, -1]), "`weights`"),
-        (law("truncated", of=law("uniform", lower=0, upper=1), lower=2, upper=3), "no probability"),
-        (law("maximum", of=NORMAL, mean_count=-1), "`mean_count`"),
-        (law("maximum", of=law("gamma", mean=1, sd=-1), count=2), "`sd` of `gamma`"),
+        (family_node("normal", mean=1, sd=-1), "`sd` of `normal` cannot be negative"),
+        (family_node("normal", mean=math.inf, sd=1), "`mean` of `normal` must be finite"),
+        (family_node("lognormal", mean=-1, sd=1), "`mean` of `lognormal` must be above zero"),
+        (family_node("weibull", shape=0, scale=1), "`shape`"),
+        (family_node("normal", fractile=5, value=1, sd=1), "between 0 and 1"),
+        (family_node("normal", fractile=0.05, value=1, cov=0.9), "so large"),
+        (family_node("beta", mean=0.5, sd=0.5, lower=0, upper=1), "too large"),
+        (family_node("beta", mean=3, sd=0.1, lower=0, upper=1), "between `lower` and `upper`"),
+        (family_node("uniform", lower=2, upper=1), "below `lower`"),
+        (family_node("triangular", lower=0, mode=2, upper=1), "`mode`"),
+        (family_node("bernoulli", p=5), "`p`"),
+        (family_node("poisson", mean=-1), "`mean`"),
+        (family_node("categorical", values=[1, 2], weights=[0, 0]), "all zero"),
+        (family_node("mixture", of=[NORMAL, GUMBEL], weights=[2, -1]), "`weights`"),
+        (family_node("truncated", of=family_node("uniform", lower=0, upper=1), lower=2, upper=3), "no probability"),
+        (family_node("maximum", of=NORMAL, mean_count=-1), "`mean_count`"),
+        (family_node("maximum", of=family_node("gamma", mean=1, sd=-1), count=2), "`sd` of `gamma`"),
     ],
 )
 def test_invalid_parameters_are_named(node, words):
@@ -305,8 +309,8 @@ FORMS = [(name, form) for name, family in FAMILIES.items() for form in family.fo
 def test_a_random_parameter_gives_nan_just_where_it_breaks_a_rule(family, form):
     sound, x, tried = {name: SOUND[name] for name in form}, parameter("x"), np.array([-1, 0, 0.35, 2, np.nan])
     for name in form:
-        node = law(family, **sound | {name: x})
-        fixed = [law(family, **sound | {name: value}) for value in tried]
+        node = family_node(family, **sound | {name: x})
+        fixed = [family_node(family, **sound | {name: value}) for value in tried]
         refused = [why_invalid(one, values_of(one)) is not None for one in fixed]
         made = nodes.build(node, [evaluate(number, {x: tried}) for number in nodes.distribution_inputs(node)])
         for found in (
@@ -345,7 +349,7 @@ def test_nataf_gives_the_stated_correlation(names, pearson):
 
 
 def test_nataf_knows_what_cannot_be_reached():
-    exponential = built(law("exponential", mean=1))
+    exponential = built(family_node("exponential", mean=1))
     assert nataf.reachable(exponential, exponential) == pytest.approx((1 - np.pi**2 / 6, 1))
     assert np.isnan(nataf.normal_correlation(exponential, exponential, -0.7))
 
@@ -354,8 +358,8 @@ def test_nataf_knows_what_cannot_be_reached():
 @pytest.mark.parametrize(("as_list", "within"), [(True, 1e-7), (False, 0.01)])
 def test_nataf_for_two_variables_with_steps(p, q, pearson, as_list, within):
     """A count that is cut at 1 is a Bernoulli variable too, but goes by the series."""
-    cut = {x: law("truncated", of=law("poisson", mean=x / (1 - x)), lower=0, upper=1) for x in (p, q)}
-    made = (law("bernoulli", p=x) if as_list else cut[x] for x in (p, q))
+    cut = {x: family_node("truncated", of=family_node("poisson", mean=x / (1 - x)), lower=0, upper=1) for x in (p, q)}
+    made = (family_node("bernoulli", p=x) if as_list else cut[x] for x in (p, q))
     rho, (a, b) = float(nataf.normal_correlation(*map(built, made), pearson)), special.ndtri([p, q])
     both = integrate.quad(lambda u: stats.norm.pdf(u) * special.ndtr((b - rho * u) / math.sqrt(1 - rho**2)), -9, a)[0]
     assert (both - p * q) / math.sqrt(p * (1 - p) * q * (1 - q)) == pytest.approx(pearson, abs=within)
@@ -368,9 +372,12 @@ def test_nataf_reaches_one_for_equal_counts():
 def test_an_atom_and_gaps_between_the_points_of_a_polynomial():
     """The values of a narrow strip are moved to its middle, which leaves all other quantiles as they were."""
     low, high = 0.0020, 0.0021
-    sides = [law("truncated", of=law("normal", mean=0, sd=1), lower=a, upper=b) for a, b in ((-50, low), (high, 50))]
+    sides = [
+        family_node("truncated", of=family_node("normal", mean=0, sd=1), lower=a, upper=b)
+        for a, b in ((-50, low), (high, 50))
+    ]
     weights = [special.ndtr(low), special.ndtr(-high), special.ndtr(high) - special.ndtr(low)]
-    made = built(law("mixture", of=[*sides, law("normal", mean=0.00205, sd=0)], weights=weights))
+    made = built(family_node("mixture", of=[*sides, family_node("normal", mean=0.00205, sd=0)], weights=weights))
     assert made.from_normal(np.array(0.00201)) == pytest.approx(0.00205, rel=1e-9)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from laws_by_hand import built, law
+from distribution_nodes import built, family_node
 from scipy import special, stats
 from support import ERRORS, shifted
 
@@ -18,7 +18,7 @@ def _beta(mean, spread):
     return stats.beta(mean * (spread**-2 - 1), (1 - mean) * (spread**-2 - 1))
 
 
-# SciPy's family, what its fit holds fixed, and its law for a centre and a spread.
+# SciPy's family, what its fit holds fixed, and its distribution for a centre and a spread.
 ORACLES = {
     "normal": (stats.norm, {}, stats.norm),
     "lognormal": (stats.lognorm, {"floc": 0}, lambda m, s: stats.lognorm(s, scale=np.exp(m))),
@@ -33,7 +33,7 @@ each_family = pytest.mark.parametrize("family", ORACLES)
 @each_family
 def test_maximum_likelihood(family):
     kind, fixed, _ = ORACLES[family]
-    oracle, made = kind(*kind.fit(SAMPLE, **fixed)), built(law(family, **Fit(family, SAMPLE).parameters()))
+    oracle, made = kind(*kind.fit(SAMPLE, **fixed)), built(family_node(family, **Fit(family, SAMPLE).parameters()))
     assert (made.mean(), made.sd()) == pytest.approx((oracle.mean(), oracle.std()), rel=1e-4)
     assert made.log_pdf(SAMPLE).sum() >= oracle.logpdf(SAMPLE).sum() - 1e-10
     assert kolmogorov_distance(made, SAMPLE) == pytest.approx(stats.kstest(SAMPLE, oracle.cdf).statistic, rel=1e-3)
@@ -42,7 +42,7 @@ def test_maximum_likelihood(family):
 @pytest.mark.parametrize("family", ["normal", "lognormal", "gumbel", "weibull", "gamma"])
 @pytest.mark.parametrize("unit", [1e-19, 1e9])
 def test_the_unit_does_not_matter(family, unit):
-    plain, scaled = (built(law(family, **Fit(family, SAMPLE * each).parameters())) for each in (1, unit))
+    plain, scaled = (built(family_node(family, **Fit(family, SAMPLE * each).parameters())) for each in (1, unit))
     assert (scaled.mean() / unit, scaled.sd() / unit) == pytest.approx((plain.mean(), plain.sd()), rel=1e-9)
 
 
@@ -50,7 +50,7 @@ def test_the_unit_does_not_matter(family, unit):
 @pytest.mark.parametrize("scatter", [1e-2, 1e-5])
 def test_little_scatter_fits_as_a_normal_would(family, scatter):
     values = 0.5 + scatter * (SAMPLE - 0.4)
-    assert built(law(family, **Fit(family, values).parameters())).sd() == pytest.approx(values.std(), rel=2e-3)
+    assert built(family_node(family, **Fit(family, values).parameters())).sd() == pytest.approx(values.std(), rel=2e-3)
 
 
 @each_family

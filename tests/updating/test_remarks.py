@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from spaces import law
+from spaces import family_node
 from support import messages, results, run, shifted
 
 from bra.cli.driver.outcome import Status
@@ -69,7 +69,7 @@ def test_the_shortened_likelihood_of_many_readings(family, oracle):
     )
     names = ("location", "scale") if family == "gumbel" else ("mean", "sd")
     found = evaluate(
-        joint_log_density(law(family, **dict(zip(names, (centre, 2), strict=True))), readings), {centre: at}
+        joint_log_density(family_node(family, **dict(zip(names, (centre, 2), strict=True))), readings), {centre: at}
     )
     assert found == pytest.approx(oracle.logpdf(readings[:, None], at, 2).sum(axis=0), abs=0.01)
 

@@ -7,10 +7,10 @@ from bra.lang.graph.evaluate import evaluate
 from bra.runtime.distributions import nodes
 
 
-def law(family, **parameters):
-    """As `spaces.law`, and with lists."""
+def family_node(family, **parameters):
+    """As `spaces.family_node`, and with lists."""
     lists = {name: listed([*map(spaces.as_node, each)]) for name, each in parameters.items() if type(each) is list}
-    return spaces.law(family, **parameters | lists)
+    return spaces.family_node(family, **parameters | lists)
 
 
 def values_of(node):
