@@ -1,5 +1,6 @@
 """Large cases work, and those past a limit are refused. The work done is counted in steps, never timed."""
 
+import operator
 import tracemalloc
 
 import pytest
@@ -115,7 +116,7 @@ def test_all_pairs_of_a_long_list_are_refused_before_they_are_written_out(text, 
 @pytest.mark.parametrize(
     ("body", "largest"),
     [
-        ("count(xs < v)", 1499),
+        ("count(xs - v < 0)", 1499),
         ("max(xs * v) - min(xs * v)", 1499 * 1500),
         ("max(v / (w + v) for w in xs)", 1500 / 1501),
     ],
@@ -131,6 +132,20 @@ def test_all_pairs_within_the_limit_are_never_held_at_once(body, largest, monkey
     finally:
         tracemalloc.stop()
     assert found == pytest.approx(largest) and peak < 8 * 1500**2
+
+
+@pytest.mark.parametrize("sign", ["<", "<=", ">", ">="])
+def test_the_rank_of_each_item_is_found_by_a_search(sign, monkeypatch):
+    """Ties count as ties, also where only rounding tells `3 * 0.1` from `3 / 10`."""
+    tenths = [(at * at) % 37 for at in range(300)]
+    holds = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}[sign]
+    counted, evaluate = [], blockwise.evaluate_node
+    monkeypatch.setattr(
+        blockwise, "evaluate_node", lambda *args, **named: counted.append(1) or evaluate(*args, **named)
+    )
+    found = results(f"ks = {tenths}\nxs = ks / 10\nreport x = [count(xs {sign} k * 0.1) for k in ks]")["x"].value
+    assert found == [sum(holds(other, one) for other in tenths) for one in tenths]
+    assert len(counted) < 100
 
 
 def test_rows_of_unequal_length_count_as_long_as_they_are():

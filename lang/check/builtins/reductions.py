@@ -6,15 +6,20 @@ from functools import partial, reduce
 
 import numpy as np
 
+from ...arrays import Floats
 from ...diagnostics import Span
 from ...graph.build import FALSE, ONE, TRUE, ZERO, apply, constant, fold
+from ...graph.build import call as call_function
+from ...graph.native import Native as Function
 from ...graph.node import Node
+from ...graph.operations import settle
 from ...units.dimension import PURE
 from ..arguments import Arguments
 from ..arithmetic import combine
 from ..conditions import connect
 from ..errors import wrong_kind
 from ..lists import map_items
+from ..rows import LONG, is_row_index
 from ..scopes import Env
 from ..state import Native
 from ..types import as_condition, as_list, as_number, common_type, refuse_reading
@@ -100,7 +105,39 @@ def _count(call: Arguments) -> Value:
     if isinstance(values, Vector):
         return number(values.values.sum())
     holds = [as_condition(item, span).node for item in call.items("items")]
-    return Scalar(fold("add", [apply("if", one, 1, 0) for one in holds]), role=first.role)
+    return Scalar(_rank(holds) or fold("add", [apply("if", one, 1, 0) for one in holds]), role=first.role)
+
+
+def _rank(holds: list[Node]) -> Node | None:
+    """`count(xs < x)` for the `x` of every row of a loop is a search in the sorted list, and not a pass over it."""
+    op = holds[0].op
+    if len(holds) <= LONG or op not in ("lt", "le") or any(one.op != op for one in holds):
+        return None
+    side = 0 if holds[0].args[0].op == "constant" else 1
+    value = holds[0].args[1 - side]
+    is_plain = not (value.random or value.solved) and all(map(is_row_index, value.free))
+    if not is_plain or any(one.args[side].op != "constant" or one.args[1 - side] is not value for one in holds):
+        return None
+    items = np.sort([one.args[side].data for one in holds])
+    return call_function(_Rank(op, items[::-1] if side else items, side), value)
+
+
+class _Rank(Function):
+    """For how many items a comparison holds. Those come first, and `side` is where they stand in it."""
+
+    name = "count"
+
+    def __init__(self, op: str, items: Floats, side: int) -> None:
+        self._op, self._items, self._side = op, items, side
+
+    def __call__(self, *args: Floats) -> Floats:
+        (value,), count = args, len(self._items)
+        found = np.zeros(np.shape(value), dtype=np.int64)
+        for power in reversed(range(count.bit_length())):
+            trial = np.minimum(found + 2**power, count)
+            pair = (value, self._items[trial - 1]) if self._side else (self._items[trial - 1], value)
+            found = np.where(settle(self._op, *pair) == 1, trial, found)
+        return np.where(np.isnan(value), np.nan, found)
 
 
 def _connected(word: str, env: Env, values: List, span: Span) -> Value:
