@@ -117,4 +117,5 @@ class FileTable(Table):
 def _sort_of(column: Column) -> Scalar:
     if column.kind != "number":
         return Scalar(ZERO, kind="text" if column.kind == "text" else "condition")
-    return Scalar(ZERO, column.unit.dimension, reading=bool(column.unit.offset))
+    unit = column.unit
+    return Scalar(ZERO, unit.dimension, reading=bool(unit.offset), role="read" if unit.text == "%" else "")

@@ -67,6 +67,11 @@ def _product(env: Env, sign: str, left_span: Span, right_span: Span, left: Value
         holds = apply("not", apply("eq", b.node, 0))
         help = f"`{right_span.excerpt(40)}` is 0 here; guard it with `if`"
         env.require(holds, "division by zero", span, help, at_ends=False)
+    if sign == "*" and {a.role, b.role} == {"read", "percent"}:
+        factor, column = (b, left_span) if a.role == "read" else (a, right_span)
+        if factor.is_constant and factor.node.data == 0.01:
+            message = f"`{column.excerpt(40)}` is read in % already, so this is a hundredth of what the file shows"
+            env.warn(message, span, "leave out the `1 %`; if a hundredth is meant, write `0.01`")
     dimension = a.dimension * b.dimension if sign == "*" else a.dimension / b.dimension
     role: Role = "difference" if "difference" in (a.role, b.role) and dimension == TEMPERATURE else ""
     node = computed(env, _OPS[sign], (a.node, b.node), span)

@@ -23,8 +23,9 @@ if TYPE_CHECKING:
     from .worlds import World
 
 Kind = Literal["number", "condition", "text"]
-# What a value is known to be, as long as no arithmetic has touched it. "scaled" is written in `deg` or the like.
-Role = Literal["", "probability", "beta", "failure", "percent", "scaled", "difference"]
+# What a value is known to be, as long as no arithmetic has touched it. "scaled" is written in `deg` or the like,
+# and "read" comes from a file's column in %.
+Role = Literal["", "probability", "beta", "failure", "percent", "scaled", "difference", "read"]
 
 
 class Value:

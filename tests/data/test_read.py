@@ -70,6 +70,17 @@ def test_a_doubtful_mark_is_a_warning_only_where_the_column_is_used(tmp_path):
     assert not messages(run('report y = read("a.csv").y', folder=tmp_path), "warning")
 
 
+@pytest.mark.parametrize("formula", ['t["cl [%]"] * 1 %', "1 % * t.cl", "[row.cl * 1 % for row in t]", "t.w * 1 %"])
+def test_a_column_in_percent_is_not_scaled_again_unnoticed(tmp_path, formula):
+    (tmp_path / "a.csv").write_text("cl [%],w,c (% by mass)\n0.4,3 %,0.4 %\n1.2,4 %,1.2 %\n")
+    start = 't = read("a.csv")\nreport x = '
+    (warning,) = messages(run(start + formula, folder=tmp_path), "warning")
+    assert "in % already" in warning
+    for sound in ('t["c (% by mass)"] * 1 %', "t.cl * 100 %"):
+        assert results(f"{start}{sound} in %", folder=tmp_path)["x"].value == pytest.approx([0.4, 1.2])
+        assert not messages(run(start + sound, folder=tmp_path), "warning")
+
+
 def test_what_the_reader_left_out_is_a_warning(tmp_path):
     (tmp_path / "a.csv").write_text("point,x\nW1,1\nW2,3\nTotal,4\n")
     assert "`Total`" in messages(run('report x = sum(read("a.csv").x)', folder=tmp_path), "warning")[0]
