@@ -1,11 +1,13 @@
 """Whether the numbers of a row are the sum, the mean or another statistic of the rows above it."""
 
+from collections.abc import Sequence
+from functools import cache
+
 import numpy as np
 
 from ...lang.arrays import Floats
 from .numbers import written_number
 from .options import Cell
-from .pattern import cell_at
 
 _CHANCE = 0.02  # Of the scatter: a match as close as this is rarely luck.
 _COARSEST = 0.05  # Of the value: a number that is rounded by more proves nothing.
@@ -14,30 +16,18 @@ _COARSEST = 0.05  # Of the value: a number that is rounded by more proves nothin
 class Aggregates:
     def __init__(self, rows: list[list[Cell]]) -> None:
         self._rows = rows
-        self._columns: dict[int, Floats] = {}
+        readings = cache(_readings)
+        self._column = cache(lambda column: np.array([readings(row[column]) for row in rows]))
 
-    def agree(self, at: int, above: list[int], statistics: list[str], most: bool, closely: bool) -> bool:
-        """For all of the row's numbers, or most, to the digits shown and with either decimal mark."""
-        for mark in (0, 1):
-            votes = []
-            for column, cell in enumerate(self._rows[at]):
-                if not np.isnan(value := _readings(cell)[mark]):
-                    values = self._column(column)[above, mark]
-                    values = values[~np.isnan(values)]
-                    if len(values) and (vote := _vote(value, values, statistics, closely)) is not None:
-                        votes.append(vote)
-                        if not vote and not most:
-                            break
-            if votes and (2 * sum(votes) >= len(votes) if most else all(votes)):
-                return True
-        return False
-
-    def _column(self, column: int) -> Floats:
-        if column not in self._columns:
-            cells = [cell_at(row, column) for row in self._rows]
-            values = {cell: _readings(cell) for cell in set(cells)}
-            self._columns[column] = np.array([values[cell] for cell in cells])
-        return self._columns[column]
+    def share(self, at: int, above: Sequence[int], statistics: Sequence[str], closely: bool = False) -> float:
+        """Of the row's numbers, that are one of the statistics to the digits shown, with either decimal mark."""
+        votes: tuple[list[bool], list[bool]] = [], []
+        for column, cell in enumerate(self._rows[at] if len(above) > 1 else ()):
+            for mark, value in enumerate(_readings(cell)):
+                values = np.array([]) if np.isnan(value) else self._column(column)[above, mark]
+                if _is_telling(value, values := values[~np.isnan(values)]):
+                    votes[mark].append(_agrees(value, values, statistics, closely))
+        return max(sum(found) / max(1, len(found)) for found in votes)
 
 
 def _readings(cell: Cell) -> tuple[float, float]:
@@ -46,13 +36,14 @@ def _readings(cell: Cell) -> tuple[float, float]:
     return values[0], values[-1]
 
 
-def _vote(value: float, above: Floats, statistics: list[str], closely: bool) -> bool | None:
-    """None where the column can show nothing: it numbers the rows, or is the same in all."""
-    count = len(above)
-    if np.array_equal(np.append(above, value), above[0] + np.arange(count + 1)) or np.all(above == value):
-        return None
+def _is_telling(value: float, above: Floats) -> bool:
+    """A column shows nothing if it numbers the rows, or is the same in all."""
+    return len(above) > 0 and not any(np.all(np.diff(above, append=value) == step) for step in (0, 1))
+
+
+def _agrees(value: float, above: Floats, statistics: Sequence[str], closely: bool) -> bool:
     with np.errstate(all="ignore"):
-        mean, sds = above.mean(), [above.std(), above.std(ddof=min(1, count - 1))]
+        mean, sds = above.mean(), [above.std(), above.std(ddof=min(1, len(above) - 1))]
         known = {
             "sum": [above.sum()] if np.count_nonzero(above) > 1 else [],
             "mean": [mean],
@@ -62,8 +53,8 @@ def _vote(value: float, above: Floats, statistics: list[str], closely: bool) -> 
             "min": [above.min()],
             "max": [above.max()],
             "median": [np.median(above)],
-            "count": [count],
+            "count": [len(above)],
         }
         rounding = 0.5 * 10.0 ** -len(np.format_float_positional(value).partition(".")[2])
         tolerance = min(rounding, _CHANCE * sds[0] if closely else _COARSEST * abs(value)) + 1e-9 * abs(value)
-        return any(abs(value - each) <= tolerance for name in statistics for each in known.get(name, ()))
+        return any(abs(value - found) <= tolerance for name in statistics for found in known.get(name, ()))

@@ -14,9 +14,9 @@ from typing import NamedTuple
 from ...lang.syntax.text import INVISIBLE
 from .cells import Fault
 from .header_units import heading_unit, split_unit, unbracketed
+from .labels import find_label
 from .numbers import is_number
 from .options import Cell, Line, cell_text
-from .pattern import cell_at, find_label
 from .sheet import Place
 
 SAMPLE_ROWS = 200
@@ -165,7 +165,7 @@ def _header_position(filled: list[Line], numeric: set[int]) -> int:
 
     def heads_summary(at: int) -> bool:
         label = find_label(filled[at + 1][1][:1]) if at + 1 < len(filled) else None
-        return label is not None and label[1].is_alone and any(map(is_number, filled[at - 1][1]))
+        return label is not None and label.is_alone and any(map(is_number, filled[at - 1][1]))
 
     def merit(at: int) -> tuple[int, ...]:
         number, cells = filled[at]
@@ -189,9 +189,8 @@ def _header_position(filled: list[Line], numeric: set[int]) -> int:
     # A second table under the first must not hide it.
     names = {cell for cell in cells if _is_word(cell)}
     for at, (_, earlier) in enumerate(filled[:best]):
-        repeats = any(
-            cell_at(earlier, column) in names and is_number(cell_at(filled[at + 1][1], column)) for column in numeric
-        )
+        pairs = enumerate(zip(earlier, filled[at + 1][1], strict=False))
+        repeats = any(column in numeric and name in names and is_number(cell) for column, (name, cell) in pairs)
         if names and (repeats or names <= set(earlier)):
             return at
     return best

@@ -54,6 +54,7 @@ def heading_unit(text: str) -> Unit | None:
 
 def respelt(unit: str) -> str:
     """As a case would write it, where only one unit can be meant."""
+    unit = re.sub(r"^n(?=/mm)", "N", unit)
     return re.sub(rf"(/\s*)?({UNIT_WORD})", lambda found: (found[1] or "") + _word(found[2], bool(found[1])), unit)
 
 

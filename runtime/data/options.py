@@ -7,6 +7,7 @@ from ...lang.syntax.text import INVISIBLE
 
 Cell = str | float  # Only a workbook gives floats. An empty cell is "".
 Line = tuple[int, list[Cell]]  # The row's number as an editor or a spreadsheet shows it, and its cells.
+Warnings = dict[str, tuple[str, str]]  # Message and help, by kind.
 
 
 class DataError(CaseError):

@@ -9,9 +9,9 @@ from .delimited import TextFile
 from .header import SAMPLE_ROWS, find_header, tidy_name
 from .limits import MAX_COLUMNS
 from .numbers import Marks, NumberStyle, is_number
-from .options import Cell, DataError, Line, ReadOptions, quoted
-from .summaries import Row, Summaries
-from .workbook import WORKBOOK_SIGNATURES, Workbook
+from .options import Cell, DataError, Line, ReadOptions, Warnings, quoted
+from .summaries import AfterGap, Summaries
+from .workbook import WORKBOOK_SIGNATURES, read_sheet
 
 _OTHER_FORMATS = {
     b"%PDF-": "a PDF document",
@@ -31,11 +31,11 @@ class Rows:
                 if start.startswith(signature):
                     raise DataError(f"{name} is {kind}", "save the table as CSV or xlsx")
             stream.seek(0)
-            self._book = Workbook(name, stream, options) if start.startswith(WORKBOOK_SIGNATURES) else None
+            self._book = read_sheet(name, stream.read(), options) if start.startswith(WORKBOOK_SIGNATURES) else None
         self._file = self._book or TextFile(name, opener, options)
         self.name, self.options = self._file.name, options
         self.separator = self._file.separator if isinstance(self._file, TextFile) else None
-        self.warnings: dict[str, tuple[str, str]] = {}  # Message and help, by kind. Complete after one reading.
+        self.warnings: Warnings = {}  # Complete after one reading.
         sample = list(islice(self._file.lines(), SAMPLE_ROWS + (options.header_row or 0)))
         header = find_header(sample, options.header_row, self._book.merged if self._book else ())
         if header is None:
@@ -78,16 +78,16 @@ class Rows:
     def __iter__(self) -> Iterator[Line]:
         width = len(self.headings)
         summaries = Summaries(self.name, self.options, self._named, self._book.totals if self._book else {})
-        for line in summaries.data(self._body()):
-            yield line if len(line[1]) == width else self._fitted(line)
-        self.warnings.update(summaries.warnings)
+        for block in summaries.data(self._body(), self.warnings):
+            yield from [line if len(line[1]) == width else self._fitted(line) for line in block]
 
-    def _body(self) -> Iterator[Row]:
+    def _body(self) -> Iterator[Line]:
         """Without empty rows, comments and repeats of the header."""
         lead, last, after = self._lead, self.options.last_row, self._header.last_row
         title = self._header.cells[lead : lead + 1]
         has_begun, gap = False, 0
-        for number, cells in self._file.lines():
+        for line in self._file.lines():
+            number, cells = line
             if number <= after:
                 continue
             if last is not None and number > last:
@@ -103,7 +103,7 @@ class Rows:
             if gap and has_begun and len(self._named) == 1:
                 message = f"{self.name}, row {gap} is empty, and is left out like every empty row"
                 self.warnings.setdefault("gap", (message, "fill it in if a value is missing, or else delete it"))
-            yield Row(number, cells, bool(gap))
+            yield AfterGap(number, cells) if gap else line
             has_begun, gap = True, 0
 
     def _is_comment(self, number: int, cells: list[Cell]) -> bool:

@@ -1,15 +1,10 @@
 """What a sheet holds besides its values, whatever the format of the workbook."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
 
 from .limits import MAX_CELLS
 from .options import DataError
-
-if TYPE_CHECKING:
-    from python_calamine import CalamineSheet
 
 Place = tuple[int, int]  # Row and column, from 0.
 
@@ -20,8 +15,6 @@ _OF_TABLE = re.compile(r"SUBTOTAL\([0-9]+,\w*\[[^@]")  # The total row of an Exc
 
 @dataclass
 class Sheet:
-    filled: bool = False
-    has_numbers: bool = False
     asks_to_be_calculated: bool = False
     percentages: set[Place] = field(default_factory=set)
     errors: dict[Place, str] = field(default_factory=dict)
@@ -38,23 +31,6 @@ class Sheet:
             first, last = sorted(int(row) - 1 for row in match.group(2, 3))
             if column_number(match[1]) == place[1] and first < last < place[0]:
                 self.aggregates[place] = last
-
-
-class Book(Protocol):
-    titles: dict[str, bool]  # Whether each sheet is visible.
-
-    def scan(self, title: str) -> Sheet: ...
-
-    def values(self, title: str, sheet: Sheet) -> Sequence[Sequence[object]]:
-        """From A1 on."""
-
-
-def load_sheet(content: bytes, title: str) -> "CalamineSheet":
-    from io import BytesIO
-
-    from python_calamine import CalamineWorkbook
-
-    return CalamineWorkbook.from_filelike(BytesIO(content)).get_sheet_by_name(title)
 
 
 def check_extent(name: str, rows: int, columns: int) -> None:

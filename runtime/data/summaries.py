@@ -1,279 +1,257 @@
 """Tells summary rows and notes from data.
 
-No one sign settles it: `Max` may be an inspector, and a core may happen to equal the mean. A row is left out where
-two kinds of sign agree: its label, its numbers against the rows above, its formulas, or its look beside the other
-rows. With one sign it is kept. Either way there is a warning.
+No one sign settles it: `Max` may be an inspector, and a core may happen to equal the mean. So a row gets points for
+its label, for its numbers or formulas against the rows above, and for its look beside the other rows. With many
+points it is left out, and with some it is kept. Either way there is a warning.
 """
 
 import re
-from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from enum import Enum, auto
 from itertools import islice
 from typing import NamedTuple
 
 from .aggregates import Aggregates
-from .labels import Label
-from .options import Cell, Line, ReadOptions, quoted
-from .pattern import Pattern, cell_at, find_label, lone_text
+from .labels import Label, find_label, starts_with_label
+from .numbers import is_number
+from .options import Cell, Line, ReadOptions, Warnings, cell_text, quoted
 
+_DOUBTFUL, _SUMMARY = 2, 4  # Points. A plain sign gives 2, a hint 1, and one that is hardly ever luck 3.
 _JUDGED_CELLS = 100_000  # A longer table is streamed, and its rows are not compared with those above.
+_BLOCK = 500
+_USUAL_ROWS = 200
 _LONGEST_FOOTER = 50
 _LARGEST_GROUP = 2000  # Of rows above a subtotal: each label in a group costs a pass over it.
+_UNLABELLED = 5  # The last rows, which are compared with the rest even if they look like data.
 _LISTED = 8
 _NOTE = re.compile(r"[*(`]|(?:notes?|source|remarks?)\b|\S+ \S+ \S+ ", re.IGNORECASE)
+_DIGIT = re.compile("[0-9]")
 
 
-class Row(NamedTuple):
+class AfterGap(NamedTuple):
+    """A line that follows an empty row."""
+
     number: int
     cells: list[Cell]
-    after_gap: bool
-
-
-class Verdict(Enum):
-    DATA = auto()
-    DOUBTFUL = auto()
-    SUMMARY = auto()
 
 
 class Summaries:
-    """Filters the rows under a header. `warnings` is complete once they have been read through."""
+    """Filters the rows under a header. `totals` are the rows with a formula over the cells above: see `Sheet`."""
 
     def __init__(self, name: str, options: ReadOptions, named: Sequence[int], totals: Mapping[int, bool]) -> None:
         self._name, self._options, self._named, self._totals = name, options, named, totals
-        self.warnings: dict[str, tuple[str, str]] = {}
 
-    def data(self, rows: Iterator[Row]) -> Iterator[Line]:
-        size = max(_JUDGED_CELLS // len(self._named), 4 * _LONGEST_FOOTER)
-        judged = list(islice(rows, size))
-        pattern, is_whole = Pattern([row.cells for row in judged], self._named), len(judged) < size
-        doubtful: list[Row] = []
-        if not is_whole:
-            last = deque(judged[-_LONGEST_FOOTER:])
-            yield from self._streamed(iter(judged[:-_LONGEST_FOOTER]), deque(), doubtful)
-            yield from self._streamed(rows, last, doubtful)
-            judged = list(last)
-        judge = _Judge(judged, pattern, self._totals, is_whole, ends_freely=self._options.last_row is None)
-        left_out = []
-        for row, verdict in zip(judged, judge.verdicts(), strict=True):
-            if verdict is Verdict.SUMMARY:
-                left_out.append(row)
-                continue
-            if verdict is Verdict.DOUBTFUL:
-                doubtful.append(row)
-            yield row.number, row.cells
-        self._warn(judged, left_out, doubtful)
-
-    def _streamed(self, rows: Iterator[Row], delay: deque[Row], doubtful: list[Row]) -> Iterator[Line]:
-        lead = self._named[0]
-        for row in rows:
-            delay.append(row)
-            number, cells, _ = row = delay.popleft()
-            first = cells[lead] if lead < len(cells) else ""
-            is_word = isinstance(first, str) and not first[-1:].isdigit()
-            label = find_label(cells[: lead + 3] if first == "" else [first]) if is_word else None
-            if ((label and label[1].is_alone) or number in self._totals) and len(doubtful) < _LONGEST_FOOTER:
-                doubtful.append(row)
-            yield number, cells
-
-    def _warn(self, rows: list[Row], left_out: list[Row], doubtful: list[Row]) -> None:
+    def data(self, lines: Iterator[Line], warnings: Warnings) -> Iterator[list[Line]]:
+        """In blocks. The warnings are added after the last."""
+        held = list(islice(lines, max(_JUDGED_CELLS // len(self._named), _USUAL_ROWS)))
+        pattern, is_whole = _Pattern(held, self._named), True
+        doubtful: list[Line] = []
+        while block := list(islice(lines, _BLOCK)):
+            held, is_whole = held + block, False
+            passed, held = held[:-_LONGEST_FOOTER], held[-_LONGEST_FOOTER:]
+            if len(doubtful) <= _LISTED:
+                doubtful += self._labelled(passed)
+            yield passed
+        points = _Judge(held, pattern, self._totals, is_whole).points(ends_freely=self._options.last_row is None)
+        yield [line for line, given in zip(held, points, strict=True) if given < _SUMMARY]
+        left_out = [line for line, given in zip(held, points, strict=True) if given >= _SUMMARY]
+        doubtful += [line for line, given in zip(held, points, strict=True) if _DOUBTFUL <= given < _SUMMARY]
         spelt = self._options.spelt
-        footer: list[Row] = []
-        while left_out and left_out[-1] is rows[-1 - len(footer)]:
-            footer.append(left_out.pop())
-        if footer:
-            first, *others = footer[::-1]
-            span = f"rows {_named(first)} to {others[-1].number} are" if others else f"row {_named(first)} is"
-            as_data = f"{spelt('last_row', footer[0].number)} reads it all as data"
-            self.warnings["footer"] = (
-                f"{self._name}: {span} left out, as a summary or note under the table"
-                + (f"; after the first: {_some([_title(row) for row in others])}" if others else ""),
-                as_data if left_out else f"{spelt('last_row', first.number - 1)} confirms this; {as_data}",
-            )
         if left_out:
-            self.warnings["summary"] = (
-                f"{self._name}: {_listed(left_out)} left out, as a summary of the rows above",
-                f"{spelt('last_row', rows[-1].number)} reads it all as data",
+            is_footer = left_out == held[-len(left_out) :]
+            confirm = f"{spelt('last_row', left_out[0][0] - 1)} confirms this; " if is_footer else ""
+            warnings["summary"] = (
+                f"{self._name}: {_listed(left_out)} left out, as a summary or note under the rows above",
+                f"{confirm}{spelt('last_row', held[-1][0])} reads it all as data",
             )
         if doubtful:
-            self.warnings["doubt"] = (
+            warnings["doubt"] = (
                 f"{self._name}: {_listed(doubtful)} read as data, but may be a summary of the rows above",
-                f"if the table ends before that, write {spelt('last_row', doubtful[0].number - 1)}; "
-                f"{spelt('last_row', rows[-1].number)} confirms that it goes on to the end",
+                f"if the table ends before that, write {spelt('last_row', doubtful[0][0] - 1)}; "
+                f"{spelt('last_row', held[-1][0])} confirms that it goes on to the end",
             )
+
+    def _labelled(self, lines: list[Line]) -> Iterator[Line]:
+        """All that a long table has time for: a formula, or a label alone where the row's name should be."""
+        lead = self._named[0]
+        for number, cells in lines:
+            first = cells[lead] if lead < len(cells) else ""
+            may_be_label = type(first) is str and not first.isdigit() and (not first or starts_with_label(first))
+            if (may_be_label and (label := find_label(cells)) and label.is_alone) or number in self._totals:
+                yield number, cells
+
+
+class _Pattern:
+    """What the first rows have in common, so that one which is not data stands out."""
+
+    def __init__(self, lines: list[Line], named: Sequence[int]) -> None:
+        self.lead, self.width, self.has_several = named[0], named[-1] + 1, len(named) > 1
+        rows = [self.padded(cells) for _, cells in lines[:_USUAL_ROWS]]
+        plain = [cells for cells in rows if not ((it := find_label(cells)) and (it.is_alone or it.column <= self.lead))]
+        with_name = [cells for cells in plain if cells[self.lead] != ""]
+        if with_name[:2] == plain[:2] and 3 * len(with_name) >= 2 * len(plain):  # The others may be subtotals.
+            plain = with_name
+        usual = plain[: max(2, (len(plain) + 1) // 2)]
+        self.filled = {at for at in named if len(usual) > 1 and all(cells[at] != "" for cells in usual)}
+        self.numbered = {at for at in self.filled if all(_DIGIT.search(cell_text(cells[at])) for cells in usual)}
+        self.texts = {at for at in self.filled if not is_number(usual[0][at])}
+        self.name = self.lead if self.lead in self.numbered else min(self.numbered & self.texts, default=self.lead)
+        self.is_series = len({_DIGIT.sub("", cell_text(cells[self.name])) for cells in usual}) == 1  # K1, K2, ...
+
+    def padded(self, cells: list[Cell]) -> list[Cell]:
+        return cells + [""] * (self.width - len(cells))
+
+    def look(self, cells: list[Cell]) -> "_Look":
+        name, label = cells[self.name], find_label(cells)
+        is_blank = cells[self.lead] == "" and self.lead in self.filled
+        has_codes = self.has_several and self.name in self.numbered
+        is_unnamed = is_blank or (has_codes and _is_text(name) and not _DIGIT.search(str(name)))
+        replaces_number = label is not None and label.column in self.numbered and not _DIGIT.search(label.text)
+        is_placed = label is not None and (label.column <= self.lead or replaces_number or cells[self.lead] == "")
+        others = [cells[at] for at in self.texts - {self.lead, self.name, label.column if label else self.lead}]
+        filled = [cell for cell in cells if cell != ""]
+        return _Look(
+            label if label and (is_placed or label.is_alone) else None,
+            is_placed,
+            is_blank,
+            is_unnamed,
+            is_numbered=has_codes and not is_unnamed and not is_placed,
+            is_sparse="" in others,
+            is_complete=bool(others) and "" not in others,
+            note=str(filled[0]) if self.has_several and len(filled) == 1 and _is_text(filled[0]) else "",
+        )
+
+
+class _Look(NamedTuple):
+    label: Label | None
+    is_placed: bool  # The label stands where a name or a number should. Elsewhere, `average` may be a rating.
+    is_blank: bool  # The others have a name.
+    is_unnamed: bool  # It is blank, or a word among names like `K3`.
+    is_numbered: bool  # Its name is like `K3`, as the others are.
+    is_sparse: bool  # It lacks a text that the others have.
+    is_complete: bool  # It has them all, and there are some.
+    note: str  # Its only cell, if that is a text.
 
 
 class _Judge:
-    def __init__(
-        self, rows: list[Row], pattern: Pattern, totals: Mapping[int, bool], is_whole: bool, ends_freely: bool
-    ) -> None:
-        self._rows, self._pattern, self._totals = rows, pattern, totals
-        self._is_whole, self._ends_freely = is_whole, ends_freely
-        self._labels = [pattern.label(row.cells) for row in rows]
-        self._gaps = [at for at, row in enumerate(rows) if at and row.after_gap]
-        self._aggregates = Aggregates([row.cells for row in rows])
+    def __init__(self, lines: list[Line], pattern: _Pattern, totals: Mapping[int, bool], is_whole: bool) -> None:
+        self._rows = rows = [pattern.padded(cells) for _, cells in lines]
+        self._looks = [pattern.look(cells) for cells in rows]
+        self._formulas = [totals.get(number) for number, _ in lines]
+        self._gaps = {at for at, line in enumerate(lines) if at and isinstance(line, AfterGap)}
+        self._first_gap = min(self._gaps, default=0)
+        self._pattern = pattern
+        self._share = Aggregates([cells[: pattern.width] for cells in rows]).share if is_whole else lambda *_: 0.0
         self._kept: list[int] = []
-        self._seen: set[Cell] = set()  # Labels of rows that were kept: these are names or ratings.
-        self._group: list[int] = []  # The rows since the last summary.
+        self._group: list[int] = []  # The rows of data since the last that was not.
+        self._seen: set[str] = set()  # Labels of rows that were kept: these are names or ratings.
 
-    def verdicts(self) -> list[Verdict]:
-        rows = self._rows
-        verdicts: list[Verdict] = []
-        tail = len(rows)
-        while tail > max(1, len(rows) - _LONGEST_FOOTER) and self._stands_out(tail - 1):
+    def points(self, ends_freely: bool) -> list[int]:
+        looks = self._looks
+        if all(look.is_placed for look in looks):  # A table of statistics.
+            return [0] * len(looks)
+        tail = len(looks)
+        while tail > max(1, len(looks) - _LONGEST_FOOTER) and self._stands_out(tail - 1):
             tail -= 1
-        if tail == len(rows) or (tail > 1 and lone_text(rows[tail].cells)):  # The last row with numbers.
-            tail -= 1
-        for at in range(len(rows)):
-            follows = at > 0 and verdicts[-1] is Verdict.SUMMARY
-            if at < tail:
-                verdict = self._within(at)
-                verdict = verdict if self._ends_freely or verdict is Verdict.DATA else Verdict.DOUBTFUL
-            else:
-                verdict = self._at_end(at, follows) if self._ends_freely and at else Verdict.DATA
-            verdicts.append(verdict)
-            if verdict is not Verdict.SUMMARY:
+        points: list[int] = []
+        for at, look in enumerate(looks):
+            given = self._points(at, at_end=at >= max(1, tail - 1))
+            points.append(given if ends_freely else min(given, _DOUBTFUL) if at < tail - 1 else 0)
+            if points[at] < _SUMMARY:
                 self._kept.append(at)
-                self._seen.add(self._label_text(at))
-            if verdict is Verdict.DATA:
-                self._group = [] if at and verdicts[-2] is not Verdict.DATA else self._group
+                self._seen.add(look.label.text if look.label else "")
+            if points[at] < _DOUBTFUL:
+                self._group = [] if at and points[at - 1] >= _DOUBTFUL else self._group
                 self._group.append(at)
-        if self._ends_freely and self._pattern.several:
-            self._judge_last_block(verdicts, tail)
-        return verdicts
-
-    def _judge_last_block(self, verdicts: list[Verdict], tail: int) -> None:
-        """A short block after the only gap or summary may be results. It is, if a summary is among rows unlike data."""
-        rows = self._rows
-        resumed = [at for at in range(1, len(rows)) if verdicts[at - 1] is Verdict.SUMMARY is not verdicts[at]]
-        breaks = sorted({*self._gaps, *resumed})
-        if not breaks or (len(breaks) > 1 and breaks[0] < tail) or len(rows) - breaks[0] > _LONGEST_FOOTER:
-            return
-        block = range(breaks[0], len(rows))
-        has_summary = any(verdicts[at] is Verdict.SUMMARY and self._labels[at] for at in block)
-        for at in block:
-            if has_summary and at >= tail and self._pattern.is_unnamed(rows[at].cells) and not self._is_complete(at):
-                verdicts[at] = Verdict.SUMMARY
-            elif at == block[0] and verdicts[at] is Verdict.DATA and (len(block) < at or at >= tail):
-                verdicts[at] = Verdict.DOUBTFUL
-
-    def _label_text(self, at: int) -> Cell:
-        return self._rows[at].cells[label[0]] if (label := self._labels[at]) else ""
-
-    def _is_complete(self, at: int) -> bool:
-        """It has all the texts that a row of data has, and there are some besides its name and its label."""
-        pattern, (column, _) = self._pattern, self._labels[at] or (-1, None)
-        return bool(pattern.texts - {pattern.lead, column}) and not pattern.is_sparse(self._rows[at].cells)
+        if ends_freely:
+            self._extend_footer(points, tail)
+            for at in self._last_block(points):
+                points[at] = max(points[at], _DOUBTFUL)
+        return points
 
     def _stands_out(self, at: int) -> bool:
-        number, cells, _ = self._rows[at]
-        return bool(self._labels[at] or number in self._totals or self._pattern.is_unnamed(cells) or lone_text(cells))
+        look = self._looks[at]
+        return bool(look.label or look.is_unnamed or look.note or self._formulas[at] is not None)
 
-    def _own_label(self, at: int) -> Label | None:
-        """A label that stands where a name or a number should. Elsewhere, `average` may be a rating."""
-        pattern, (column, label) = self._pattern, self._labels[at] or (0, None)
-        is_placed = column <= pattern.lead or column in pattern.numbered
-        return label if label and (is_placed or pattern.is_unnamed(self._rows[at].cells)) else None
+    def _points(self, at: int, at_end: bool) -> int:
+        look, formula = self._looks[at], self._formulas[at]
+        if not at_end and not self._stands_out(at):
+            return 0
+        if at_end and at > 1 and (_NOTE.match(look.note) or (at in self._gaps and " " in look.note)):
+            return _SUMMARY
+        if look.label and look.label.text in self._seen and formula is None:
+            return _DOUBTFUL if look.is_placed and look.label.is_sure else 0
+        by_label = self._by_label(look, at_end and at > 1 and self._pattern.has_several)
+        by_look = look.is_unnamed + (at_end and look.is_blank) + (at_end and (at == self._first_gap or look.is_sparse))
+        by_look -= look.is_complete and not look.is_unnamed
+        # A formula over the rows above may also stand in for one missing reading.
+        is_reading = look.is_complete or (look.is_numbered and self._pattern.name in self._pattern.texts)
+        by_formula = 0 if formula is None else 2 + 2 * (formula and not is_reading)
+        groups = [self._group] * (len(self._group) <= _LARGEST_GROUP) + [self._kept] * at_end
+        by_numbers = [self._by_numbers(at, above, at_end, not at_end or by_label + by_look < 1) for above in groups]
+        evidence = max([by_formula, *by_numbers])
+        return by_label + by_look + evidence if at_end or evidence else min(by_label + by_look, _DOUBTFUL)
 
-    def _by_formula(self, at: int) -> Verdict:
-        """A formula over the rows above may also stand in for one missing reading."""
-        number, cells, _ = self._rows[at]
-        if number not in self._totals:
-            return Verdict.DATA
-        pattern = self._pattern
-        is_one_of_them = pattern.lead in pattern.codes and not pattern.is_unnamed(cells)
-        is_sure = self._own_label(at) or (self._totals[number] and not is_one_of_them and not self._is_complete(at))
-        return Verdict.SUMMARY if is_sure else Verdict.DOUBTFUL
+    @staticmethod
+    def _by_label(look: _Look, at_end: bool) -> int:
+        if look.label is None or not (look.is_placed or at_end):
+            return 0
+        words = look.label.is_alone + look.label.is_sure_word
+        return words + look.is_placed * (look.label.is_sure + (at_end and (words > 0 or look.is_unnamed)))
 
-    def _within(self, at: int) -> Verdict:
-        verdict, label = self._by_formula(at), self._own_label(at)
-        has_group = 1 < len(self._group) <= _LARGEST_GROUP
-        if verdict is Verdict.SUMMARY:
-            return verdict
-        if label is None:
-            if has_group and self._pattern.is_unnamed(self._rows[at].cells) and not self._is_complete(at):
-                if self._agrees(at, self._group, ["sum"], closely=True):
-                    return Verdict.SUMMARY
-                if self._agrees(at, self._group, ["mean"], closely=True):
-                    return Verdict.DOUBTFUL
-            return verdict
-        if has_group and self._is_borne_out(at, label, self._group):
-            return Verdict.SUMMARY
-        return Verdict.DOUBTFUL if label.is_sure or (label.is_alone and self._differences(at)) else verdict
+    def _by_numbers(self, at: int, above: list[int], at_end: bool, closely: bool) -> int:
+        """A mean may be luck, but a sum hardly ever is."""
+        look = self._looks[at]
+        if look.is_numbered and not look.label and len(above) < 3:  # Axles of 60, 120 and 180 kN.
+            return 0
+        sums = self._share(at, above, ["sum"], closely)
+        if sums == 1:
+            return 3
+        if look.label and self._share(at, above, [look.label.statistic]) >= 0.5:
+            return 1 + look.is_placed
+        likely = ["mean"] if closely else ["mean", "sd"]
+        likely += ["sum", "min", "max", "median"] if look.is_unnamed and at in self._gaps else []
+        if self._share(at, above, likely, closely) == 1 and (look.is_placed or not look.label):
+            ends_series = self._pattern.is_series and at + 1 == len(self._looks) and self._looks[at - 1].is_numbered
+            return 2 + (ends_series and look.is_unnamed and len(above) > 2)
+        return 2 * (at_end and sums >= 0.5)
 
-    def _is_borne_out(self, at: int, label: Label, above: list[int]) -> bool:
-        """The numbers are what the label says. That can be luck in a row like the others, or with a name as label."""
-        is_plain = not self._differences(at) and (self._is_complete(at) or not (label.is_alone or label.is_sure_word))
-        if self._label_text(at) in self._seen or (is_plain and not label.is_sure):
-            return False
-        return self._agrees(at, above, [label.statistic], most=label.is_alone)
+    def _extend_footer(self, points: list[int], tail: int) -> None:
+        """Only some rows of a footer give themselves away. It takes in those before, if the first passes over them."""
+        looks, end = self._looks, len(points)
+        if first := next((at for at in range(tail - 1, end) if points[at] >= _SUMMARY and not looks[at].note), 0):
+            label = looks[first].label
+            statistics = [label.statistic, "sum"] if label and tail in self._gaps else ["sum"]
+            without, within = (self._share(first, range(stop), statistics) == 1 for stop in (tail, first))
+            are_titles = not any(is_number(cell) for cells in self._rows[tail:first] for cell in cells)
+            for at in range(min(first, tail) if without and (are_titles or not within) else first, end):
+                points[at] = points[at] if looks[at].is_complete else _SUMMARY
 
-    def _differences(self, at: int) -> int:
-        """The number of ways in which the row differs from the others."""
-        cells, pattern, label = self._rows[at].cells, self._pattern, self._labels[at]
-        is_unnamed = pattern.is_unnamed(cells) or bool(label and label[0] in pattern.codes - {pattern.lead})
-        return is_unnamed + pattern.is_sparse(cells) + (self._gaps[:1] == [at])
-
-    def _at_end(self, at: int, follows: bool) -> Verdict:
-        _, cells, after_gap = self._rows[at]
-        by_formula, note = self._by_formula(at), self._pattern.several and lone_text(cells)
-        if by_formula is Verdict.SUMMARY:
-            return by_formula
-        if note and at > 1 and (follows or (after_gap and " " in note) or _NOTE.match(note)):
-            return Verdict.SUMMARY
-        label = self._own_label(at)
-        verdict = self._labelled(at, label, follows) if label else self._unlabelled(at, follows)
-        return by_formula if verdict is Verdict.DATA else verdict
-
-    def _labelled(self, at: int, label: Label, follows: bool) -> Verdict:
-        if all(self._own_label(each) for each in self._kept):  # A table of statistics.
-            return Verdict.DATA
-        if self._is_borne_out(at, label, self._kept) or self._is_borne_out(at, label, self._group):
-            return Verdict.SUMMARY
-        if self._label_text(at) in self._seen:
-            return Verdict.DOUBTFUL if label.is_sure else Verdict.DATA
-        signs = self._differences(at) + follows + label.is_alone + label.is_sure
-        if signs > 1 + 2 * self._is_complete(at) and at > 1 and self._pattern.several:
-            return Verdict.SUMMARY
-        is_suspect = signs or label.is_sure_word or self._agrees(at, self._kept, [label.statistic])
-        return Verdict.DOUBTFUL if is_suspect else Verdict.DATA
-
-    def _unlabelled(self, at: int, follows: bool) -> Verdict:
-        rows, pattern, (_, label) = self._kept, self._pattern, self._labels[at] or (0, None)
-        unnamed, unlike = pattern.is_unnamed(self._rows[at].cells), self._differences(at)
-        if len(rows) > 1:
-            if (unlike or label) and self._agrees(at, rows, ["sum"]) and (unnamed or label or len(rows) > 2):
-                return Verdict.SUMMARY
-            likely = ["sum", "mean", "min", "max", "sd", "median"] if self._gaps == [at] else ["sum", "mean"]
-            if unnamed and (follows or self._agrees(at, rows, likely)) and not self._is_complete(at):
-                return Verdict.SUMMARY
-            if self._agrees(at, rows, ["sum", "mean"], closely=not (unlike or label)):
-                return Verdict.DOUBTFUL
-            if (unlike or len(rows) > 2) and self._agrees(at, rows, ["sum"], most=True, closely=True):
-                return Verdict.DOUBTFUL
-        is_new = label and label.is_alone and self._label_text(at) not in self._seen
-        is_blank = unnamed and cell_at(self._rows[at].cells, pattern.lead) == ""
-        verdict = self._within(at)  # It may sum up the last group only.
-        return Verdict.DOUBTFUL if verdict is Verdict.DATA and (is_new or is_blank or unlike > 1) else verdict
-
-    def _agrees(
-        self, at: int, above: list[int], statistics: list[str], most: bool = False, closely: bool = False
-    ) -> bool:
-        return self._is_whole and self._aggregates.agree(at, above, statistics, most, closely)
+    def _last_block(self, points: list[int]) -> Sequence[int]:
+        """Rows that look like data, but may be results: statistics of the rest, or a few after the only break."""
+        end = len(points)
+        for start in range(max(3, end - _UNLABELLED), end - 1):
+            above, block = range(start), range(start, end)
+            has_sum = any(self._share(at, above, ["sum"]) == 1 and points[at] < _SUMMARY for at in block)
+            if has_sum or all(self._share(at, above, ["mean", "sd"], True) == 1 for at in block):
+                return block
+        kept = [at for at in range(1, end) if points[at] < _SUMMARY]
+        starts = [at for at in kept if at in self._gaps or points[at - 1] >= _SUMMARY]
+        if len(starts) != 1 or sum(at >= starts[0] for at in kept) >= min(starts[0], _LONGEST_FOOTER):
+            return ()
+        rest = [at for at in kept if at >= starts[0]]
+        goes_on = len(rest) > 1 and self._looks[rest[0]].is_numbered and rest[0] not in self._gaps
+        is_summed_up = rest[-1] + 1 < end and self._share(rest[-1] + 1, rest, ["sum", "mean"]) >= 0.5
+        return () if goes_on or is_summed_up else starts
 
 
-def _title(row: Row) -> str:
-    label = find_label(row.cells)
-    return quoted(row.cells[label[0]] if label else next(cell for cell in row.cells if cell != ""))
+def _is_text(cell: Cell) -> bool:
+    return type(cell) is str and cell != "" and cell[0] != "#" and not is_number(cell)
 
 
-def _named(row: Row) -> str:
-    return f"{row.number} ({_title(row)})"
-
-
-def _some(texts: list[str]) -> str:
-    return ", ".join(texts[:_LISTED]) + (" and more" if len(texts) > _LISTED else "")
-
-
-def _listed(rows: list[Row]) -> str:
-    return f"row {_named(rows[0])} is" if len(rows) == 1 else f"rows {_some(list(map(_named, rows)))} are"
+def _listed(lines: list[Line]) -> str:
+    titles = []
+    for number, cells in lines[:_LISTED]:
+        label = find_label(cells)
+        titles.append(f"{number} ({quoted(label.text if label else next(cell for cell in cells if cell != ''))})")
+    more = " and more" if len(lines) > _LISTED else ""
+    return f"row {titles[0]} is" if len(lines) == 1 else f"rows {', '.join(titles)}{more} are"

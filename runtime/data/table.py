@@ -195,10 +195,9 @@ class Column:
         text = "\n".join(cell for cell in self._cells if isinstance(cell, str))
         if self._table.has_numeric_markers or _NOT_PLAIN.search(text) or ("." in text and "," in text):
             return None
+        cells = [str(cell).replace(",", ".") for cell in self._cells] if "," in text else self._cells
         try:
-            values = np.array(
-                [float(cell.replace(",", ".")) if isinstance(cell, str) else cell for cell in self._cells]
-            )
+            values = np.fromiter(map(float, cells), np.float64)
         except ValueError:
             return None
         return ("," if "," in text else ".", values) if np.isfinite(values).all() else None

@@ -2,39 +2,40 @@
 
 import io
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import date, datetime, time
-from typing import BinaryIO
+from typing import Any
 from zipfile import ZipFile
 
 from .cells import RECALCULATE, Fault, Percentage
 from .limits import MAX_UNZIPPED_BYTES
-from .ods import Ods
+from .ods import scan_ods
 from .options import Cell, DataError, Line, ReadOptions, visible
-from .sheet import Book, Place, Sheet, address
-from .xls import Xls
+from .sheet import Sheet, address
+from .xls import scan_xls
 from .xlsx import Xlsx
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 WORKBOOK_SIGNATURES = (_ZIP, _COMPOUND)
 
 
-class Workbook:
-    def __init__(self, name: str, stream: BinaryIO, options: ReadOptions) -> None:
-        with _guarded(name):
-            book = _open_book(name, stream.read())
-            title, sheet = _choose_sheet(book, name, options)
-            values = book.values(title, sheet)
-        self.name = f"{name}, sheet `{title}`" if len(book.titles) > 1 else name
-        self.merged = sheet.merged
-        self._cells = _laid_out(values, [*sheet.errors, *sheet.formulas, *sheet.percentages])
+class Worksheet:
+    """`totals` are the rows with a formula over the cells above it, and whether none of their numbers is typed."""
+
+    def __init__(self, name: str, sheet: Sheet, values: list[list[Any]]) -> None:
+        self.name, self.merged = name, sheet.merged
+        places = [*sheet.errors, *sheet.formulas]  # The library takes some of them for empty.
+        width = max([0, *map(len, values), *(column + 1 for _, column in places)])
+        values += [[]] * (max((row + 1 for row, _ in places), default=0) - len(values))
+        self._cells = [
+            [cell if type(cell) is float else _cell(cell) for cell in row] + [""] * (width - len(row)) for row in values
+        ]
         for (row, column), error in sheet.errors.items():
             self._cells[row][column] = Fault.at(address((row, column)), error)
         self.warning = self._check_formulas(sheet)
         self.totals = self._find_totals(sheet)
         for row, column in sheet.percentages:
-            if isinstance(share := self._cells[row][column], float):
+            if row < len(values) and column < width and isinstance(share := self._cells[row][column], float):
                 self._cells[row][column] = Percentage.of(share)
 
     def lines(self) -> Iterator[Line]:
@@ -73,7 +74,6 @@ class Workbook:
         return f"{self.name}: {doubt} (the first is in cell {address(min(saved))})", RECALCULATE
 
     def _find_totals(self, sheet: Sheet) -> dict[int, bool]:
-        """The rows with a formula over the cells above it, and whether none of their numbers is typed."""
         totals = {}
         for (row, column), last in sheet.aggregates.items():
             neighbours = (sheet.aggregates.get((row + step, column)) == last + step for step in (-1, 1))
@@ -102,9 +102,10 @@ def _guarded(name: str) -> Iterator[None]:
             raise DataError(f"{name} is a damaged workbook, or has a password ({cause})", help) from None
 
 
-def _open_book(name: str, content: bytes) -> Book:
+def _scanner(name: str, content: bytes) -> Callable[[str], Sheet]:
+    """It comes before the library, which would lay out a sheet of any size."""
     if content.startswith(_COMPOUND):
-        return Xls(content)
+        return scan_xls(content).__getitem__
     archive = ZipFile(io.BytesIO(content))
     parts = archive.namelist()
     is_ods = "mimetype" in parts and b"spreadsheet" in archive.open("mimetype").read(100)
@@ -120,48 +121,49 @@ def _open_book(name: str, content: bytes) -> Book:
             with archive.open(part) as stream:
                 while stream.read(1 << 20):
                     pass
-    return (Ods if is_ods else Xlsx)(name, content, archive)
+    return scan_ods(name, archive).__getitem__ if is_ods else Xlsx(name, archive).scan
 
 
-def _choose_sheet(book: Book, name: str, options: ReadOptions) -> tuple[str, Sheet]:
-    if options.sheet is not None:
-        wanted = options.sheet.strip().casefold()
-        titles = [title for title in book.titles if title.strip().casefold() == wanted]
-        if not titles:
-            raise DataError(f"{name} has no sheet `{options.sheet}`", f"its sheets are {_listed(list(book.titles))}")
-        return titles[0], book.scan(titles[0])
-    sheets = {title: sheet for title, shown in book.titles.items() if shown and (sheet := book.scan(title)).filled}
-    if not sheets:
-        raise DataError(f"{name} is empty", "it needs a header row, and rows under it")
-    sheets = {title: sheet for title, sheet in sheets.items() if sheet.has_numbers} or sheets  # The others are notes.
-    if len(sheets) > 1:
-        raise DataError(
-            f"{name} has several sheets: {_listed(list(sheets))}",
-            f"say which to read, as in {options.spelt('sheet', next(iter(sheets)))}",
-        )
-    return next(iter(sheets.items()))
+def read_sheet(name: str, content: bytes, options: ReadOptions) -> Worksheet:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    with _guarded(name):
+        scan, book = _scanner(name, content), CalamineWorkbook.from_filelike(io.BytesIO(content))
+        listed = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        titles = [sheet.name for sheet in listed if sheet.visible == SheetVisibleEnum.Visible]
+        if options.sheet is not None:
+            wanted = options.sheet.strip().casefold()
+            if not (titles := [sheet.name for sheet in listed if sheet.name.strip().casefold() == wanted][:1]):
+                raise DataError(f"{name} has no sheet `{options.sheet}`", f"its sheets are {_listed(book.sheet_names)}")
+        tables, texts = {}, {}
+        for title in titles:
+            sheet, loaded = scan(title), book.get_sheet_by_name(title)
+            sheet.merged += loaded.merged_cell_ranges or []
+            values = loaded.to_python(skip_empty_area=False)
+            kinds = {type(value) for row in values for value in row}
+            if kinds - {str} or sheet.errors or not all(sheet.formulas.values()):
+                tables[title] = sheet, values
+            elif any(map(any, values)):  # Beside a table, these are notes.
+                texts[title] = sheet, values
+            if len(tables) > 1:
+                break
+        if not (found := tables or texts):
+            raise DataError(f"{name} is empty", "it needs a header row, and rows under it")
+        title, *others = found
+        if others:
+            help = f"say which to read, as in {options.spelt('sheet', title)}"
+            raise DataError(f"{name} has several sheets: {_listed(titles)}", help)
+    return Worksheet(f"{name}, sheet `{title}`" if len(book.sheet_names) > 1 else name, *found[title])
 
 
 def _listed(titles: list[str]) -> str:
     return ", ".join(f"`{title}`" for title in titles)
 
 
-def _laid_out(values: Sequence[Sequence[object]], places: list[Place]) -> list[list[Cell]]:
-    """A block that also reaches the cells which the library takes for empty."""
-    width = max([0, *map(len, values), *(column + 1 for _, column in places)])
-    rows = [
-        [each if type(each) is float else _cell(each) for each in row] + [""] * (width - len(row)) for row in values
-    ]
-    return rows + [[""] * width for _ in range(len(rows), max((row + 1 for row, _ in places), default=0))]
-
-
 def _cell(value: object) -> Cell:
+    """A date or a time is its text."""
     if isinstance(value, str):
         return (value if value.isascii() else visible(value)).strip()
     if isinstance(value, bool):
         return "true" if value else "false"
-    if isinstance(value, int):
-        return float(value)
-    if isinstance(value, datetime):
-        return value.isoformat(" ")
-    return value.isoformat() if isinstance(value, date | time) else str(value)
+    return float(value) if isinstance(value, float | int) else str(value)

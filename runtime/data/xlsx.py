@@ -2,20 +2,20 @@
 
 import posixpath
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from html import unescape
 from itertools import product
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
-from .sheet import Place, Sheet, check_extent, column_number, is_percent_format, load_sheet
+from .sheet import Place, Sheet, check_extent, column_number, is_percent_format
 
 _FILLED_CELL = re.compile(r"<(?:\w+:)?c\s([^<>]*)(?<!/)>")
 _CELL_PARTS = re.compile(
     _FILLED_CELL.pattern + r"\s*(?:<(?:\w+:)?f\b([^<>]*)>([^<]*)(?:</(?:\w+:)?f>)?)?\s*(?:<(?:\w+:)?v\b[^<>]*>([^<]*))?"
 )
-_FORMULA_OR_ERROR = re.compile(r"""[<:]f[\s/>]|t=["']e["']""")
+_FORMULA_OR_ERROR = ("<f", ":f", '"e"', "'e'")  # A block without these needs no closer look.
 _PLACE = re.compile(r"""\br=["']([A-Za-z]{1,7})([0-9]{1,10})""")
 _SPAN = re.compile(r"""\bref=["'][A-Z]+[0-9]+:([A-Z]{1,3})([0-9]{1,7})""")
 _STYLE = re.compile(r"""\bs=["']([0-9]{1,9})""")
@@ -28,30 +28,22 @@ _LONGEST_CELL = 1 << 16
 
 
 class Xlsx:
-    def __init__(self, name: str, content: bytes, archive: ZipFile) -> None:
-        self._name, self._content, self._archive = name, content, archive
+    def __init__(self, name: str, archive: ZipFile) -> None:
+        self._name, self._archive = name, archive
         links = self._elements("xl/_rels/workbook.xml.rels", "{*}Relationship")
         paths = {link.get("Id"): posixpath.normpath(posixpath.join("/xl", link.attrib["Target"]))[1:] for link in links}
-        self.titles, self._parts = {}, {}
-        for sheet in self._elements("xl/workbook.xml", "{*}sheets/{*}sheet"):
-            title = sheet.attrib["name"]
-            self._parts[title] = paths[next((value for key, value in sheet.items() if key.endswith("}id")), "")]
-            self.titles[title] = sheet.get("state", "visible") == "visible"
+        self._parts = {
+            sheet.attrib["name"]: paths[next((value for key, value in sheet.items() if key.endswith("}id")), "")]
+            for sheet in self._elements("xl/workbook.xml", "{*}sheets/{*}sheet")
+        }
         self._calculate = bool(_CALCULATE.search(archive.read("xl/workbook.xml").decode("latin-1")))
         self._percent_styles = self._find_percent_styles() if "xl/styles.xml" in archive.namelist() else set()
-
-    def values(self, title: str, sheet: Sheet) -> Sequence[Sequence[object]]:
-        loaded = load_sheet(self._content, title)
-        sheet.merged = loaded.merged_cell_ranges or []
-        return loaded.to_python(skip_empty_area=False)
 
     def scan(self, title: str) -> Sheet:
         sheet = Sheet(asks_to_be_calculated=self._calculate)
         rows = columns = 0
         for text in self._blocks(self._parts[title]):
             tags = _FILLED_CELL.findall(text)
-            sheet.filled |= bool(tags)
-            sheet.has_numbers |= not all(map(_TEXT.search, tags))
             sheet.asks_to_be_calculated |= "CalcPr" in text and bool(_CALCULATE.search(text))
             if places := _PLACE.findall(" ".join(tags)):
                 letters, numbers = zip(*places, strict=True)
@@ -60,7 +52,7 @@ class Xlsx:
             for tag in tags if self._percent_styles else ():
                 if (int(style[1]) if (style := _STYLE.search(tag)) else 0) in self._percent_styles:
                     sheet.percentages.add(_place(tag))
-            for cell in _CELL_PARTS.finditer(text) if _FORMULA_OR_ERROR.search(text) else ():
+            for cell in _CELL_PARTS.finditer(text) if any(mark in text for mark in _FORMULA_OR_ERROR) else ():
                 self._note(sheet, cell)
         return sheet
 

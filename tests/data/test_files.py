@@ -150,7 +150,7 @@ def test_units_in_cells_must_agree():
 def test_a_total_under_the_table_is_left_out_with_a_warning():
     content = "point,x\nW1,1\nW2,3\n\nMean,2\nMax,3\nSource: the owner\n"
     assert numbers(content) == [1, 3]
-    assert "rows 5 (`Mean`) to 7" in table(content).rows.warnings["footer"][0]
+    assert "rows 5 (`Mean`), 6 (`Max`), 7 (`Source: the owner`) are left out" in warned(content)
     assert numbers(content, last_row=6) == [1, 3, 2, 3]
     assert not table(content, last_row=3).rows.warnings
     assert "summary" in table("point,x\nW1,1\nW2,3\nSubtotal,4\nW3,1\n").rows.warnings

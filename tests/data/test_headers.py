@@ -9,7 +9,7 @@ YEAR = 365.25 * 86400
 @pytest.mark.parametrize(
     ("header", "size"),
     [
-        *((f"x {unit}", 1e6) for unit in ("[MPA]", "(Mpa)", "mpa", "N/mm2", "N/MM²", "in N/mm2")),
+        *((f"x {unit}", 1e6) for unit in ("[MPA]", "(Mpa)", "mpa", "N/mm2", "N/MM²", "[n/mm2]", "in N/mm2")),
         *((f"x {unit}", 1e3) for unit in ("[KN]", "(KNM)", "KPa")),
         *((f"x {unit}", 1e-3) for unit in ("(MM)", "in mm", "mm")),
         *((f"x {unit}", 1 / 3.6) for unit in ("(km/h)", "KM/H")),

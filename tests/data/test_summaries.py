@@ -24,6 +24,11 @@ LABELLED = ["Total,108", "Σ,108", "Summe:,108", "Mittel,36", "Average strength,
         NUMBERED + "\nstatistic,x\nMean,36\nMin,30",
         NAMED + "Min,30\nMax,43\nMedian,35\nCoV,18 %\nn,3",
         WIDE + ",,108",
+        WIDE + "Total,A,37",
+        NUMBERED + "s,6.6",
+        NUMBERED + "Result,36\nTotal,108",
+        WIDE + ",Mittelwert,36\n,Standardabw.,6.6\n,Variationskoeff.,0.18",
+        NAMED + "Mittel,36\nStreuung,6.6\n5%-Quantil,25",
         WIDE + "Total 2024,,108",
         "site,core,x\nA,K1,30\nA,K2,35\nB,K3,43\nB,Alle,108",
         "x,note\n30,\n35,\n43,\n108,Total",
@@ -42,8 +47,9 @@ def test_a_summary_is_left_out(content):
     [
         *((NUMBERED, row) for row in ("K4,108", "K4,36", ",37", "\nK4,37", "\nDesign value,25")),
         *((NAMED, row) for row in ("Dora,108", "Max,37", "Mean Creek,37", "Park Ave,36", "\nDora,36")),
-        *((WIDE, row) for row in ("4,Average,36", "4,Total,37", "Total,A,37")),
+        *((WIDE, row) for row in ("4,Average,36", "4,Total,37")),
         ("x\n30\n35\n43\n", "108"),
+        ("road,x\nA1,30\nE18,35\nM25,43\n", "Ring road,36"),
         ("bridge,y,x\nAlna,4,30\nBoda,9,35\nCarn,2,43\n", "Samlet,7,108"),
     ],
 )
@@ -61,6 +67,7 @@ def test_a_row_that_may_be_data_is_kept_with_a_warning(head, row):
         NUMBERED + "Reference,37",
         NAMED + "Park Ave,37",
         "n,x\n1,7\n2,7\n3,7",
+        "axle,x\n1,60\n2,120\n3,180",
         "x\n1\n2\n3",
         "id,spans,x\nB1,(1)=30,30\nB2,(1)=35,35\nB3,Total=41 (1)=41;,41\nB4,Total=43 (1)=43;,43",
         "id,x,note\nB1,30,\nB2,35,mean of two\nB3,41,max load",
@@ -77,7 +84,7 @@ def test_data_draws_no_warning(content):
 def test_a_mean_of_each_group():
     content = "site,core,x\nA,K1,30\nA,K2,36\nA,Mean,33\nB,K3,41\nB,K4,44\nB,Mean,42.5\n,Total,151\n"
     assert numbers(content) == [30, 36, 41, 44]
-    assert "row 4 (`Mean`) is left out" in warned(content) and "rows 7 (`Mean`) to 8" in warned(content)
+    assert "rows 4 (`Mean`), 7 (`Mean`), 8 (`Total`) are left out" in warned(content)
     assert len(numbers(content, last_row=8)) == 7 and "row 4 (`Mean`) is read as data" in warned(content, last_row=8)
 
 
@@ -86,8 +93,37 @@ def test_a_sum_without_a_label_is_found_above_other_rows():
     assert "row 5 (`Samlet`) is read as data" in warned(NAMED + "Samlet,108\nSource: the owner\n")
 
 
+@pytest.mark.parametrize(
+    "content", [NAMED + "Midten,36\nSpredning,6.6", NAMED + "Samlet,108\nStørst,43", "x\n30\n35\n43\n108\n36\n6.56"]
+)
+def test_several_statistics_in_rows_like_the_others_draw_a_warning(content):
+    assert "rows 5 (" in warned(content) and "are read as data, but may be a summary" in warned(content)
+
+
+def test_a_mean_above_a_footer_draws_a_warning():
+    assert "row 5 (`Result`) is read as data" in warned(NAMED + "Result,36\nMax,43")
+
+
+def test_a_row_that_the_mean_includes_is_kept():
+    assert numbers(NUMBERED + "\nAbutment,40\nMean,37") == [*DATA, 40]
+    assert numbers(NUMBERED + "\nAbutment,40\nMax,43") == [*DATA, 40]
+    assert numbers(NUMBERED + "Abutment,0\nTotal,108") == [*DATA, 0]
+    assert numbers(NUMBERED + "North,36\nSouth,41\nMean,37") == [*DATA, 36, 41]
+
+
+def test_groups_with_their_own_totals_are_data():
+    content = NAMED + "Dora,50\nSum,158\nEik,20\nFoss,27\nSum,47"
+    assert numbers(content) == [*DATA, 50, 20, 27] and "read as data" not in warned(content)
+
+
+def test_a_label_between_the_rows_needs_its_numbers():
+    content = NUMBERED + "Mean,99\nK4,31\nK5,38"
+    assert len(numbers(content)) == 6 and "row 5 (`Mean`) is read as data" in warned(content)
+
+
 def test_a_table_too_long_to_hold_keeps_its_rows_and_loses_its_total(monkeypatch):
     monkeypatch.setattr("bra.runtime.data.summaries._JUDGED_CELLS", 10)
+    monkeypatch.setattr("bra.runtime.data.summaries._BLOCK", 70)
     rows = [f"{each},A,{each % 7}\n" for each in range(500)]
     content = "".join(["no,site,x\n", *rows[:300], "Subtotal,,897\n", *rows[300:], ",Total,1494\n"])
     assert numbers(content) == [each % 7 for each in range(300)] + [897] + [each % 7 for each in range(300, 500)]

@@ -153,6 +153,12 @@ def test_a_formula_over_the_rows_above_is_a_summary(write, formula):
     assert numbers(data) == [30, 35, 41] and "row 5 (`All`) is left out" in warned(data)
 
 
+@pytest.mark.parametrize("head", [[["x"], [30], [35], [43]], [["x", "id"], [30, "A"], [35, "B"], [43, "C"]]])
+def test_a_row_worked_out_from_a_summary_draws_a_warning(head):
+    data = as_calculated(by_script(head, A5=("=AVERAGE(A2:A4)-11", 25), A6=("=A5/1.25", 20)))
+    assert numbers(data) == [30, 35, 43, 20] and "row 6 (`20`) is read as data" in warned(data)
+
+
 def test_formulas_that_are_data():
     rows = [["id", "x"], ["K1", 30], ["K2", 35], ["K3", 41], ["K4"], ["K5"]]
     guessed = as_calculated(by_script(rows[:5], B5=("=AVERAGE(B3:B4)", 38)))
