@@ -5,6 +5,9 @@ import pytest
 from benchmark_problems import time_problems as known
 from support import assert_within_error, messages, results, run
 
+from bra.runtime.solvers.time.crossing import TrialPoint
+from bra.runtime.solvers.time.hazard_scan import HazardScan
+
 YEARS = known.years(100)
 LIFE = "report life = service_life(g, pf = 1e-3, per = 1 year, until = 100 year, {}) {} in year"
 ROUGHLY = "precision = 10 %"
@@ -107,6 +110,26 @@ def test_steps_between_the_terms_of_a_long_sum(mean, help, extra_load):
         limit g(t) = 10 + ({help}) - Q(t)
         report p = pf(fails(g, until = 100 year))"""
     assert results(text)["p"].value == pytest.approx(-np.expm1(known.Q.logcdf(10 - extra_load).sum()), rel=1e-3)
+
+
+def test_two_equal_ramps_between_the_terms_of_a_long_sum():
+    text = f"""{known.Q_TEXT}ramp(t) = min(max(t / 1 year, 0), 1)
+        limit g(t) = 10 - ramp(t - 61 year) - ramp(t - 80 year) - Q(t)
+        report p = pf(fails(g, until = 81 year))"""
+    log_safe = known.Q.logcdf(10.0 - (YEARS > 61) - (YEARS > 80))[:81]
+    assert results(text)["p"].value == pytest.approx(-np.expm1(log_safe.sum()), rel=1e-3)
+
+
+def test_a_gap_whose_error_could_hide_a_peak_is_split():
+    """Each year has 0.4 of the target, and year 50 has 2.4. Every trial is right, but states an error of 10 %."""
+    scan = HazardScan(1.0, 1e-3, []).run(40.0, 52.0)
+    with pytest.raises(StopIteration) as finished:
+        request = next(scan)
+        while True:
+            pf = 4e-4 * request.span + 2e-3 * (request.time - request.span < 50 <= request.time)
+            excess = known.stats.norm.ppf(pf) - known.stats.norm.ppf(1e-3)
+            request = scan.send(TrialPoint(request.time, excess, 0.03, request.is_fine))
+    assert min(trial.time for trial in finished.value.value if trial.excess >= 0) == 50
 
 
 def test_an_episode_in_what_goes_into_a_range():

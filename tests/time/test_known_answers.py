@@ -84,6 +84,14 @@ def test_a_yearly_target_finds_a_peak_before_a_repair():
     assert agrees(results(text)["life"], known.yearly_life())
 
 
+def test_a_time_that_was_survived_holds_no_failure_for_certain():
+    text = f"""{known.R_TEXT}k ~ lognormal(mean = 0.01 / 1 year, cov = 0.2)
+        limit g(t) = R * (1 - k * t) - 5
+        report p = pf(fails(g, until = 30 year)) given not fails(g, until = 40 year)"""
+    figure = results(text)["p"]
+    assert (figure.value, figure.bound) == (0, False)
+
+
 def test_solve_finds_the_resistance_for_a_life():
     text = f"""{known.UNLOADED}
         life = service_life(g, beta = 3.8, {ROUGHLY})

@@ -9,7 +9,7 @@ H lies between the worst interval's term and n times it. Where that alone settle
 variable, which it does on most samples, the sum is skipped and the middle of those bounds stands in for it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -45,7 +45,6 @@ class CumulativeHazard(Native):
     trend: Trend
     grid: int
     tolerance: float  # Of the sum over the intervals.
-    fades: bool = True
     name = "fails"
 
     @cached_property
@@ -61,9 +60,6 @@ class CumulativeHazard(Native):
         with np.errstate(all="ignore"):
             parts = [_HazardSums(self, count, rest).reduced(against) for count, (against, *rest) in chunks]
         return np.concatenate(parts).reshape(shape) - np.where(np.isnan(args[0]), 0.0, args[0])
-
-    def for_sign(self) -> Native:
-        return replace(self, fades=False)
 
     def partial(self, position: int) -> Native:
         return JointDifference(self, position)
@@ -112,8 +108,6 @@ class _HazardSums:
             reach += limits[1] < np.inf
         beyond = np.abs(middle - against) - reach
         weights = np.fmin(1 - beyond / reach, 1.0)  # The sum fades in, so that the result stays continuous.
-        if not self.native.fades:
-            weights = np.where(weights < 1, 0.0, 1.0)
         # A range that moves may leave little in common, and yet be wide at each time.
         is_loose = (reach == np.inf) | ((most > -1) & (len(limits) > 1) & (limits[-1] < np.inf))
         reduced, weights = np.where(is_loose, 0.0, middle), np.where(is_loose, 1.0, weights)
