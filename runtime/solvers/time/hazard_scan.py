@@ -10,7 +10,7 @@ exceeds the target.
 
 import math
 from collections.abc import Generator
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from ...numerics.special import log_ndtr, ndtri
 from .crossing import REACH, Request, TrialPoint, plainest_time
@@ -49,7 +49,8 @@ class HazardScan:
                 while done[-1].time > time:
                     ahead.append(done.pop())
                 ahead.append((yield from self._period(time)))
-        return done + ahead
+        # Trials past the peak would make it seem that a level just above the target is never reached.
+        return [*done, *takewhile(lambda trial: trial.excess >= 0, reversed(ahead))]
 
     def _next_time(self, last: TrialPoint) -> float:
         """Far below the target, as far on as the gap is likely to be cleared. Not past a lone episode."""
