@@ -35,10 +35,6 @@ class Encoding(NamedTuple):
             f"if texts come out wrong, name the encoding, as in {options.spelt('encoding', self.rival or 'cp1250')}",
         )
 
-    @property
-    def is_plain_utf8(self) -> bool:
-        return self.name == "utf-8"
-
 
 def find_encoding(stream: BinaryIO, options: ReadOptions) -> Encoding:
     if options.encoding is not None:

@@ -62,7 +62,7 @@ class Rows:
 
     @property
     def is_plain_utf8(self) -> bool:
-        return isinstance(self._file, TextFile) and self._file.encoding.is_plain_utf8
+        return isinstance(self._file, TextFile) and self._file.encoding.name == "utf-8"
 
     def fault(self, line: Line) -> DataError | None:
         number, cells = line
@@ -84,7 +84,7 @@ class Rows:
     def _body(self) -> Iterator[Line]:
         """Without empty rows, comments and repeats of the header."""
         lead, last, after = self._lead, self.options.last_row, self._header.last_row
-        title = self._header.cells[lead : lead + 1]
+        title = self._header.cells[lead] if lead < len(self._header.cells) else None
         has_begun, gap = False, 0
         for line in self._file.lines():
             number, cells = line
@@ -96,9 +96,9 @@ class Rows:
                 gap = gap or number
                 continue
             label = cells[lead] if lead < len(cells) else ""
-            if type(label) is str and label[:1] == "#" and self._is_comment(number, cells):
+            if type(label) is str and label.startswith("#") and self._is_comment(number, cells):
                 continue
-            if label in title and self._repeats_header(cells):
+            if label == title and len(cells) > 1 and [tidy_name(str(cell)) for cell in cells] == self._header.cells:
                 continue
             if gap and has_begun and len(self._named) == 1:
                 message = f"{self.name}, row {gap} is empty, and is left out like every empty row"
@@ -116,9 +116,6 @@ class Rows:
             message = f"{self.name}, row {number} ({quoted(first)}) is left out, like every comment"
             self.warnings.setdefault("comment", (message, "if it is data, remove the `#`"))
         return True
-
-    def _repeats_header(self, cells: list[Cell]) -> bool:
-        return len(cells) > 1 and [tidy_name(str(cell)) for cell in cells] == self._header.cells
 
     def _fitted(self, line: Line) -> Line:
         number, cells = line

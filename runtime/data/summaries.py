@@ -75,7 +75,7 @@ class Summaries:
         lead = self._named[0]
         for number, cells in lines:
             first = cells[lead] if lead < len(cells) else ""
-            may_be_label = type(first) is str and not first.isdigit() and (not first or starts_with_label(first))
+            may_be_label = type(first) is str and not first[-1:].isdigit() and (not first or starts_with_label(first))
             if (may_be_label and (label := find_label(cells)) and label.is_alone) or number in self._totals:
                 yield number, cells
 
@@ -193,6 +193,7 @@ class _Judge:
 
     @staticmethod
     def _by_label(look: _Look, at_end: bool) -> int:
+        """In a name's place at the end, `Mean` gets 4, and `Max` or `Mean strength` 2; between the rows, one less."""
         if look.label is None or not (look.is_placed or at_end):
             return 0
         words = look.label.is_alone + look.label.is_sure_word

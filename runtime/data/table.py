@@ -192,7 +192,7 @@ class Column:
     @cached_property
     def _plain(self) -> tuple[str, Floats] | None:
         """The quick way, for bare numbers with one kind of mark: the mark, and the numbers if it is decimal."""
-        text = "\n".join(cell for cell in self._cells if isinstance(cell, str))
+        text = "\n".join([cell for cell in self._cells if isinstance(cell, str)])
         if self._table.has_numeric_markers or _NOT_PLAIN.search(text) or ("." in text and "," in text):
             return None
         cells = [str(cell).replace(",", ".") for cell in self._cells] if "," in text else self._cells

@@ -159,6 +159,11 @@ def test_a_row_worked_out_from_a_summary_draws_a_warning(head):
     assert numbers(data) == [30, 35, 43, 20] and "row 6 (`20`) is read as data" in warned(data)
 
 
+def test_the_total_row_of_an_excel_table_is_left_out():
+    rows = [["id", "x"], ["Ås", 30], ["Bø", 35], ["Os", 41], ["Ergebnis"]]
+    assert numbers(as_calculated(by_script(rows, B5=("=SUBTOTAL(104,Table1[x])", 41)))) == [30, 35, 41]
+
+
 def test_formulas_that_are_data():
     rows = [["id", "x"], ["K1", 30], ["K2", 35], ["K3", 41], ["K4"], ["K5"]]
     guessed = as_calculated(by_script(rows[:5], B5=("=AVERAGE(B3:B4)", 38)))
