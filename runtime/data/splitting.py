@@ -35,7 +35,11 @@ def split_lines(lines: Iterable[str], separator: str, name: str) -> Iterator[Lin
         elif "'" in line:
             cells = _unquoted(line.split(separator), separator, widths, width)
         else:
+            line = line.removesuffix("\n")
             cells = line.split(separator)
+            if len(cells) == width and " " not in line and line.isprintable():  # Most lines have nothing to strip.
+                yield number, [*cells]
+                continue
         if len(cells) != width and len(cells) > 1:
             widths.add(width := len(cells))
         yield number, [*map(str.strip, cells)]
