@@ -69,9 +69,8 @@ def main() -> int:
     problems = [each for name in options.set or SETS for each in problems_of(name)]
     problems = [each for each in problems if not options.words or any(word in each.name for word in options.words)]
     all_covered = True
-    print(
-        "| Problem | Seeds | Truth | Within two errors | Worst, in errors | Bias | Median time |\n|---|---|---|---|---|---|---|"
-    )
+    print("| Problem | Seeds | Truth | Within two errors | Worst, in errors | Bias | Median time |")
+    print("|---|---|---|---|---|---|---|")
     with ProcessPoolExecutor(options.processes) as pool:
         for problem in problems:
             asked = with_options(problem, options.options) if options.options else problem

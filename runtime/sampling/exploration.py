@@ -39,6 +39,7 @@ _ROUND, _MOST_ROUNDS = 3000, 10
 _LARGEST_ROUND, _NUMBERS_IN_A_ROUND = 100_000, 1_000_000
 _ROUNDS_WORTH_SAVING = 12  # Adapting ends once the estimate itself costs no more.
 _POINTS_TO_FIT = 5000
+_POINTS_FOR_A_ROUGH_FIT = 250  # Effective ones. More would show more clusters than are worth their cost.
 _GUARDED = 0.25
 _LEAST_EFFECTIVE, _WANTED_EFFECTIVE = 40, 400  # Hits in a round: to judge a proposal by, and to fit the next.
 _ROUGHLY = 0.1  # The precision to adapt for, where the event is only one of several to be sampled.
@@ -60,12 +61,22 @@ def explore(problem: Problem, event: Node) -> Aim:
     if exploration.found_nothing:
         return Aim(None, exploration.probability)
     proposal = exploration.adapted(_ROUGHLY)
-    return Aim(proposal if exploration.has_hits else None, exploration.probability)
+    return Aim(_lean(proposal) if exploration.has_hits else None, exploration.probability)
+
+
+def _lean(proposal: Mixture) -> Mixture:
+    """For blending with many others. An axiswise component costs as much as fifty, so one at most stands for them."""
+    is_axiswise = np.array([part.axiswise is not None for part in proposal.parts])
+    plain = proposal.with_parts(None if part.axiswise else part for part in proposal.parts)
+    if (share := float(proposal.shares[is_axiswise].sum())) < _GUARDED:
+        return plain
+    return blend([(1 - share, plain), (share, Mixture([proposal.parts[np.argmax(proposal.shares * is_axiswise)]]))])
 
 
 def guarded(problem: Problem, cloud: Cloud) -> Mixture:
     """A proposal for the region of these points, without adapting it."""
-    fit = fit_mixture(cloud, rough=True)
+    trusted = min(1.0, _POINTS_FOR_A_ROUGH_FIT / cloud.effective)
+    fit = fit_mixture(replace(cloud, independence=cloud.independence * trusted), rough=True)
     return blend([(1 - _GUARDED, fit), (0.8 * _GUARDED, _widened(fit)), (0.2 * _GUARDED, problem.defence(fit))])
 
 

@@ -20,11 +20,11 @@ _RIVAL, _WHOLE = 0.5, 0.1  # Shares beside that of all clusters: of a rival desc
 
 
 def fit_mixture(cloud: Cloud, *, rough: bool = False) -> Mixture:
-    """Rival descriptions of the points: cluster by cluster, as a whole, and axis by axis."""
+    """Rival descriptions of the points: cluster by cluster, as a whole and, unless it is `rough`, axis by axis."""
     whole = cluster_of(cloud)
     clusters = split(whole, rough=rough)
     rivals = [_component(whole)] if len(clusters) > 1 else []
-    if not cloud.is_free_form:
+    if not (rough or cloud.is_free_form):
         if len(cloud.u) > FEW_DIMENSIONS:  # As if from few points, which keeps only what is plain to see.
             rivals.append(_shrunk_fit(cloud, 1.5 * LEAST_POINTS))
         rivals += filter(None, [_fit_jumps(cloud), _fit_shared_marginal(cloud)])

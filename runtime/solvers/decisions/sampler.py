@@ -112,7 +112,7 @@ class Sampler:
     @property
     def effort(self) -> int:
         """Of one sample, in rough operations."""
-        return self._space.dimension * 4 + len(self.density.parts) * 2 + len(self.plain)
+        return (4 + self._space.dimension) * (4 + len(self.density.parts) // 2) + len(self.plain)
 
     def draw(self, n: int, *name: int | str) -> Sample:
         points = self._points(n, *name)
