@@ -113,8 +113,24 @@ def _applied(current: Node, operands: list[Any]) -> Any:
         return sympy.oo * operands[0]
     if op == "pow" and operands[1].is_Number:
         operands[1] = sympy.Rational(operands[1]) if _has_exact_exponent(current) else sympy.Float(operands[1])
+    if op in ("lt", "le", "eq") and (branched := _compared_by_branch(current, operands)) is not None:
+        return branched
     made = OPERATIONS[op].formula(sympy, *operands)
     return made.replace(sympy.erfcinv, erfcinv) if op in ("erfcinv", "Phi_inv") else made
+
+
+def _compared_by_branch(comparison: Node, sides: list[Any]) -> Any:
+    """`subs` can take minutes over a `Piecewise` inside a condition, so one that is a whole side is taken apart."""
+    if sum(isinstance(side, sympy.Piecewise) for side in sides) != 1:
+        return None
+    position = int(isinstance(sides[1], sympy.Piecewise))
+    (then, holds), (otherwise, _) = sides[position].args
+    if comparison.op != "eq" and sympy.nan in (then, otherwise):
+        return None
+    first, second = (
+        _applied(comparison, [*sides[:position], side, *sides[position + 1 :]]) for side in (then, otherwise)
+    )
+    return sympy.Or(sympy.And(holds, first), sympy.And(sympy.Not(holds), second))
 
 
 def _slope_product(a: Any, b: Any) -> Any:
