@@ -191,10 +191,10 @@ def test_a_run_that_cannot_be_right_is_refused_before_it_starts(batch, tmp_path,
 
 
 def test_rows_are_solved_together(batch, monkeypatch):
-    from bra.runtime.solvers.probability import solve
+    from bra.runtime.solvers.form import solve
 
-    sizes, answer = [], solve.answer_probability
-    monkeypatch.setattr(solve, "answer_probability", lambda query, task: sizes.append(task.rows) or answer(query, task))
+    sizes, answer = [], solve.approximate
+    monkeypatch.setattr(solve, "approximate", lambda query, task: sizes.append(task.rows) or answer(query, task))
     run = batch(FORM, "mean_R [kN]\n" + "".join(f"{700 + each}\n" for each in range(200)))
     assert column(run, "index") == pytest.approx([2 + each / 100 for each in range(200)])
     assert sum(sizes) == 200 and len(sizes) <= 32
