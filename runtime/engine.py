@@ -5,7 +5,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 from ..lang.graph.build import listed
-from ..lang.graph.kinds import Ever, Query, Range, Renewed
+from ..lang.graph.kinds import Drawn, Ever, Query, Range, Renewed
 from ..lang.graph.node import Node
 from ..lang.graph.validity import Validities
 from ..lang.graph.walk import random_nodes
@@ -30,7 +30,7 @@ class _Unworded:
     validities: Validities = MappingProxyType({})
 
     def text(self, node: Node) -> str:
-        return str(node.data.label) if node.op in ("variable", "renewed") else node.op
+        return str(node.data.label) if isinstance(node, Drawn) else node.op
 
     def quantity(self, node: Node, value: float) -> str:
         return f"{value:.4g}"

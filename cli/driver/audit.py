@@ -1,4 +1,4 @@
-"""The checks that need the runtime's arithmetic, though no solver: laws, correlations, choices, requirements."""
+"""Checks that need the runtime, though no solver: distributions, correlations, choices and requirements."""
 
 from collections.abc import Iterable, Iterator
 
@@ -27,10 +27,12 @@ def _is_plain(node: Node) -> bool:
 
 def faults_in_variables(program: Program) -> Iterator[Diagnostic]:
     checker = program.checker
-    for law in checker.distributions:
+    for distribution in checker.distributions:
         # The checker has seen to the ranges of single parameters.
-        if "fractile" in law.data.names or ("of" in law.data.names and law.args[0].op != "copy"):
-            yield from _fault_in_law(law, program)
+        if "fractile" in distribution.data.names or (
+            "of" in distribution.data.names and distribution.args[0].op != "copy"
+        ):
+            yield from _fault_in_distribution(distribution, program)
     if checker.correlated:
         yield from _fault_in_correlations(program)
 
@@ -48,14 +50,14 @@ def faults_in_decisions(program: Program) -> Iterator[Diagnostic]:
             yield CaseWording(program.checker).diagnostic(error, origins[query].place)
 
 
-def _fault_in_law(law: Node, program: Program) -> Iterator[Diagnostic]:
+def _fault_in_distribution(distribution: Node, program: Program) -> Iterator[Diagnostic]:
     from ...runtime.distributions import nodes
     from ...runtime.distributions.remarks import why_invalid
 
-    inputs = nodes.distribution_inputs(law)
+    inputs = nodes.distribution_inputs(distribution)
     is_fixed = all(each.op == "constant" for each in inputs)
-    if is_fixed and (reason := why_invalid(law, [each.data for each in inputs])):
-        yield Diagnostic(reason, program.checker.origins[law].place, "check its parameters and their units")
+    if is_fixed and (reason := why_invalid(distribution, [each.data for each in inputs])):
+        yield Diagnostic(reason, program.checker.origins[distribution].place, "check its parameters and their units")
 
 
 def _fault_in_correlations(program: Program) -> Iterator[Diagnostic]:

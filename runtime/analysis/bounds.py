@@ -7,6 +7,7 @@ import numpy as np
 from ...lang.arrays import Floats
 from ...lang.graph.evaluate import evaluate_interval
 from ...lang.graph.intervals import ANY_FINITE, UNDEFINED, Interval, point, select
+from ...lang.graph.kinds import Variable
 from ...lang.graph.node import Node, node
 from ...lang.graph.operations import CONDITIONS, OPERATIONS
 from ...lang.graph.walk import STRUCTURE, postorder, random_nodes
@@ -35,7 +36,7 @@ def bounds(node: Node, task: Task, known: dict[Node, Interval] | None = None) ->
 def _interval(root: Node, task: Task, known: dict[Node, Interval]) -> Interval:
     def enter(current: Node) -> bool:
         # A variable's random parameters are reached before it, so the call for it below goes no deeper.
-        has_rule = current.op in OPERATIONS or current.op in STRUCTURE or current.op == "variable"
+        has_rule = current.op in OPERATIONS or current.op in STRUCTURE or isinstance(current, Variable)
         return current.random and has_rule and current not in known
 
     for current in postorder([root], enter):
@@ -43,7 +44,7 @@ def _interval(root: Node, task: Task, known: dict[Node, Interval]) -> Interval:
             continue
         if not current.random:
             known[current] = point(_fixed(current, task))
-        elif current.op == "variable":
+        elif isinstance(current, Variable):
             known[current] = _of_variable(current.args[0], task, known)
         elif current.op == "eq" and _are_never_equal(current.args[0], current.args[1], known):
             known[current] = point(np.float64(0))
@@ -68,12 +69,12 @@ def _are_never_equal(left: Node, right: Node, known: dict[Node, Interval]) -> bo
         return False
     parts = random_nodes([left, right])
     uses = Counter([left, right, *(arg for part in parts for arg in part.args)])
-    versions = Counter(part.data for part in parts if part.op == "variable")
-    if any(len(part.args) > 1 for part in parts if part.op == "variable"):
+    versions = Counter(part.data for part in parts if isinstance(part, Variable))
+    if any(len(part.args) > 1 for part in parts if isinstance(part, Variable)):
         return False
     terms = postorder([left, right], lambda part: part.op in ("add", "sub", "neg") and uses[part] == 1)
     return any(
-        term.op == "variable"
+        isinstance(term, Variable)
         and uses[term] == versions[term.data] == 1
         and not term.args[0].random
         and not may_have_atoms(term.args[0])

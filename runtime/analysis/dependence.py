@@ -55,4 +55,4 @@ def _equivalents(known: Node) -> list[Node]:
 
 def random_parts(roots: Iterable[Node]) -> list[Node]:
     """The random nodes under `roots`, those inside queries that depend on the findings included."""
-    return [each for each in postorder(roots, lambda part: part.random or LEARNT in part.free) if each.random]
+    return [part for part in postorder(roots, lambda part: part.random or LEARNT in part.free) if part.random]

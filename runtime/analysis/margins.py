@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from ...lang.graph.build import ONE, ZERO, apply, domain_of
+from ...lang.graph.kinds import Variable
 from ...lang.graph.node import Node
 from ...lang.graph.operations import CONDITIONS, OPERATIONS
 from ...lang.graph.variables import distribution, parameters_of, variable
@@ -48,7 +49,7 @@ def _plain_margins(condition: Node) -> tuple[Node, Node]:
         margin = apply("sub", *condition.args)
     elif condition.op == "eq":
         margin = apply("if", condition, -1.0, apply("abs", apply("sub", *condition.args)))
-    elif condition.op == "variable" and condition.args[0].data.family == "bernoulli":
+    elif isinstance(condition, Variable) and condition.args[0].data.family == "bernoulli":
         threshold = apply("Phi_inv", parameters_of(condition.args[0])["p"])
         margin = apply("neg", apply("add", threshold, normal_under(condition)))
     else:
@@ -128,7 +129,7 @@ def _outermost_choice(order: list[Node]) -> tuple[Node | None, list[Node]]:
         if current.op == "if" and current.args[0].random:
             return current, list(current.args[1:])
         for position, arg in enumerate(current.args):
-            effects.setdefault(arg, set()).update(sign * each for each in effect for sign in _signs(current, position))
+            effects.setdefault(arg, set()).update(sign * own for own in effect for sign in _signs(current, position))
     return None, []
 
 

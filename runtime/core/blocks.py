@@ -38,10 +38,12 @@ def _on_threads(threads: int, blocks: range, work: Callable[[int], T]) -> Iterat
     pool = ThreadPoolExecutor(threads)
     waiting = iter(blocks)
     try:
-        started: deque[Future[T]] = deque(pool.submit(work, each) for each in islice(waiting, _BLOCKS_AHEAD * threads))
+        started: deque[Future[T]] = deque(
+            pool.submit(work, block) for block in islice(waiting, _BLOCKS_AHEAD * threads)
+        )
         while started:
             result = started.popleft().result()
-            started.extend(pool.submit(work, each) for each in islice(waiting, 1))
+            started.extend(pool.submit(work, block) for block in islice(waiting, 1))
             yield result
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

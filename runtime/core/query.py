@@ -9,6 +9,7 @@ import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
 from ...lang.graph.build import parameter
+from ...lang.graph.kinds import Drawn
 from ...lang.graph.node import BINDERS, Node, node
 from ...lang.graph.texts import code_of
 from ...lang.graph.walk import fixed_inputs, postorder, substitute
@@ -20,7 +21,7 @@ from .task import Task
 
 
 def stream_for(roots: Iterable[Node], seed: int) -> int:
-    labels = sorted({part.data.label for part in postorder(roots) if part.op in ("variable", "renewed")})
+    labels = sorted({part.data.label for part in postorder(roots) if isinstance(part, Drawn)})
     return int.from_bytes(blake2b(repr((seed, labels)).encode(), digest_size=7).digest(), "big")
 
 
@@ -108,8 +109,8 @@ def _solve(query: Node, frame: Frame) -> Solution:
     def collect(caveat: Caveat, rows: Ints) -> None:
         warned.setdefault(replace(caveat, node=caveat.node or query), np.zeros(frame.rows, dtype=bool))[rows] = True
 
-    inputs = {each: frame.estimate(each) for each in _solved_inputs(query, frame)}
-    uncertain = {each: found for each, found in inputs.items() if found.error.any()}
+    inputs = {number: frame.estimate(number) for number in _solved_inputs(query, frame)}
+    uncertain = {number: found for number, found in inputs.items() if found.error.any()}
     if uncertain:
         answer, slopes = _answer_with_slopes(query, frame, uncertain, stream, collect)
     else:
@@ -146,25 +147,27 @@ def _answer_with_slopes(
     query: Node, frame: Frame, uncertain: dict[Node, Estimate], stream: int, collect: Callable[[Caveat, Ints], None]
 ) -> tuple[Answer, _Slopes]:
     """Solve again on the same samples with each uncertain input moved by its error."""
-    names = {each: parameter("input", (len(frame.parameters), number)) for number, each in enumerate(uncertain)}
+    names = {number: parameter("input", (len(frame.parameters), place)) for place, number in enumerate(uncertain)}
     general = node(query.op, tuple(substitute(arg, names) for arg in query.args), query.data)
     plans = {} if frame.plans is None else frame.plans
 
     def answer_at(moved: Node | None, step: Floats | float) -> Answer:
-        values = {names[each]: found.value + (step if each is moved else 0.0) for each, found in uncertain.items()}
+        values = {
+            names[number]: found.value + (step if number is moved else 0.0) for number, found in uncertain.items()
+        }
         child = frame.child(np.arange(frame.rows), {name: Estimate(value) for name, value in values.items()})
         child.plans = plans
         return FrameTask(child, stream, collect if moved is None else lambda *_: None).answer(general)
 
     central = answer_at(None, 0.0)
     slopes: _Slopes = {}
-    for each, found in uncertain.items():
+    for number, found in uncertain.items():
         step = np.where(np.isfinite(found.error), found.error, 0.0)
         try:
-            moved = answer_at(each, step)
+            moved = answer_at(number, step)
         except RunError:  # The input may stand at the edge of what is valid.
             step = -step
-            moved = answer_at(each, step)
+            moved = answer_at(number, step)
         for name in central.values.keys() & moved.values.keys() - {"best"}:
             slope = (moved.values[name] - central.values[name]) / step
             slopes.setdefault(name, []).append((np.where(np.isfinite(slope), slope, 0.0), found.noise))

@@ -26,7 +26,7 @@ def agreed(*columns: NDArray[Any]) -> list[float]:
         _, labels = np.unique(table.view(np.int64), axis=0, return_inverse=True)
         if labels.any():
             raise RowsDiffer(labels.ravel())
-    return [float(each) for each in table[0]]
+    return [float(value) for value in table[0]]
 
 
 def answer_alike_rows(solve: Callable[[Task], Answer], task: Task) -> Answer:

@@ -24,7 +24,7 @@ _IN_NUMBER = re.compile(r"(?<=[0-9]),(?=[0-9])")
 _SAVE = "save it as CSV or xlsx"
 
 
-class _Fit(NamedTuple):
+class _SeparatorFit(NamedTuple):
     """How well a separator splits the first rows, the weightiest first."""
 
     is_table: bool = False
@@ -79,7 +79,7 @@ class TextFile:
         present = [each for each in _SEPARATORS if any(each in line for line in head)]
         fits = {each: self._fit(head, each) for each in present}
         best = max(fits, key=fits.__getitem__, default=None)
-        fit = fits[best] if best else _Fit()
+        fit = fits[best] if best else _SeparatorFit()
         if not fit.has_names:
             blanks = self._fit(head, " ")
             if blanks.regular == 1 and blanks.numbers >= 0.5 and (blanks.has_names or not fit.is_table):
@@ -88,27 +88,27 @@ class TextFile:
             return best
         return next((each for each in ";\t|" if each not in present), ";")  # A single column.
 
-    def _fit(self, head: list[str], separator: str) -> _Fit:
+    def _fit(self, head: list[str], separator: str) -> _SeparatorFit:
         sample: list[Line] = []
         with suppress(DataError):  # The sample may end inside a quoted cell.
             sample.extend(split_lines(head, separator, self.name))
         header = find_header(sample, self._options.header_row)
         if header is None or sum(map(bool, header.cells)) < 2:
-            return _Fit()
+            return _SeparatorFit()
         body = [cells for number, cells in sample if number > header.row and any(cells)]
         if not body:
             is_first = header.row == next(number for number, cells in sample if any(cells))
-            return _Fit(True, True, 1.0, True) if is_first else _Fit()
+            return _SeparatorFit(True, True, 1.0, True) if is_first else _SeparatorFit()
         widths = Counter(len(cells) for cells in body)
         width = len(header.cells)
         if widths[1] > 0.7 * len(body) or (separator in ", " and self._is_one_number(header.cells, body, separator)):
-            return _Fit()
+            return _SeparatorFit()
         numbers = sum(is_number(cell) for cells in body[:20] for cell in cells) / sum(map(len, body[:20]))
         others = set(_SEPARATORS) - {separator}
         mixed = sum(not others.isdisjoint(_IN_NUMBER.sub("", " ".join(map(str, cells)))) for cells in body)
         regular = round((widths[width] + widths[width + 1] / 2) / len(body), 1)
         has_names = not any(map(is_number, header.cells))
-        return _Fit(True, has_names and 2 * mixed < len(body), regular, has_names, round(numbers, 1))
+        return _SeparatorFit(True, has_names and 2 * mixed < len(body), regular, has_names, round(numbers, 1))
 
     def _is_one_number(self, header: list[str], body: list[list[str | float]], separator: str) -> bool:
         """`strength, MPa` above `19,3` is one column, and so is `strength` under the title `Cores, 2006`."""

@@ -30,7 +30,7 @@ class Mixture(Distribution):
         return log_sum(np.stack(np.broadcast_arrays(*self._present(terms, -np.inf))))
 
     def _average(self, values: Iterable[Floats]) -> Floats:
-        return floats(sum(p * each for p, each in zip(self.probabilities, self._present(values, 0.0), strict=True)))
+        return floats(sum(p * value for p, value in zip(self.probabilities, self._present(values, 0.0), strict=True)))
 
     def _least(self, values: Iterable[Floats]) -> Floats:
         return reduce(np.minimum, self._present(values, np.inf))

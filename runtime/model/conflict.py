@@ -32,7 +32,8 @@ class Conflict(NamedTuple):
 
 def warn_of(conflicts: Iterable[Conflict], task: Task, row: int) -> None:
     worst = {
-        each.evidence: each for each in sorted(conflicts, key=lambda conflict: (conflict.scatter, -conflict.chance))
+        conflict.evidence: conflict
+        for conflict in sorted(conflicts, key=lambda conflict: (conflict.scatter, -conflict.chance))
     }
     for name, conflict in worst.items():
         odds = f"about {conflict.chance:.0e}" if conflict.chance > 1e-12 else "below 1e-12"
@@ -100,8 +101,8 @@ def _scores(distribution: Distribution, values: Floats, has_steps: bool) -> Floa
         if has_steps:  # Of the scores that give the value, the one nearest zero.
             at_least = np.exp(distribution.log_sf(values)) + np.exp(distribution.log_density(values))
             low, high = (
-                OPERATIONS["Phi_inv"](np.minimum(each, 0.5))
-                for each in (np.exp(distribution.log_cdf(values)), at_least)
+                OPERATIONS["Phi_inv"](np.minimum(tail, 0.5))
+                for tail in (np.exp(distribution.log_cdf(values)), at_least)
             )
             scores = np.clip(low - high, -1e3, 1e3)
         else:

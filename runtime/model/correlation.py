@@ -108,7 +108,7 @@ class _Stated:
         if not np.isnan(normal).any():
             return normal
         missed, *by_row = np.broadcast_arrays(np.isnan(normal), pearson, *nataf.reachable(first, second))
-        asked, low, high = (each[missed][0] for each in by_row)
+        asked, low, high = (column[missed][0] for column in by_row)
         help = f"with these distributions it can only lie between {low:.4g} and {high:.4g}"
         if not np.isfinite(low + high):
             help = "a correlation needs two variables with a finite standard deviation above zero"

@@ -69,7 +69,7 @@ class Counter:
 
     def _as_written(self, draws: Draws, row: int, points: Ints | slice = slice(None)) -> Any:
         kernels, constants = self._whole
-        return kernels.raw([each[points] for each in draws.shared + draws.of_row(row)] + constants.at(row))[0]
+        return kernels.raw([column[points] for column in draws.shared + draws.of_row(row)] + constants.at(row))[0]
 
     @cached_property
     def _whole(self) -> tuple[Kernels, Constants]:
@@ -97,10 +97,10 @@ def _separated(condition: Node) -> Separated | None:
 
 def _tally(condition: Any, n: int) -> tuple[int, int]:
     """How many of `n` points are true, and how many undefined."""
-    each = n if condition.size == 1 else 1
+    numbers = n if condition.size == 1 else 1
     if condition.dtype == np.bool_:
-        return each * int(np.count_nonzero(condition)), 0
-    return each * int(np.count_nonzero(condition == 1)), each * int(np.count_nonzero(np.isnan(condition)))
+        return numbers * int(np.count_nonzero(condition)), 0
+    return numbers * int(np.count_nonzero(condition == 1)), numbers * int(np.count_nonzero(np.isnan(condition)))
 
 
 def _count_by_roots(roots: Floats, factor: Floats, row_factors: Floats) -> tuple[Ints, Bools]:
@@ -113,7 +113,7 @@ def _count_by_roots(roots: Floats, factor: Floats, row_factors: Floats) -> tuple
     falling = np.broadcast_to(np.signbit(factor), roots.shape)
     margin = _NEAR_TIE * np.abs(row_factors)
     # Single precision sorts twice as fast. Rounding keeps the order, so it can only make more ties.
-    keys, below, above = (each.astype(np.float32) for each in (roots, row_factors - margin, row_factors + margin))
+    keys, below, above = (numbers.astype(np.float32) for numbers in (roots, row_factors - margin, row_factors + margin))
     for falls, chosen in ((True, falling), (False, ~falling)):
         if chosen.any():
             ascending = np.sort(keys if chosen.all() else keys[chosen])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...lang.graph.build import FALSE, TRUE, apply
-from ...lang.graph.kinds import Query
+from ...lang.graph.kinds import Query, Variable
 from ...lang.graph.node import Node
 from ...lang.graph.queries import evidence, reading
 from ...lang.graph.walk import variables_in
@@ -41,14 +41,14 @@ def with_detections_as_readings(query: Query, task: Task) -> Query:
 
 def _conjuncts(observation: Node) -> list[Node]:
     return [
-        each
+        conjunct
         for part in operands_of("and", observation)
-        for each in ([apply("not", one) for one in operands_of("or", part.args[0])] if part.op == "not" else [part])
+        for conjunct in ([apply("not", one) for one in operands_of("or", part.args[0])] if part.op == "not" else [part])
     ]
 
 
 def _is_drawn_from(quantity: Node, *families: str) -> bool:
-    is_lone_variable = quantity.op == "variable" and len(quantity.args) == 1
+    is_lone_variable = isinstance(quantity, Variable) and len(quantity.args) == 1
     return is_lone_variable and quantity.args[0].data.family in families and quantity.args[0].random
 
 
@@ -76,6 +76,6 @@ def _counted(total: Node) -> list[Node]:
     while total.op == "add":
         total, last = total.args
         terms.append(last)
-    variables = [each.args[0] for each in (*terms, total) if each.op == "if" and each.args[1:] == (TRUE, FALSE)]
+    variables = [term.args[0] for term in (*terms, total) if term.op == "if" and term.args[1:] == (TRUE, FALSE)]
     is_count = len(variables) > len(terms) and all(_is_drawn_from(variable, "bernoulli") for variable in variables)
     return variables if is_count and len({variable.args[0] for variable in variables}) == 1 else []

@@ -28,7 +28,7 @@ class Draws(NamedTuple):
         return [z[axis] for axis in self.row_axes]
 
 
-class Source:
+class PriorSampler:
     def __init__(self, dimension: int, mixings: Sequence[Mixing], lowering: Lowering, fixed: Fixed) -> None:
         lowered = lowering.for_sampling
         self._dimension = dimension

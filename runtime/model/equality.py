@@ -1,5 +1,6 @@
 """Refuses evidence that a continuous quantity has one exact value: that has no probability to condition on."""
 
+from ...lang.graph.kinds import Variable
 from ...lang.graph.node import Node
 from ...lang.graph.operations import CONDITIONS
 from ...lang.graph.variables import parameters_of
@@ -42,8 +43,10 @@ def refuse_exact_values(seen: Observations, task: Task) -> None:
 
 def is_doubtful(equality: Node) -> bool:
     """Whether a side can vary continuously, as `max(x, 0)` can."""
-    parts = postorder(equality.args, lambda part: part.random and part.op not in _STEPS and part.op != "variable")
-    return any(part.op == "variable" and not is_discrete(part.args[0]) for part in parts)
+    parts = postorder(
+        equality.args, lambda part: part.random and part.op not in _STEPS and not isinstance(part, Variable)
+    )
+    return any(isinstance(part, Variable) and not is_discrete(part.args[0]) for part in parts)
 
 
 def may_have_atoms(quantity: Node) -> bool:
@@ -51,7 +54,7 @@ def may_have_atoms(quantity: Node) -> bool:
     atomic: dict[Node, bool] = {}
     for current in random_nodes([quantity]):
         operands = [atomic.get(arg, True) for arg in current.args]
-        if current.op == "variable":
+        if isinstance(current, Variable):
             atomic[current] = _law_may_have_atoms(current.args[0])
         elif current.op in _STEPS or current.op == "native":
             atomic[current] = True

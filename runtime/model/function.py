@@ -9,7 +9,7 @@ import numpy as np
 from ...lang.arrays import Floats, Ints
 from ...lang.graph.node import Node
 from .counting import Counter
-from .draws import Source
+from .draws import PriorSampler
 from .fixed import Constants, Fixed
 from .lowering import lowering_of
 from .stages import Staged
@@ -65,8 +65,8 @@ class RandomFunction:
         return Constants(self._lowering.at_points.constants, self._fixed)
 
     @cached_property
-    def _source(self) -> Source:
-        return Source(self._space.dimension, self._space.mixings, self._lowering, self._fixed)
+    def _source(self) -> PriorSampler:
+        return PriorSampler(self._space.dimension, self._space.mixings, self._lowering, self._fixed)
 
     @cached_property
     def _staged(self) -> Staged:

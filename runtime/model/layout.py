@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from ...lang.graph.kinds import Variable
 from ...lang.graph.node import Node
 from ...lang.graph.variables import Identity
 from ...lang.graph.walk import STRUCTURE, postorder, variables_in
@@ -28,13 +29,15 @@ class Layout:
     def __init__(self, roots: tuple[Node, ...]) -> None:
         every_version = variables_in(roots)
         first: dict[Identity, Node] = {}
-        for each in every_version:
-            first.setdefault(each.data, each)
+        for version in every_version:
+            first.setdefault(version.data, version)
         self.variables = [first[identity] for identity in sorted(first)]
         self.axis_of = {variable.data: axis for axis, variable in enumerate(self.variables)}
         # Axes under more than one distribution: a variable and what `with` made of it.
         self.shared = {
-            self.axis_of[each.data] for each in every_version if each.args[0] is not first[each.data].args[0]
+            self.axis_of[version.data]
+            for version in every_version
+            if version.args[0] is not first[version.data].args[0]
         }
         self.groups = _groups(self._links(every_version))
         self.also_copied = [first[identity] for identity in sorted(_copied(roots) & first.keys())]
@@ -62,7 +65,7 @@ def _groups(links: Sequence[Link]) -> list[Group]:
     inside: dict[int, list[Link]] = {}
     for link in links:
         inside.setdefault(id(members[link.axes[0]]), []).append(link)
-    return [Group(tuple(sorted(members[each[0].axes[0]])), tuple(each)) for each in inside.values()]
+    return [Group(tuple(sorted(members[own[0].axes[0]])), tuple(own)) for own in inside.values()]
 
 
 def _copied(roots: Iterable[Node]) -> set[Identity]:
@@ -72,4 +75,4 @@ def _copied(roots: Iterable[Node]) -> set[Identity]:
         return current.random or current.op in STRUCTURE
 
     copies = [part for part in postorder(roots, is_structure) if part.op == "copy"]
-    return {part.data for part in postorder(copies, is_structure) if part.op == "variable"}
+    return {part.data for part in postorder(copies, is_structure) if isinstance(part, Variable)}

@@ -82,7 +82,9 @@ class LogLikelihood(Native):
                 parts = zip(np.array_split(values[1:-1], pieces), np.array_split(weights[1:-1], pieces), strict=True)
                 # The least and the greatest reading stand for themselves, since they may lie outside the support.
                 found = [(values[[0, -1]], weights[[0, -1]]), *(gauss_rule(*part, size) for part in parts)]
-                rules.append((np.concatenate([each[0] for each in found]), np.concatenate([each[1] for each in found])))
+                rules.append(
+                    (np.concatenate([piece[0] for piece in found]), np.concatenate([piece[1] for piece in found]))
+                )
         return [*(rules if len(rules) > 1 else []), (values, weights)]
 
     def __call__(self, *args: Floats) -> Floats:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ...lang.codegen.kernels import Compiled, compile_outputs
 from ...lang.graph.build import ZERO, call, parameter
+from ...lang.graph.kinds import Variable
 from ...lang.graph.node import Node, node
 from ...lang.graph.walk import fixed_inputs, random_nodes, rebuild
 from ..distributions.graph import from_normal
@@ -29,7 +30,7 @@ class Lowering:
         self._layout, self._outputs = layout, outputs
         self._order = random_nodes(outputs)
         self.fixed_inputs = fixed_inputs(outputs)
-        self._variables = [part for part in self._order if part.op == "variable"]
+        self._variables = [part for part in self._order if isinstance(part, Variable)]
         self.axes = sorted({layout.axis_of[variable.data] for variable in self._variables})
 
     @cached_property
@@ -42,7 +43,7 @@ class Lowering:
     def for_sampling(self) -> Lowered:
         layout = self._layout
         tied = layout.shared.union(*(group.axes for group in layout.groups))
-        tied.update(layout.axis_of[each.data] for each in set(self._variables).difference(layout.variables))
+        tied.update(layout.axis_of[version.data] for version in set(self._variables).difference(layout.variables))
         direct = {
             axis: layout.variables[axis].args[0]
             for axis in self.axes
@@ -74,7 +75,7 @@ class Lowering:
             args = tuple([done.get(arg, arg) for arg in current.args])
             if current in self._compared_with_zero:
                 done[current] = call(current.data.for_sign(), *args)
-            elif current.op != "variable":
+            elif not isinstance(current, Variable):
                 done[current] = rebuild(current, args)
             elif (axis := self._layout.axis_of[current.data]) in drawn_directly:
                 done[current] = self._leaves[axis]

@@ -105,7 +105,7 @@ def reading_inputs(seen: Observations) -> list[Node]:
 
 def operands_of(op: str, condition: Node) -> list[Node]:
     """The parts of a chain of `and`, or of `or`."""
-    return [each for each in postorder([condition], lambda part: part.op == op) if each.op != op]
+    return [operand for operand in postorder([condition], lambda part: part.op == op) if operand.op != op]
 
 
 def row_value(task: Task, number: Node, row: int) -> float:

@@ -35,7 +35,7 @@ def shift_of(
 
     `moments` says how many of the first two exist, before and after.
     """
-    before, after = (_spread(*each, is_discrete(variable.args[0])) for each in (prior, posterior))
+    before, after = (_spread(*sample, is_discrete(variable.args[0])) for sample in (prior, posterior))
     if before is None or after is None:
         return []
     if not variable.args[0].random:

@@ -17,7 +17,7 @@ from .fixed import Constants, Fixed
 @lru_cache(maxsize=64)
 def _compile_stages(outputs: tuple[Node, ...], leaves: tuple[Node, ...]) -> tuple[Compiled, Compiled]:
     reached = postorder(outputs, lambda part: part.random and bool(part.free))
-    shared = [each for each in reached if each.random and not each.free]
+    shared = [part for part in reached if part.random and not part.free]
     return (
         compile_outputs(shared, [leaf for leaf in leaves if not leaf.free]),
         compile_outputs(outputs, shared + [leaf for leaf in leaves if leaf.free]),
@@ -33,7 +33,7 @@ class Staged:
         self._each_row, self._row_constants = each_row.kernels.raw, Constants(each_row.constants, fixed)
 
     def shared(self, draws: Draws) -> list[Floats]:
-        return [spread(each, draws.n) for each in self._once(draws.shared + self._once_constants)]
+        return [spread(column, draws.n) for column in self._once(draws.shared + self._once_constants)]
 
     def of_row(self, draws: Draws, shared: list[Floats], row: int) -> list[Any]:
         return self._each_row(shared + draws.of_row(row) + self._row_constants.at(row))
@@ -42,8 +42,8 @@ class Staged:
         with np.errstate(all="ignore"):
             shared = self.shared(draws)
         if len(rows) > 1:
-            for each in shared:
-                each.flags.writeable = False
+            for column in shared:
+                column.flags.writeable = False
         for row in rows:
             with np.errstate(all="ignore"):
                 outputs = self.of_row(draws, shared, row)

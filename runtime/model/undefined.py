@@ -10,6 +10,7 @@ import numpy as np
 
 from ...lang.arrays import Floats
 from ...lang.graph.evaluate import evaluate_all
+from ...lang.graph.kinds import Variable
 from ...lang.graph.node import Node
 from ...lang.graph.walk import fixed_inputs, variables_in
 from ..core.blocks import block_size
@@ -39,7 +40,7 @@ _WAYS_OUT = {
 _GENERAL_WAY_OUT = "keep the variables within the range of the formula, or say with `if` what holds outside it"
 
 
-class Written(NamedTuple):
+class WrittenMargin(NamedTuple):
     """Parts of a margin over time, as the user wrote them, and times at which to try them, in order."""
 
     parts: list[Node]
@@ -47,11 +48,11 @@ class Written(NamedTuple):
     times: Floats
 
 
-_WRITTEN: ContextVar[Sequence[Written]] = ContextVar("written", default=())
+_WRITTEN: ContextVar[Sequence[WrittenMargin]] = ContextVar("written", default=())
 
 
 @contextmanager
-def traced_to(margins: Sequence[Written]) -> Iterator[None]:
+def traced_to(margins: Sequence[WrittenMargin]) -> Iterator[None]:
     """While a rewritten query is solved, the fault is looked for in these first."""
     token = _WRITTEN.set(margins or _WRITTEN.get())
     try:
@@ -81,7 +82,7 @@ def report_undefined(
     values = _values_at(space, outputs, u[:, :_POINTS_TRACED], row)
     origins = {point: _origin(outputs, values, point) for point in range(min(u.shape[1], _POINTS_TRACED))}
     for point, origin in origins.items():
-        if origin is None or origin.op != "variable":
+        if origin is None or not isinstance(origin, Variable):
             origins[point] = _origin_as_written(space, values, point, row) or origin
     commonest = Counter(filter(None, origins.values())).most_common(1)
     culprit = commonest[0][0] if commonest else None
@@ -105,7 +106,7 @@ def report_undefined(
 def _subject(space: Space, culprit: Node | None) -> str:
     if culprit is None:
         return "a formula in this query"
-    if culprit.op == "variable":
+    if isinstance(culprit, Variable):
         return f"the distribution of `{culprit.data.label}`"
     return f"`{space.task.wording.text(culprit)}`"
 
@@ -123,7 +124,7 @@ def _values_at(space: Space, outputs: Sequence[Node], u: Floats, row: int) -> di
     known: dict[Node, Floats] = dict(zip(variables, space.function(variables).values(u, row), strict=True))
     for number in fixed_inputs(outputs):
         known[number] = np.full(u.shape[1], np.broadcast_to(space.task.value(number), space.task.rows)[row])
-    parameters = [each for variable in variables for each in _operands(variable)]
+    parameters = [number for variable in variables for number in _operands(variable)]
     return evaluate_all([*outputs, *parameters], known)
 
 
@@ -143,7 +144,7 @@ def _origin_as_written(space: Space, sampled: dict[Node, Floats], point: int, ro
 
 
 def _operands(current: Node) -> Sequence[Node]:
-    if current.op == "variable":
+    if isinstance(current, Variable):
         return [number for number in nodes.distribution_inputs(current.args[0]) if number.random]
     return current.args if current.random else ()
 

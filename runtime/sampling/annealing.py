@@ -16,7 +16,7 @@ from ..distributions.nodes import is_discrete
 from ..model.space import Space
 from .chains import ChainTarget, Constraint
 from .fitting import fit_mixture
-from .mixture import Component, Mixture
+from .mixture import Component, Proposal
 from .reparameterisation import Coordinates, Standardised
 from .smc import AdaptivePopulation, free_form, population_size
 
@@ -30,7 +30,7 @@ class SmcRun(NamedTuple):
     """What one run of sequential Monte Carlo found."""
 
     u: Floats
-    density: Mixture
+    density: Proposal
     log_mass: float
     regions: Sequence[Component] = ()  # Where the constraints hold, if that is in several places.
 
@@ -38,7 +38,7 @@ class SmcRun(NamedTuple):
     def of(population: AdaptivePopulation) -> "SmcRun":
         return SmcRun(population.points.u, fit_mixture(population.cloud), population.log_mass)
 
-    def is_covered_by(self, density: Mixture) -> bool:
+    def is_covered_by(self, density: Proposal) -> bool:
         """Whether hardly any of its points is far less likely under that density than under its own."""
         shortfalls = density.log_ratio(self.u) - self.density.log_ratio(self.u)
         return bool(np.quantile(shortfalls, 0.995) < 3 and shortfalls.max() < 6)

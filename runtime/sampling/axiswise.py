@@ -63,7 +63,7 @@ class Jumps(NamedTuple):
     def log_factor(self, deviations: Floats) -> Floats:
         """By which the jumps multiply the density."""
         factors = np.repeat(1 - self.chances.sum(axis=0)[:, np.newaxis], deviations.shape[1], axis=1)
-        for chances, sizes, spreads in zip(*(each[..., np.newaxis] for each in self), strict=True):
+        for chances, sizes, spreads in zip(*(field[..., np.newaxis] for field in self), strict=True):
             if chances.any():
                 logs = deviations * ((1 - spreads**-2) / 2)  # A quadratic, in place: this is the costly line.
                 logs += sizes / spreads**2

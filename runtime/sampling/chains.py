@@ -15,7 +15,7 @@ from ...lang.graph.build import ZERO
 from ...lang.graph.node import Node
 from ..model.space import Space
 from .clustering import Cloud
-from .mixture import Mixture
+from .mixture import Proposal
 from .reparameterisation import PLAIN, Coordinates
 
 STATES_IN_A_CHAIN = 10
@@ -154,7 +154,7 @@ def sample_conditionally(
 
 
 def move_under_mixture(
-    target: ChainTarget, points: Points, density: Mixture, step_sizes: Floats, rng: np.random.Generator, most: int
+    target: ChainTarget, points: Points, density: Proposal, step_sizes: Floats, rng: np.random.Generator, most: int
 ) -> Points:
     """Up to `most` moves of each point, of three kinds, whose `step_sizes` are adapted in place.
 

@@ -27,7 +27,7 @@ from .annealing import anneal, spreads_of
 from .chains import Constraint
 from .clustering import Cloud
 from .fitting import fit_between_anchors, fit_mixture, levelled
-from .mixture import Mixture, blend
+from .mixture import Proposal, blend
 from .problem import Problem
 from .reparameterisation import Standardised
 from .smc import free_form
@@ -48,11 +48,11 @@ _ROUGHLY = 0.1  # The precision to adapt for, where the event is only one of sev
 class SubsetRun(NamedTuple):
     probability: float  # Roughly; a bound where there are no hits.
     hits: Cloud | None = None
-    fit: Mixture | None = None  # Made without every other hit, so that those can judge it.
+    fit: Proposal | None = None  # Made without every other hit, so that those can judge it.
 
 
 class Aim(NamedTuple):
-    proposal: Mixture | None  # None where no point of the event was found.
+    proposal: Proposal | None  # None where no point of the event was found.
     probability: float  # Roughly; a bound where it was not found.
 
 
@@ -64,16 +64,16 @@ def explore(problem: Problem, event: Node) -> Aim:
     return Aim(_lean(proposal) if exploration.has_hits else None, exploration.probability)
 
 
-def _lean(proposal: Mixture) -> Mixture:
+def _lean(proposal: Proposal) -> Proposal:
     """For blending with many others. An axiswise component costs as much as fifty, so one at most stands for them."""
     is_axiswise = np.array([part.axiswise is not None for part in proposal.parts])
     plain = proposal.with_parts(None if part.axiswise else part for part in proposal.parts)
     if (share := float(proposal.shares[is_axiswise].sum())) < _GUARDED:
         return plain
-    return blend([(1 - share, plain), (share, Mixture([proposal.parts[np.argmax(proposal.shares * is_axiswise)]]))])
+    return blend([(1 - share, plain), (share, Proposal([proposal.parts[np.argmax(proposal.shares * is_axiswise)]]))])
 
 
-def guarded(problem: Problem, cloud: Cloud) -> Mixture:
+def guarded(problem: Problem, cloud: Cloud) -> Proposal:
     """A proposal for the region of these points, without adapting it."""
     trusted = min(1.0, _POINTS_FOR_A_ROUGH_FIT / cloud.effective)
     fit = fit_mixture(replace(cloud, independence=cloud.independence * trusted), rough=True)
@@ -85,7 +85,7 @@ class Exploration:
         self.problem, self.row, self._stream = problem, problem.row, problem.task.stream
         self.limit_state = LimitState(event, problem.space)
         self._guide = self.limit_state if problem.is_prior else self._linearised()
-        self._anchors = find_anchors(self._guide, self.row, generator(self._stream, "anchors")).u
+        self._anchors = find_anchors(self._guide, self.row, generator(self._stream, "anchors"))
         self._by_mode = self._subset_runs()
         self._runs = [run for run in self._by_mode if run.hits]
         self._runs += self._sliver_runs() + self._annealed_runs()
@@ -180,14 +180,14 @@ class Exploration:
                 runs.append(SubsetRun(probability, free_form(run.u), fit))
         return runs
 
-    def adapted(self, precision: float, attempt: int = 0) -> Mixture:
+    def adapted(self, precision: float, attempt: int = 0) -> Proposal:
         dimension = self.problem.dimension
         size = _ROUND * (1 + min(dimension, 120) // 60)
         largest_size = max(size, min(_LARGEST_ROUND, _NUMBERS_IN_A_ROUND // dimension))
         best: _Tried | None = None
         latest, idle = best, 0
         for number in range(_MOST_ROUNDS):
-            fit = fit_mixture(self._pooled()) if self._rounds else Mixture([])
+            fit = fit_mixture(self._pooled()) if self._rounds else Proposal([])
             guards = self._guards(fit)
             fits = blend([(1.0, fit), (1.0, latest.proposal.leading(32))]) if latest else fit if fit.parts else None
             proposal = blend([(0.4, guards), (0.6, fits or self._first_fits)])
@@ -217,10 +217,10 @@ class Exploration:
         is_hit = self.limit_state.hits(u, self.row) & (logs > -np.inf)
         return v[:, is_hit], logs[is_hit]
 
-    def _guards(self, fit: Mixture) -> Mixture:
+    def _guards(self, fit: Proposal) -> Proposal:
         logs = log_ndtr(-length(self._anchors))
         shares = levelled(np.exp(logs - logs.max(initial=-np.inf)))
-        anchored = Mixture([self.problem.around(anchor) for anchor in self._anchors.T], shares)
+        anchored = Proposal([self.problem.around(anchor) for anchor in self._anchors.T], shares)
         fits = blend([(1.0, self._first_fits), (1.0, fit)])
         loosened = fits.with_parts(part.loosened() for part in fits.parts)
         defence = self.problem.defence(fits if fits.parts else anchored)
@@ -243,7 +243,7 @@ class Exploration:
         independence = min(1.0, sum(counts) / pooled.effective)
         return replace(pooled, independence=independence, is_free_form=not self.problem.is_nearly_normal)
 
-    def neglected(self, proposal: Mixture, log_heaviest: float) -> tuple[float, Floats]:
+    def neglected(self, proposal: Proposal, log_heaviest: float) -> tuple[float, Floats]:
         """The probability, by the populations, of where the proposal's weights are too heavy; and points from there."""
         mass, points = 0.0, [self._anchors[:, :0]]
         for run in self._runs:
@@ -262,11 +262,13 @@ class Exploration:
 
 
 class _Tried(NamedTuple):
-    proposal: Mixture
+    proposal: Proposal
     variance: float  # Of one sample, over the square of the probability.
 
 
-def _with_best_shares(proposal: Mixture, guards: Mixture, hits: Floats, log_likelihood: Floats, samples: int) -> _Tried:
+def _with_best_shares(
+    proposal: Proposal, guards: Proposal, hits: Floats, log_likelihood: Floats, samples: int
+) -> _Tried:
     """The guards are the proposal's first components. The variance is convex in the shares (He and Owen 2014)."""
     logs = proposal.log_parts(hits)
     densities, log_units = np.exp(np.maximum(logs - logs.max(axis=0), -100)), log_likelihood - logs.max(axis=0)
@@ -281,10 +283,10 @@ def _with_best_shares(proposal: Mixture, guards: Mixture, hits: Floats, log_like
     shares = fixed + np.where(free > 0.02 / len(free), free, 0)
     variance = samples * float(weights @ (units / (shares @ densities))) / float(weights.sum()) ** 2 - 1
     kept = [part for part, share in zip(proposal.parts, shares, strict=True) if share]
-    return _Tried(Mixture(kept, shares[shares > 0]), variance)
+    return _Tried(Proposal(kept, shares[shares > 0]), variance)
 
 
-def _widened(fit: Mixture) -> Mixture:
+def _widened(fit: Proposal) -> Proposal:
     return fit.with_parts(part.widened() for part in fit.parts)
 
 

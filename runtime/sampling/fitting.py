@@ -9,7 +9,7 @@ import numpy as np
 from ...lang.arrays import Bools, Floats
 from .axiswise import Jumps, SharedMarginal
 from .clustering import FEW_DIMENSIONS, LEAST_POINTS, Cloud, Cluster, cluster_of, split
-from .mixture import Component, Mixture
+from .mixture import Component, Proposal
 
 _SAFETY = 1.6  # On a variance below 1, since a tail cut from the normal density is exponential.
 _NARROWEST = 1e-7
@@ -19,7 +19,7 @@ _LEAST_SHARING = 16  # Axes, for one histogram to serve them all.
 _RIVAL, _WHOLE = 0.5, 0.1  # Shares beside that of all clusters: of a rival description, and of a free form as a whole.
 
 
-def fit_mixture(cloud: Cloud, *, rough: bool = False) -> Mixture:
+def fit_mixture(cloud: Cloud, *, rough: bool = False) -> Proposal:
     """Rival descriptions of the points: cluster by cluster, as a whole and, unless it is `rough`, axis by axis."""
     whole = cluster_of(cloud)
     clusters = split(whole, rough=rough)
@@ -30,7 +30,7 @@ def fit_mixture(cloud: Cloud, *, rough: bool = False) -> Mixture:
         rivals += filter(None, [_fit_jumps(cloud), _fit_shared_marginal(cloud)])
     shares = levelled(np.array([cluster.cloud.weights.sum() for cluster in clusters]))
     rival_shares = np.full(len(rivals), _WHOLE if cloud.is_free_form else _RIVAL)
-    return Mixture([*map(_component, clusters), *rivals], np.append(shares, rival_shares))
+    return Proposal([*map(_component, clusters), *rivals], np.append(shares, rival_shares))
 
 
 def levelled(masses: Floats) -> Floats:
@@ -39,16 +39,16 @@ def levelled(masses: Floats) -> Floats:
     return np.asarray(shares / (shares.sum() or 1.0))
 
 
-def fit_between_anchors(anchors: Floats, shares: Floats) -> Mixture:
+def fit_between_anchors(anchors: Floats, shares: Floats) -> Proposal:
     """Reaches points like the anchors: where a search finds many, there are often more."""
     if len(shares) < _MANY_ANCHORS:
-        return Mixture([])
+        return Proposal([])
     cloud = Cloud(anchors, shares, independence=np.inf)
     variances = np.square(cloud.deviations).sum(axis=1)
     # Room to spare costs its share on every axis, so there is less of it where there are many.
     variances = np.maximum(min(1, 4 / len(anchors)) + (variances + variances.mean()) / 2, 1)
     wide, jumping = Component.around(cloud.mean)._replace(scales=np.sqrt(variances)), _fit_jumps(cloud)
-    return Mixture([wide, jumping, jumping.widened()] if jumping else [wide])
+    return Proposal([wide, jumping, jumping.widened()] if jumping else [wide])
 
 
 def _component(cluster: Cluster) -> Component:

@@ -74,7 +74,7 @@ def flattening(
     space: Space, measured: Sequence[Node], u: Floats, row: int, rng: np.random.Generator
 ) -> Coordinates | None:
     """For the posterior points `u`, from the quantities that were measured. None where it would not help."""
-    measured = [each for each in dict.fromkeys(measured) if each.random][:_MOST_QUANTITIES]
+    measured = [quantity for quantity in dict.fromkeys(measured) if quantity.random][:_MOST_QUANTITIES]
     if not measured or space.dimension < 2:
         return None
     u = u[:, rng.permutation(u.shape[1])[:_POINTS]]
@@ -101,7 +101,7 @@ def _thin_directions(quantities: RandomFunction, u: Floats, row: int) -> tuple[_
     with np.errstate(all="ignore"):
         moved = [np.array(quantities.values(u + step * axis[:, None], row)) for axis in np.eye(len(u))]
         spreads = values.std(axis=1, keepdims=True)
-        slopes = np.array([np.mean(each - values, axis=1) for each in moved]).T / step / spreads
+        slopes = np.array([np.mean(shifted - values, axis=1) for shifted in moved]).T / step / spreads
     usable = np.isfinite(slopes).all(axis=1, keepdims=True)
     left, stiffness, directions = np.linalg.svd(np.where(usable, slopes, 0.0), full_matrices=False)
     thin = min(int(np.sum(stiffness > _THIN)), _MOST_DIRECTIONS, len(u) - 1)

@@ -15,7 +15,7 @@ from ...lang.graph.node import Node
 from ..numerics.streams import generator
 from .clustering import Cloud
 from .exploration import Exploration
-from .mixture import Mixture
+from .mixture import Proposal
 from .probability import SMALLEST, ProbabilityEstimate
 from .problem import Problem
 from .run import PRECISION, Goal, Source, run
@@ -148,11 +148,11 @@ def sample_hits(
     return tallies.by_row
 
 
-def sample_event(problem: Problem, event: Node, proposal: Mixture | None, goal: Goal, attempt: int | str) -> HitTally:
+def sample_event(problem: Problem, event: Node, proposal: Proposal | None, goal: Goal, attempt: int | str) -> HitTally:
     return sample_hits(Samples(problem, [event], proposal), [problem.row], goal, attempt)[problem.row]
 
 
-def weighted_hits(problem: Problem, event: Node, proposal: Mixture | None, wanted: int) -> Cloud | None:
+def weighted_hits(problem: Problem, event: Node, proposal: Proposal | None, wanted: int) -> Cloud | None:
     """About so many points of the event, in standard normal space, that show where it holds. None if none is met."""
     samples = Samples(problem, [event], proposal or problem.proposal())
     blocks: list[Hits] = []
@@ -168,7 +168,7 @@ def weighted_hits(problem: Problem, event: Node, proposal: Mixture | None, wante
 
 class Attempt(NamedTuple):
     tally: HitTally
-    proposal: Mixture
+    proposal: Proposal
     number: int
     covers: bool  # No weight dominates, and the populations found nothing of weight that the proposal neglects.
 

@@ -101,7 +101,7 @@ def _own_terms(seen: Observations, space: Space) -> dict[int, Node]:
         for variable in variables_in([term]):
             touched.setdefault(space.layout.axis_of[variable.data], set()).add(number)
     own, taken = {}, set[int]()
-    for axis, numbers in sorted(touched.items(), key=lambda each: (len(each[1]), each[0])):
+    for axis, numbers in sorted(touched.items(), key=lambda entry: (len(entry[1]), entry[0])):
         if axis not in correlated and taken.isdisjoint(numbers):
             own[axis] = fold("add", [seen.terms[number] for number in sorted(numbers)])
             taken |= numbers
@@ -118,7 +118,7 @@ def _is_nearly_normal(coordinates: _Latent, u: Floats) -> Bools:
             drop = top - coordinates.log_densities(u.copy(), at + z * width)
             is_good &= ~(drop < min(z * z / 4, 12)) & ((abs(z) > 3) | (drop < 4 * z * z))
         scan = np.array(
-            [coordinates.log_densities(u.copy(), np.full_like(at, each)) for each in np.arange(-8, 8.1, 0.5)]
+            [coordinates.log_densities(u.copy(), np.full_like(at, place)) for place in np.arange(-8, 8.1, 0.5)]
         )
         rises = np.diff(scan, axis=0) > 0
     is_good &= ~np.any(rises[1:] & ~rises[:-1] & np.isfinite(scan[:-2]), axis=0)

@@ -83,14 +83,14 @@ class Component(NamedTuple):
         return self._replace(mean=mean, directions=turn.T @ basis, stretches=stretches)
 
 
-class Mixture:
+class Proposal:
     def __init__(self, parts: Sequence[Component], shares: Floats | None = None) -> None:
         self.parts = list(parts)
         self.shares = np.ones(len(parts)) / max(1, len(parts)) if shares is None else shares / (shares.sum() or 1.0)
 
     @staticmethod
-    def standard(dimension: int) -> "Mixture":
-        return Mixture([Component.around(np.zeros(dimension))])
+    def standard(dimension: int) -> "Proposal":
+        return Proposal([Component.around(np.zeros(dimension))])
 
     def sample(self, rng: np.random.Generator, n: int) -> Floats:
         """Independent points, though sorted by component."""
@@ -138,25 +138,25 @@ class Mixture:
             moved[:, own] = part.mean[:, np.newaxis] + np.sqrt(1 - size**2) * offsets + size * noise
         return moved
 
-    def leading(self, count: int) -> "Mixture":
+    def leading(self, count: int) -> "Proposal":
         heaviest = np.argsort(-self.shares)[:count]
-        return Mixture([self.parts[position] for position in heaviest], self.shares[heaviest])
+        return Proposal([self.parts[position] for position in heaviest], self.shares[heaviest])
 
-    def with_parts(self, parts: Iterable[Component | None]) -> "Mixture":
+    def with_parts(self, parts: Iterable[Component | None]) -> "Proposal":
         """Each component gives its share to the one in its place, if there is one."""
         kept = [(part, share) for part, share in zip(parts, self.shares, strict=True) if part]
-        return Mixture([part for part, _ in kept], np.array([share for _, share in kept]))
+        return Proposal([part for part, _ in kept], np.array([share for _, share in kept]))
 
     @cached_property
     def _forms(self) -> "_QuadraticForms":
         return _QuadraticForms(self.parts)
 
 
-def blend(mixtures: Iterable[tuple[float, Mixture]]) -> Mixture:
+def blend(mixtures: Iterable[tuple[float, Proposal]]) -> Proposal:
     """Each with its share. Empty ones are passed over."""
     mixtures = list(mixtures)
     shares = np.concatenate([np.zeros(0), *(share * mixture.shares for share, mixture in mixtures)])
-    return Mixture([part for _, mixture in mixtures for part in mixture.parts], shares)
+    return Proposal([part for _, mixture in mixtures for part in mixture.parts], shares)
 
 
 class _QuadraticForms:

@@ -12,7 +12,7 @@ from ..core.blocks import block_size
 from ..model.space import Space
 from ..numerics.streams import generator
 from .importance import sample_hits
-from .mixture import Mixture
+from .mixture import Proposal
 from .probability import ProbabilityEstimate
 from .problem import Problem
 from .run import Goal, Source, run
@@ -28,7 +28,7 @@ _WEIGHTED_COST = 3  # Of a weighted sample, beside one that is only counted.
 class Counts:
     """Plain Monte Carlo: hits and samples so far, for every row of the task."""
 
-    proposal: Mixture | None = None
+    proposal: Proposal | None = None
 
     def __init__(self, event: Node, space: Space, goal: Goal) -> None:
         self._truth, self._task, self._size = space.function([event]), space.task, block_size(space.dimension)
@@ -100,7 +100,7 @@ class Counts:
 class WeightedCounts:
     """The same given evidence, for rows that share a problem. `samples` and `rarer` are effective numbers."""
 
-    def __init__(self, event: Node, problem: Problem, proposal: Mixture | None, goal: Goal) -> None:
+    def __init__(self, event: Node, problem: Problem, proposal: Proposal | None, goal: Goal) -> None:
         self._event, self._problem, self.proposal, self._goal = event, problem, proposal, goal
         self.samples, self.rarer, self.cost = np.zeros((3, problem.task.rows))
         self.is_opposite = np.zeros(problem.task.rows, dtype=bool)

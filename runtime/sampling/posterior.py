@@ -28,7 +28,7 @@ from .fitting import fit_mixture, levelled
 from .flattening import flattening
 from .laplace import find_peaks
 from .latent import latent_coordinates
-from .mixture import Component, Mixture, blend
+from .mixture import Component, Proposal, blend
 from .reparameterisation import PLAIN, Standardised
 from .smc import AdaptivePopulation, free_form, population_size
 
@@ -50,7 +50,7 @@ _MOSTLY_UNDEFINED = 0.1
 @dataclass(frozen=True)
 class Posterior:
     u: Floats
-    density: Mixture
+    density: Proposal
     coordinates: Standardised  # Of the points and the density.
     log_mass: float  # Of the whole evidence: its marginal likelihood.
     log_event_mass: float
@@ -143,19 +143,19 @@ class PosteriorSearch:
             )
             candidates += find_peaks(self.space.function([self.seen.log_likelihood]), starts, self.row)
         for shape in candidates:
-            points = target.at(Mixture([shape]).sample(self.rng, _POINTS_AT_A_PEAK))
+            points = target.at(Proposal([shape]).sample(self.rng, _POINTS_AT_A_PEAK))
             points = points.take(target.admits(points))
-            log_weights = points.log_likelihood + Mixture([shape]).log_ratio(points.u)
+            log_weights = points.log_likelihood + Proposal([shape]).log_ratio(points.u)
             if (log_mass := np.logaddexp.reduce(log_weights) - np.log(_POINTS_AT_A_PEAK)) < run.log_mass - _FAINTEST:
                 continue
-            known = blend([(1.0, run.density), (_FAINT_SHARE, Mixture([shape for _, shape in faint]))])
+            known = blend([(1.0, run.density), (_FAINT_SHARE, Proposal([shape for _, shape in faint]))])
             shortfalls = points.log_likelihood + known.log_ratio(points.u) - log_mass
             if Cloud.weighted(points.u, log_weights).shares @ (shortfalls > np.log(_SELDOM_SAMPLED)) > 0.5:
                 faint.append((log_mass, shape))
         if not faint:
             return run
         logs = np.array([log_mass for log_mass, _ in faint])
-        density = Mixture([shape for _, shape in faint], levelled(np.exp(logs - logs.max())))
+        density = Proposal([shape for _, shape in faint], levelled(np.exp(logs - logs.max())))
         self.efficiency = min(self.efficiency, _POOR)
         return self._reweighted([run, SmcRun(run.u, density, float(np.logaddexp.reduce(logs)))])
 
@@ -211,7 +211,7 @@ class PosteriorSearch:
                 "an error whose size is unknown needs a lower bound, and readings that differ",
             )
         peaks = find_peaks(self.space.function([self.seen.log_likelihood]), population.points.u[:, :4], self.row)
-        runs = [SmcRun(np.zeros(0), Mixture([shape]), 0.0) for shape in peaks[:1]]
+        runs = [SmcRun(np.zeros(0), Proposal([shape]), 0.0) for shape in peaks[:1]]
         if not runs or not (run := self._reweighted(runs)).u.size:
             raise _UnreachedError(f", or all but: it lies more than {_FAR_OUT:g} standard deviations out")
         return run

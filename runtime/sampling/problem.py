@@ -22,7 +22,7 @@ from ..model.observations import Observations, row_value
 from ..model.rare_states import with_rare_states_last
 from ..model.space import Space
 from .chains import ChainTarget, Constraint
-from .mixture import Component, Mixture, blend
+from .mixture import Component, Proposal, blend
 from .posterior import Posterior, PosteriorSearch
 from .reparameterisation import PLAIN, Coordinates
 from .smc import AdaptivePopulation, Population, population_size
@@ -96,10 +96,10 @@ class Problem:
         return self.posterior.coordinates.embedded(self.axes, self.dimension) if self.posterior else PLAIN
 
     @cached_property
-    def density(self) -> Mixture:
+    def density(self) -> Proposal:
         """A close fit."""
         if not self.posterior:
-            return Mixture.standard(self.dimension)
+            return Proposal.standard(self.dimension)
         fitted = self.posterior.density
         return fitted.with_parts(part.embedded(self.axes, self.dimension) for part in fitted.parts)
 
@@ -131,14 +131,14 @@ class Problem:
             return unit
         return unit._replace(directions=directions, stretches=np.ones(len(directions)), is_student=True)
 
-    def defence(self, density: Mixture) -> Mixture:
+    def defence(self, density: Proposal) -> Proposal:
         """For what a fit has missed: the prior and, given evidence, wide components at the fit's heaviest centres."""
         if self._prior is None:
             return self.density
         centres = [part.mean for part in density.leading(2).parts]
-        return Mixture([*map(self.around, centres), *(self._prior._replace(mean=at) for at in centres), self._prior])
+        return Proposal([*map(self.around, centres), *(self._prior._replace(mean=at) for at in centres), self._prior])
 
-    def proposal(self, aims: Sequence[Mixture] = (), aimed: float = _AIMED) -> Mixture:
+    def proposal(self, aims: Sequence[Proposal] = (), aimed: float = _AIMED) -> Proposal:
         """For the whole problem, with a share for the `aims`."""
         own = self.density if self.is_prior else blend([(0.9, self.density), (0.1, self.defence(self.density))])
         return blend([(1 - aimed, own), *((aimed / len(aims), aim) for aim in aims)])

@@ -10,7 +10,7 @@ from ...lang.graph.node import Node
 from ..core.blocks import block_size
 from ..model.undefined import report_undefined
 from ..numerics.streams import generator
-from .mixture import Mixture
+from .mixture import Proposal
 from .problem import Problem
 
 _LARGEST_AIMED_BLOCK = 5000  # So that a poor proposal shows early.
@@ -49,7 +49,7 @@ class Batch(NamedTuple):
 class Samples:
     """Without a proposal, the prior's own samplers are used."""
 
-    def __init__(self, problem: Problem, outputs: Sequence[Node], proposal: Mixture | None) -> None:
+    def __init__(self, problem: Problem, outputs: Sequence[Node], proposal: Proposal | None) -> None:
         self.problem, self.outputs, self.proposal = problem, outputs, proposal
         self.method = "monte_carlo" if proposal is None else "importance"
         size = block_size(problem.dimension)

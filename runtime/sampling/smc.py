@@ -14,7 +14,7 @@ from ...lang.arrays import Bools, Floats
 from .chains import STATES_IN_A_CHAIN, ChainTarget, Points, Step, move_under_mixture, resample, sample_conditionally
 from .clustering import Cloud
 from .fitting import fit_mixture
-from .mixture import Mixture
+from .mixture import Proposal
 
 _KEPT = 0.1  # The share of the points within the next level.
 _EFFECTIVE = 0.4  # The share that is left in effect by a stage of tempering.
@@ -116,10 +116,10 @@ class AdaptivePopulation(Population):
     patience = 10
 
     def __init__(
-        self, target: ChainTarget, u: Floats, rng: np.random.Generator, density: Mixture | None = None
+        self, target: ChainTarget, u: Floats, rng: np.random.Generator, density: Proposal | None = None
     ) -> None:
         super().__init__(target, u, rng)
-        self.density = density or Mixture.standard(target.dimension)
+        self.density = density or Proposal.standard(target.dimension)
         self._step_sizes = np.array([0.6, 0.6, 1.0])
 
     @property

@@ -4,8 +4,6 @@ Three searches cover for one another: gradients from many starts on each mode; w
 which need no gradient; and, from any hit that no design point accounts for, a random walk towards the origin.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
@@ -28,21 +26,14 @@ _MOST_ANCHORS = 1000
 _NEGLIGIBLE = 14.0
 
 
-class Anchors(NamedTuple):
-    u: Floats  # Nearest first.
-    design_points: DesignPoints  # Those of them to which a search converged.
-
-
-def find_anchors(limit_state: LimitState, row: int, rng: np.random.Generator) -> Anchors:
+def find_anchors(limit_state: LimitState, row: int, rng: np.random.Generator) -> Floats:
+    """Nearest first."""
     seeds = _wide_hits(limit_state, row, rng)
     count = max(1, min(_STARTS, _STARTS_IN_ALL_MODES // len(limit_state.modes)))
     nearest = seeds[:, np.argsort(length(seeds))[: count // 2]]
-    random = (
-        2
-        * rng.standard_normal((limit_state.dimension, count - 1 - nearest.shape[1]))
-        / max(1, limit_state.dimension / 4) ** 0.5
-    )
-    starts = np.hstack([np.zeros((limit_state.dimension, 1)), nearest, random])
+    dimension = limit_state.dimension
+    random = 2 * rng.standard_normal((dimension, count - 1 - nearest.shape[1])) / max(1, dimension / 4) ** 0.5
+    starts = np.hstack([np.zeros((dimension, 1)), nearest, random])
     guides = [(mode, starts) for mode in limit_state.modes]
     guides += [(domain, starts[:, :1]) for domain, rows in limit_state.domains if rows[row]]
     ends = joined([find_design_points(guide, own, np.full(own.shape[1], row), _EVALUATIONS) for guide, own in guides])
@@ -56,7 +47,7 @@ def find_anchors(limit_state: LimitState, row: int, rng: np.random.Generator) ->
     strays = strays[:, limit_state.hits(strays, row)]
     walked = walk_inward(limit_state, row, strays, rng)
     u = np.hstack([points.u, walked[:, ~_accounted_for(walked, points)]])
-    return Anchors(u[:, _distinct(u)], points)
+    return u[:, _distinct(u)]
 
 
 def _wide_hits(limit_state: LimitState, row: int, rng: np.random.Generator) -> Floats:

@@ -49,7 +49,7 @@ class DesignPoints(NamedTuple):
 
 
 def joined(parts: list[DesignPoints]) -> DesignPoints:
-    u, normal, slope, converged = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+    u, normal, slope, converged = (np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True))
     return DesignPoints(u, normal, slope, converged)
 
 
@@ -95,7 +95,7 @@ def find_design_points(margin: Margin, starts: Floats, rows: Ints, evaluations: 
             if ends.all():
                 break
             live, state = live[~ends], (u, gap, normal, slope, share, stride, radius, along)
-            u, gap, normal, slope, share, stride, radius, along = (each[..., ~ends] for each in state)
+            u, gap, normal, slope, share, stride, radius, along = (column[..., ~ends] for column in state)
         step = -gap * normal - stride * along
         step *= np.minimum(1, np.maximum(_LONGEST_FIRST_STEP, radius) / length(step))
         penalty = 2 * np.maximum(radius, length(u + step))

@@ -18,7 +18,7 @@ from ....lang.graph.node import Node
 from ....lang.graph.variables import Identity
 from ...core.errors import SolverError
 from ...core.task import Task
-from ...sampling.mixture import Mixture
+from ...sampling.mixture import Proposal
 from ...sampling.run import Goal, Source, run
 from .choice import first_cheapest
 from .information_sets import InformationSet, quantities_in, unroll
@@ -47,7 +47,7 @@ class EvaluationPlan(NamedTuple):
     """What is kept while `solve` or `minimize` closes in."""
 
     axes: tuple[Identity, ...]
-    density: Mixture
+    density: Proposal
     training: int
     scoring: int
 

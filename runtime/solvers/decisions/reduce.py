@@ -13,7 +13,7 @@ import numpy as np
 
 from ....lang.arrays import Floats
 from ....lang.graph.build import FALSE, ONE, TRUE, ZERO, apply, constant, fold
-from ....lang.graph.kinds import DecisionQuery, Variable
+from ....lang.graph.kinds import DecisionQuery, Ever, Variable
 from ....lang.graph.node import Node
 from ....lang.graph.operations import CONDITIONS
 from ....lang.graph.queries import LEARNT, Options, evidence, field, probability, statistic
@@ -97,7 +97,7 @@ def cases_of(amount: Node) -> tuple[Node, Node, Node] | None:
     """The amount as a condition and its value on either side."""
     if amount.op == "if":
         return amount.args[0], amount.args[1], amount.args[2]
-    if amount.op in CONDITIONS or amount.op == "ever":
+    if amount.op in CONDITIONS or isinstance(amount, Ever):
         return amount, ONE, ZERO
     if amount.op in ("max", "min") and not all(arg.random for arg in amount.args):
         first, second = amount.args

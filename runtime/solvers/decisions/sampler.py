@@ -25,7 +25,7 @@ from ...model.undefined import report_undefined
 from ...numerics.streams import generator
 from ...sampling.clustering import Cloud
 from ...sampling.exploration import Aim, explore, guarded
-from ...sampling.mixture import Mixture, blend
+from ...sampling.mixture import Proposal, blend
 from ...sampling.problem import Problem
 from ...sampling.review import remark_on
 from .reduce import cases_of
@@ -99,8 +99,8 @@ class Sampler:
         if given:
             remark_on(self._seen, task)
         self._function = self._space.function(self._plain_of(drawn))
-        self._aims: list[Mixture] = []
-        self._refits: list[tuple[float, Mixture]] = []
+        self._aims: list[Proposal] = []
+        self._refits: list[tuple[float, Proposal]] = []
         self._blend()
         self.axes = tuple(variable.data for variable in self._space.variables)
         self.block = block_size(self._space.dimension)

@@ -30,7 +30,7 @@ def ratio_of_events(query: ProbabilityQuery, task: Task, seen: Observations) -> 
         raise SolverError(
             f"no sample agrees with the evidence `{seen.name}`", "leave out `method` and `samples`, or ask for more"
         )
-    total, total_error = (np.broadcast_to(each, task.rows) for each in _value_and_error(whole))
+    total, total_error = (np.broadcast_to(figure, task.rows) for figure in _value_and_error(whole))
     joint = task.answer(probability(apply("and", event, seen.event), options))
     part, part_error = _value_and_error(joint)
     bound = np.zeros(task.rows, dtype=bool) if joint.bound is None else joint.bound.copy()
@@ -46,8 +46,8 @@ def ratio_of_events(query: ProbabilityQuery, task: Task, seen: Observations) -> 
     error = np.hypot(part_error, smaller * total_error) / total
     others = whole.methods * (task.rows // len(whole.methods))
     methods = [
-        other if method == "exact" and each > 0 else method
-        for method, other, each in zip(methods, others, part, strict=True)
+        other if method == "exact" and joint_part > 0 else method
+        for method, other, joint_part in zip(methods, others, part, strict=True)
     ]
     values, errors = probability_fields(smaller, error, is_complement)
     return Answer(values, methods, {} if set(methods) == {"exact"} else errors, bound)

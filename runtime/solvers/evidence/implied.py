@@ -39,7 +39,7 @@ def _implies(known: tuple[Linear, bool], asked: tuple[Linear, bool], task: Task)
     if not first.terms or first.terms.keys() != second.terms.keys():
         return np.zeros(1, dtype=bool)
     with np.errstate(all="ignore"):
-        ratio, *others = (task.value(second.terms[term]) / task.value(each) for term, each in first.terms.items())
+        ratio, *others = (task.value(second.terms[term]) / task.value(factor) for term, factor in first.terms.items())
         slack = ratio * task.value(first.offset) - task.value(second.offset)
     implies = (ratio > 0) & (ratio < np.inf) & (slack >= 0 if is_strict or not must_be_strict else slack > 0)
     for other in others:

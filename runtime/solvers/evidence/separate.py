@@ -52,10 +52,10 @@ def _sorted_by_variable(event: Node, seen: Observations, task: Task) -> dict[Ide
     found: dict[Identity, dict[Node, list[Node]]] = {}
     for (owner, _), part in owners.items():
         if part in bearing:
-            if len(sources(part)) > 1 or any(is_discrete(each.args[0]) for each in variables_in([part])):
+            if len(sources(part)) > 1 or any(is_discrete(drawn.args[0]) for drawn in variables_in([part])):
                 return None
             found.setdefault(next(iter(sources(part))), {}).setdefault(owner, []).append(part)
-    if any(each.data in found and (each.args[0].random or len(each.args) > 1) for each in variables_in([event])):
+    if any(drawn.data in found and (drawn.args[0].random or len(drawn.args) > 1) for drawn in variables_in([event])):
         return None
     return {
         identity: Observations([evidence(owner.data, parts) for owner, parts in own.items()], task)
@@ -73,14 +73,14 @@ def _map_for(seen: Observations, task: Task) -> PriorNormal | None:
 
 def _answer(event: Node, options: Options, maps: dict[Identity, PriorNormal], task: Task) -> Answer:
     updated = {
-        each: from_normal(each.args[0], call(maps[each.data], variable(each.data, _STANDARD)))
-        for each in variables_in([event])
-        if each.data in maps
+        drawn: from_normal(drawn.args[0], call(maps[drawn.data], variable(drawn.data, _STANDARD)))
+        for drawn in variables_in([event])
+        if drawn.data in maps
     }
     answer = task.answer(probability(substitute(event, updated), options))
     values = dict(answer.values)
-    for each in Space([event], task).variables:
-        if each in updated and (name := variable_field("design_point", each.data)) in values:
-            own = fixed_distribution(each.args[0], task)
-            values[name] = own.from_normal(maps[each.data](values[name]))
+    for drawn in Space([event], task).variables:
+        if drawn in updated and (name := variable_field("design_point", drawn.data)) in values:
+            own = fixed_distribution(drawn.args[0], task)
+            values[name] = own.from_normal(maps[drawn.data](values[name]))
     return replace(answer, values=values)

@@ -32,14 +32,14 @@ def settled_by_thresholds(event: Node, known: Sequence[Node], task: Task) -> Flo
     stepped = _stepped(roots)
     parts = postorder(roots, stepped.__contains__)
     thresholds: dict[Node, set[Node]] = defaultdict(set)
-    for each in stepped.intersection(parts):
-        for quantity in (arg for arg in each.args if arg.random and arg not in stepped):
-            thresholds[quantity].update(arg for arg in each.args if not arg.random)
+    for step in stepped.intersection(parts):
+        for quantity in (arg for arg in step.args if arg.random and arg not in stepped):
+            thresholds[quantity].update(arg for arg in step.args if not arg.random)
     if math.prod(2 * len(threshold) + 1 for threshold in thresholds.values()) > _MOST_WAYS:
         return settled
     for row in range(task.rows):
         fixed = {part: row_value(task, part, row) for part in parts if not part.random}
-        places = [_places([fixed[each] for each in own]) for own in thresholds.values()]
+        places = [_places([fixed[number] for number in own]) for own in thresholds.values()]
         ways = dict(zip(thresholds, map(np.ravel, np.meshgrid(*places)), strict=True))
         values = evaluate_all(roots, {**fixed, **ways})
         outcomes = np.unique(values[event][values[roots[1]] != 0])

@@ -37,7 +37,7 @@ def _remarks(seen: Observations, task: Task, row: int) -> tuple[list[Conflict], 
     if seen.readings and (states := enumerate_states(reading_inputs(seen), seen, task, row)) is not None:
         conflicts.extend(misfit(seen, list(states.values), states.probabilities, 0.0, task, row))
     for variable in [variable for variable in variables_in(seen.evidence) if is_shown(variable)][:_MOST_SHOWN]:
-        prior, posterior = (enumerate_states([variable], each, task, row) for each in (nothing, seen))
+        prior, posterior = (enumerate_states([variable], known, task, row) for known in (nothing, seen))
         if prior is None or posterior is None:
             continue
         shifts.extend(

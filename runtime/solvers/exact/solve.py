@@ -20,7 +20,7 @@ def answer_exactly(query: Query, task: Task) -> Answer | None:
     outputs, seen = query.operands, Observations(evidence, task)
     rows: list[dict[str, float]] = []
     for row in range(task.rows):
-        if row == 0 or any(each.free for each in (*outputs, *evidence)):
+        if row == 0 or any(root.free for root in (*outputs, *evidence)):
             states = enumerate_states(outputs, seen, task, row)
         if states is None or np.isnan(states.values).any():
             return None
@@ -44,8 +44,8 @@ def _fields(op: str, states: States, level: float) -> dict[str, float]:
     if op == "mean":
         return {"value": float(masses @ x)}
     centred = [np.where(value == value[0], 0.0, value - value[0]) for value in states.values]
-    centred = [each - masses @ each for each in centred]
-    spreads = [float(np.sqrt(masses @ each**2)) for each in centred]
+    centred = [offsets - masses @ offsets for offsets in centred]
+    spreads = [float(np.sqrt(masses @ offsets**2)) for offsets in centred]
     if op == "sd":
         return {"value": spreads[0]}
     if 0 in spreads:

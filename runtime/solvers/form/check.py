@@ -10,7 +10,7 @@ from ...model.observations import Observations
 from ...model.undefined import report_undefined
 from ...numerics.special import LAST_NORMAL, ndtri
 from ...sampling.importance import sample_event
-from ...sampling.mixture import Component, Mixture, blend
+from ...sampling.mixture import Component, Proposal, blend
 from ...sampling.probability import ProbabilityEstimate
 from ...sampling.problem import Problem
 from ...sampling.run import PRECISION, Goal
@@ -55,8 +55,8 @@ def _sample(
 ) -> ProbabilityEstimate:
     plain = Component.around(design_point)
     wide = plain._replace(scales=plain.scales * (1 + 1.5 / np.sqrt(limit_state.dimension)))
-    own = Mixture([plain, wide, Component.around(0 * design_point)], np.array([5.0, 4.0, 1.0]))
-    others = Mixture([Component.around(share * point) for point in odd.T for share in (0.5, 0.8)])
+    own = Proposal([plain, wide, Component.around(0 * design_point)], np.array([5.0, 4.0, 1.0]))
+    others = Proposal([Component.around(share * point) for point in odd.T for share in (0.5, 0.8)])
     problem = Problem(Observations((), limit_state.task), limit_state.space, row, as_it_is=True)
     proposal, goal = blend([(0.7, own), (0.3, others)]), Goal(PRECISION, _SAMPLES)
     return sample_event(problem, limit_state.event, proposal, goal, "check").estimate(is_opposite)
@@ -65,7 +65,9 @@ def _sample(
 def _report_undefined(
     limit_state: LimitState, rows: Ints, sampled: dict[int, ProbabilityEstimate], log_smaller: Floats
 ) -> None:
-    shares = {owner: np.log(each.undefined) - log_smaller[owner] for owner, each in sampled.items() if each.undefined}
+    shares = {
+        owner: np.log(found.undefined) - log_smaller[owner] for owner, found in sampled.items() if found.undefined
+    }
     if shares:
         owner = max(shares, key=lambda share: shares[share])
         found, is_serious = sampled[owner], shares[owner] > np.log(_SERIOUS_UNDEFINED)

@@ -34,7 +34,7 @@ def probe(limit_state: LimitState, points: DesignPoints, rows: Ints) -> Probes:
         _probe(limit_state, points, rows, np.arange(at, min(at + step, len(rows)))) for at in range(0, len(rows), step)
     ]
     ratio, starts, owners, remote, undefined, undefined_owners = (
-        np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)
+        np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True)
     )
     return Probes(ratio, starts, owners, remote, undefined, undefined_owners)
 

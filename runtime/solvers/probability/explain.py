@@ -17,7 +17,7 @@ from ...search.anchors import find_anchors
 from ...search.candidates import Candidates
 from ...search.design_points import DesignPoints, length
 from ...search.fields import VariableFields
-from .methods import Sampler
+from .methods import ProbabilitySampler
 
 _DOMINANT_SHARE = 0.8
 # A design point explains little of a probability that is this many powers of e from its own.
@@ -26,7 +26,7 @@ _ELSEWHERE = 0.02  # A larger share of failures away from the design point must 
 _HITS = 10_000
 
 
-def explain(answer: Answer, sampler: Sampler) -> None:
+def explain(answer: Answer, sampler: ProbabilitySampler) -> None:
     space, fields = sampler.space, VariableFields(sampler.space)
     axes = sorted({space.layout.axis_of[variable.identity] for variable in variables_in([sampler.query.event])})
     for row, plan in sampler.plans.items():
@@ -53,12 +53,12 @@ def _dominant_point(problem: Problem, event: Node, probability: float) -> Design
     limit_state = LimitState(event, problem.space)
     anchors = find_anchors(limit_state, problem.row, generator(problem.task.stream, "anchors"))
     candidates = Candidates(limit_state, np.array([problem.row]))
-    candidates.search_from(anchors.u, np.zeros(anchors.u.shape[1], dtype=np.int64))
+    candidates.search_from(anchors, np.zeros(anchors.shape[1], dtype=np.int64))
     point = candidates.nearest
     if not point.converged[0]:
         return None
     log_own = float(log_ndtr(-point.beta)[0])
-    others = anchors.u[:, length(anchors.u - point.u) > 1]
+    others = anchors[:, length(anchors - point.u) > 1]
     is_alone = np.exp(log_ndtr(-length(others)) - log_own).sum() < 1 / _DOMINANT_SHARE - 1
     return point if is_alone and abs(np.log(probability) - log_own) < _FARTHEST_FROM_FORM else None
 

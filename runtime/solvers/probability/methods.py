@@ -16,7 +16,7 @@ from ...model.observations import Observations
 from ...model.space import Space
 from ...sampling.exploration import Exploration
 from ...sampling.importance import sample_event, sample_region
-from ...sampling.mixture import Mixture
+from ...sampling.mixture import Proposal
 from ...sampling.plain import Counts, WeightedCounts
 from ...sampling.posterior import Posterior
 from ...sampling.probability import SMALLEST, ProbabilityEstimate
@@ -32,24 +32,24 @@ _CHECK = Goal(precision=0.03, samples=20_000)  # Of subset simulation, by import
 _STALE = 3.0  # A kept proposal whose error has grown this many times no longer fits.
 
 
-class Plan(NamedTuple):
+class ProbabilityPlan(NamedTuple):
     """All that it takes to draw the same samples again."""
 
     found: ProbabilityEstimate
-    proposal: Mixture | None = None
+    proposal: Proposal | None = None
     attempt: int = 0
     levels: SubsetLevels | None = None
     posterior: Posterior | None = None
 
 
-class Sampler:
+class ProbabilitySampler:
     def __init__(self, query: ProbabilityQuery, task: Task) -> None:
         self.query, self.task, self.goal = query, task, Goal.of(query.options, task)
         self.seen, self.space = Observations(query.given, task), Space([query.event, *query.given], task)
         self._method = query.options.method
-        self.plans: dict[int, Plan] = {}
+        self.plans: dict[int, ProbabilityPlan] = {}
 
-    def problem(self, row: int, plan: Plan | None = None) -> Problem:
+    def problem(self, row: int, plan: ProbabilityPlan | None = None) -> Problem:
         plan = plan or self.plans.get(row)
         return Problem(self.seen, self.space, row).following(plan.posterior if plan else None)
 
@@ -58,7 +58,7 @@ class Sampler:
         return apply("not", self.query.event) if is_opposite else self.query.event
 
     def sample(self, rows: Ints) -> None:
-        kept = self.task.plans_for(self.query, Plan)
+        kept = self.task.plans_for(self.query, ProbabilityPlan)
         self._repeat({row: kept[row] for row in rows.tolist() if row in kept})
         fresh = [row for row in rows.tolist() if row not in self.plans]
         if not self.seen.evidence and fresh:
@@ -72,7 +72,7 @@ class Sampler:
             if not plan.found.is_bound:
                 kept.setdefault(row, plan)
 
-    def _repeat(self, plans: dict[int, Plan]) -> None:
+    def _repeat(self, plans: dict[int, ProbabilityPlan]) -> None:
         plain = {
             row: plan.found.samples
             for row, plan in plans.items()
@@ -98,7 +98,7 @@ class Sampler:
         is_open = self._method == "auto" or (posterior is not None and self._method != "monte_carlo")
         is_plain = is_cheap[rows] if is_open else np.full(len(rows), self._method == "monte_carlo")
         for row, found in counts.finish(rows[is_plain]).items():
-            self.plans[row] = Plan(found, counts.proposal, posterior=posterior)
+            self.plans[row] = ProbabilityPlan(found, counts.proposal, posterior=posterior)
         is_opposite, rare = counts.is_opposite, rows[~is_plain].tolist()
         for done, row in enumerate(rare):
             if len(rare) > 1:
@@ -110,12 +110,12 @@ class Sampler:
                 plan = self._by_importance(exploration, bool(is_opposite[row]), counts)
             self.plans[row] = plan._replace(posterior=posterior)
 
-    def _by_subsets(self, exploration: Exploration, is_opposite: bool) -> Plan:
+    def _by_subsets(self, exploration: Exploration, is_opposite: bool) -> ProbabilityPlan:
         levels = choose_levels(exploration.problem, self.side(is_opposite), exploration.live_margins, self.goal)
         found, levels = simulate_subsets(exploration.problem, levels, self.goal, is_opposite)
-        return Plan(found, levels=levels)
+        return ProbabilityPlan(found, levels=levels)
 
-    def _checked(self, plan: Plan, exploration: Exploration) -> Plan:
+    def _checked(self, plan: ProbabilityPlan, exploration: Exploration) -> ProbabilityPlan:
         """A margin can lead every population astray alike, which their scatter cannot show."""
         if exploration.found_nothing:
             return plan
@@ -123,32 +123,34 @@ class Sampler:
         tally = sample_event(exploration.problem, self.side(found.is_opposite), proposal, _CHECK, 0)
         other = tally.estimate(found.is_opposite)
         if other.rests_on_undefined:
-            return Plan(other, proposal)
+            return ProbabilityPlan(other, proposal)
         if not other.is_bound and other.probability - found.probability > 4 * math.hypot(found.error, other.error):
             message = "subset simulation has missed part of the failure region: importance sampling finds more"
             self.task.warn(message, "leave out `method`", rows=np.arange(self.task.rows) == exploration.row)
         return plan._replace(proposal=proposal)
 
-    def _by_importance(self, exploration: Exploration, is_opposite: bool, counts: Counts | WeightedCounts) -> Plan:
+    def _by_importance(
+        self, exploration: Exploration, is_opposite: bool, counts: Counts | WeightedCounts
+    ) -> ProbabilityPlan:
         row, goal = exploration.row, self.goal
         pilot, pilot_hits = float(counts.samples[row]), float(counts.rarer[row])
 
-        def plainly() -> Plan:
-            return Plan(counts.finish(np.array([row]))[row], counts.proposal)
+        def plainly() -> ProbabilityPlan:
+            return ProbabilityPlan(counts.finish(np.array([row]))[row], counts.proposal)
 
         if exploration.found_nothing:
             bound = min(exploration.probability, 3 / max(pilot, 1))
             return (
                 plainly()
                 if pilot_hits
-                else Plan(ProbabilityEstimate.bounded("importance", bound, int(pilot), is_opposite))
+                else ProbabilityPlan(ProbabilityEstimate.bounded("importance", bound, int(pilot), is_opposite))
             )
         attempt = sample_region(exploration, goal)
         found = attempt.tally.estimate(is_opposite)
         expected = pilot * (found.probability + found.undefined + 3 * found.error)
         if pilot_hits > expected + 5 * math.sqrt(expected) + 2:  # Plain samples met what the search did not.
             return plainly()
-        plan = Plan(found, attempt.proposal, attempt.number)
+        plan = ProbabilityPlan(found, attempt.proposal, attempt.number)
         is_precise = goal.samples is not None or found.relative_error <= goal.precision or found.probability == SMALLEST
         is_last_resort = self._method == "importance" or not exploration.problem.is_prior
         if found.rests_on_undefined or (attempt.covers and (is_precise or is_last_resort)):
@@ -159,11 +161,13 @@ class Sampler:
         if not is_last_resort:
             return _better(plan, attempt.covers, self._by_subsets(exploration, is_opposite))
         if not exploration.has_hits and not exploration.problem.is_prior:  # Its anchors were only approximate.
-            return Plan(ProbabilityEstimate.bounded("importance", exploration.probability, found.samples, is_opposite))
+            return ProbabilityPlan(
+                ProbabilityEstimate.bounded("importance", exploration.probability, found.samples, is_opposite)
+            )
         raise _unsettled("importance sampling found no density that covers the failure region")
 
 
-def _better(weighted: Plan, covers: bool, simulated: Plan) -> Plan:
+def _better(weighted: ProbabilityPlan, covers: bool, simulated: ProbabilityPlan) -> ProbabilityPlan:
     """Either method errs on the low side when it misses part of the region, so the lower must not be far lower."""
     one, other = weighted.found, simulated.found
     if other.is_bound:

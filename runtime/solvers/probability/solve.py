@@ -12,13 +12,13 @@ from ...sampling.importance import weighted_hits
 from ...sampling.probability import ProbabilityEstimate, probability_fields
 from ...sampling.verdict import judge_precision, too_few_agree
 from .explain import explain
-from .methods import Sampler
+from .methods import ProbabilitySampler
 
 _FAILURES_JUDGED = 100
 
 
 def answer_probability(query: ProbabilityQuery, task: Task) -> Answer:
-    sampler, (lower, upper) = Sampler(query, task), bounds(query.event, task)
+    sampler, (lower, upper) = ProbabilitySampler(query, task), bounds(query.event, task)
     sampler.sample(np.flatnonzero(lower < upper))
     found = {row: plan.found for row, plan in sampler.plans.items()}
     _judge(found, sampler)
@@ -34,7 +34,7 @@ def answer_probability(query: ProbabilityQuery, task: Task) -> Answer:
     return answer
 
 
-def _judge(found: dict[int, ProbabilityEstimate], sampler: Sampler) -> None:
+def _judge(found: dict[int, ProbabilityEstimate], sampler: ProbabilitySampler) -> None:
     """Raises or warns of whatever is doubtful."""
     task, seen = sampler.task, sampler.seen
     if concerned := [row for row, own in found.items() if own.undefined]:
@@ -60,7 +60,7 @@ def _judge(found: dict[int, ProbabilityEstimate], sampler: Sampler) -> None:
         )
 
 
-def _judge_validity(sampler: Sampler) -> None:
+def _judge_validity(sampler: ProbabilitySampler) -> None:
     validities = validities_in(sampler.query.event, sampler.space)
     for row, plan in sampler.plans.items() if validities else ():
         if plan.found.is_bound or plan.found.is_opposite:

@@ -13,7 +13,7 @@ from ...core.task import Task
 from ...model.observations import Observations
 from ...model.space import Space
 from ...numerics.streams import generator
-from ...sampling.mixture import Mixture
+from ...sampling.mixture import Proposal
 from ...sampling.posterior import Posterior
 from ...sampling.problem import Problem
 from ...sampling.run import Goal, Source, run
@@ -29,10 +29,10 @@ _PATIENCE = 20  # The limit on samples is so many times higher where a precision
 _STALE = 2.0  # A kept plan whose error has grown this many times no longer fits.
 
 
-class Plan(NamedTuple):
+class StatisticPlan(NamedTuple):
     """All that it takes to draw the same samples again."""
 
-    proposal: Mixture | None
+    proposal: Proposal | None
     posterior: Posterior | None
     samples: int
     relative_error: float
@@ -102,14 +102,14 @@ class Estimator(ABC):
         self.goal = replace(Goal.of(self.options, task, PRECISION), least=_LEAST_SAMPLES)
 
     @abstractmethod
-    def aim(self, problem: Problem, pilot: Batch) -> Sequence[Mixture]:
+    def aim(self, problem: Problem, pilot: Batch) -> Sequence[Proposal]:
         """Proposals for the rare regions that plain samples of the problem would miss."""
 
     @abstractmethod
     def tally(self, pilot: Batch, row: int) -> Tally[Any]: ...
 
     def run(self, rows: list[int]) -> dict[int, Totals]:
-        plans = self.task.plans_for(self.query, Plan)
+        plans = self.task.plans_for(self.query, StatisticPlan)
         found = self._sample([row for row in rows if row in plans], plans)
         for row, own in list(found.items()):
             # A plan made at one end of a wide bracket may not serve at the other.
@@ -120,7 +120,7 @@ class Estimator(ABC):
         found |= self._sample([row for row in rows if row not in found], {})
         for row, own in found.items():
             plans.setdefault(
-                row, Plan(own.samples.proposal, own.samples.problem.posterior, own.drawn, own.relative_error)
+                row, StatisticPlan(own.samples.proposal, own.samples.problem.posterior, own.drawn, own.relative_error)
             )
             if not own.is_sound:
                 raise too_few_agree(self.seen, self.options)
@@ -128,7 +128,7 @@ class Estimator(ABC):
                 own.samples.report_undefined(row, share, not share <= own.estimate().tolerance)
         return dict(sorted(found.items()))
 
-    def _sample(self, rows: list[int], plans: dict[int, Plan]) -> dict[int, Totals]:
+    def _sample(self, rows: list[int], plans: dict[int, StatisticPlan]) -> dict[int, Totals]:
         groups: dict[tuple[Samples, int | None], dict[int, Totals]] = {}
         for problem, sharing in Problem.of_rows(self.seen, self.space, rows):
             base = self._base(problem)
@@ -155,7 +155,7 @@ class Estimator(ABC):
             raise too_few_agree(self.seen, self.options)
         return Samples(problem, self.query.operands, None if is_plain else problem.proposal())
 
-    def _set_up(self, problem: Problem, samples: Samples, pilot: Batch, plan: Plan | None) -> Totals:
+    def _set_up(self, problem: Problem, samples: Samples, pilot: Batch, plan: StatisticPlan | None) -> Totals:
         if plan is not None:
             proposal = plan.proposal
             problem = Problem(self.seen, self.space, problem.row).following(plan.posterior)

@@ -11,7 +11,7 @@ from ....lang.graph.build import apply
 from ....lang.graph.node import Node
 from ....lang.graph.walk import random_nodes, substitute
 from ...sampling.exploration import explore
-from ...sampling.mixture import Mixture
+from ...sampling.mixture import Proposal
 from ...sampling.problem import Problem
 
 _POINTS = 500
@@ -39,7 +39,7 @@ def _switches(quantity: Node) -> list[_Switch]:
 
 def aims_at_jumps(
     quantity: Node, order: int, scale: float, problem: Problem, rng: np.random.Generator
-) -> list[Mixture]:
+) -> list[Proposal]:
     """`scale` is the quantity's usual spread."""
     if not (switches := _switches(quantity)):
         return []

@@ -47,7 +47,9 @@ class QuantileTally(Tally[Floats]):
         weights = np.ones(len(values)) if batch.weights is None else batch.weights
         offsets = np.where(np.isfinite(values), (values - self._starts()[cells]) / self.scale, 0.0)
         moment = weights * offsets
-        return np.array([np.bincount(cells, each, size) for each in (weights, weights**2, moment, moment * offsets)])
+        return np.array(
+            [np.bincount(cells, column, size) for column in (weights, weights**2, moment, moment * offsets)]
+        )
 
     def _starts(self) -> Floats:
         """What the offsets in each cell are measured from."""

@@ -18,7 +18,7 @@ from ...core.task import Task
 from ...numerics.streams import generator
 from ...sampling.chains import Constraint
 from ...sampling.exploration import explore, guarded
-from ...sampling.mixture import Mixture
+from ...sampling.mixture import Proposal
 from ...sampling.problem import Problem
 from ...sampling.run import PRECISION as PROBABILITY_PRECISION
 from ...sampling.samples import Batch
@@ -75,7 +75,7 @@ class _Sampler(Estimator):
         sizes = np.nan_to_num(np.abs(self.space.function(terms[:20]).values(u, row)), posinf=0.0)
         return _ROUNDING * float(np.median(sizes, axis=1).max())
 
-    def aim(self, problem: Problem, pilot: Batch) -> Sequence[Mixture]:
+    def aim(self, problem: Problem, pilot: Batch) -> Sequence[Proposal]:
         rng, is_plain, row = generator(self.task.stream, "aim"), self.options.method == "monte_carlo", problem.row
         if isinstance(self.query, QuantileQuery):
             return [] if is_plain else self._far_quantile(problem, rng)
@@ -92,7 +92,7 @@ class _Sampler(Estimator):
             )
         return [] if is_plain else aims
 
-    def _far_quantile(self, problem: Problem, rng: np.random.Generator) -> list[Mixture]:
+    def _far_quantile(self, problem: Problem, rng: np.random.Generator) -> list[Proposal]:
         """Subset levels say roughly where it lies. All that lies beyond is then explored as an event."""
         level = float(quantile_levels(self.query, self.task)[problem.row])
         tail, rising = min(level, 1 - level), apply("mul", self.query.quantity, 1.0 if level < 0.5 else -1.0)

@@ -20,7 +20,7 @@ from ...sampling.chains import Constraint
 from ...sampling.clustering import Cloud
 from ...sampling.exploration import guarded
 from ...sampling.heavy_tails import too_heavy
-from ...sampling.mixture import Mixture, blend
+from ...sampling.mixture import Proposal, blend
 from ...sampling.problem import Problem
 from ...sampling.samples import Batch
 from ...sampling.smc import Population
@@ -42,12 +42,12 @@ class Level(NamedTuple):
     cloud: Cloud
 
 
-def _worth_aiming_at(levels: list[Level], problem: Problem) -> list[Mixture]:
+def _worth_aiming_at(levels: list[Level], problem: Problem) -> list[Proposal]:
     total = 1 + sum(level.part for level in levels)
     kept = [level for level in levels if level.mass < 1e-2 and level.part > _MATERIAL / 10 * total]
-    if not any(each.mass < 10 * _SELDOM for each in kept):
+    if not any(level.mass < 10 * _SELDOM for level in kept):
         return []
-    return [blend([(min(each.part, 1e100) ** 0.5, guarded(problem, each.cloud)) for each in kept])]
+    return [blend([(min(level.part, 1e100) ** 0.5, guarded(problem, level.cloud)) for level in kept])]
 
 
 class Tails:
@@ -72,7 +72,7 @@ class Tails:
             side for side in (1.0, -1.0) if np.max(side * offsets) > _LONG * usual > 0 and usual > resolution
         ]
 
-    def examine(self) -> list[Mixture]:
+    def examine(self) -> list[Proposal]:
         """Proposals for the tails that matter. Raises where the moment does not exist."""
         if variable := too_heavy(self.quantity, self.order, self.problem, self.rng):
             raise self._no_moment(f"the tail of `{variable.identity.label}` is too heavy")
@@ -85,10 +85,10 @@ class Tails:
         possible = np.isfinite(log_weights) & ~np.isnan(values)
         with np.errstate(all="ignore"):
             offsets = (values[possible] - self.centre) / self.scale
-            aims = [each for side in (1.0, -1.0) for each in self._side(side, side * offsets, u[:, possible])]
+            aims = [aim for side in (1.0, -1.0) for aim in self._side(side, side * offsets, u[:, possible])]
         return aims + aims_at_jumps(self.quantity, self.order, self.scale, self.problem, self.rng)
 
-    def _side(self, side: float, offsets: Floats, u: Floats) -> list[Mixture]:
+    def _side(self, side: float, offsets: Floats, u: Floats) -> list[Proposal]:
         order = np.argsort(-offsets)[: _SCOUTS // 12]
         offsets, u = np.maximum(offsets[order], 0), u[:, order]
         # The chance of as much at the true spread, were the region a half-space.
@@ -146,7 +146,7 @@ class Tails:
                 f"{HORIZON:.0e}: its tail is too heavy",
                 NO_MOMENT_HELP,
             )
-        if not sum(each.part for each in deep if each.mass > _UNREAL) < _MATERIAL * self.order**3:
+        if not sum(level.part for level in deep if level.mass > _UNREAL) < _MATERIAL * self.order**3:
             raise self._no_moment("its tail is too heavy, as when a divisor can come near zero")
         task = self.problem.task
         task.warn(

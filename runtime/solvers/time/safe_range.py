@@ -144,4 +144,4 @@ def load_limits(form: Envelope, time: Node, task: Task) -> list[Node]:
             floors.append(ceilings[-1])
         elif may_help:
             floors.append(apply("if", apply("lt", ZERO, slope), apply("div", offset, slope), math.inf))
-    return [fold("min" if form.is_a("min") else "max", each) for each in (ceilings, floors) if each]
+    return [fold("min" if form.is_a("min") else "max", limits) for limits in (ceilings, floors) if limits]

@@ -7,13 +7,13 @@ from ....lang.graph.kinds import Ever, Renewed, ServiceLifeQuery
 from ....lang.graph.node import Node
 from ....lang.graph.walk import postorder, random_nodes
 from ...core.task import Task
-from ...model.undefined import Written
+from ...model.undefined import WrittenMargin
 from .least import FIRST_INSTANT
 
 _SHARES = np.linspace(0, 1, 129) ** 2
 
 
-def written_margins(query: Node, task: Task) -> list[Written]:
+def written_margins(query: Node, task: Task) -> list[WrittenMargin]:
     periods = [part.args for part in random_nodes(query.args) if isinstance(part, Ever)]
     if isinstance(query, ServiceLifeQuery):
         periods.append((query.margin, query.time, ZERO, query.until))
@@ -22,7 +22,7 @@ def written_margins(query: Node, task: Task) -> list[Written]:
         if not (start.random or end.random) and margin.free | start.free | end.free <= query.free | {time}:
             first, last = float(task.value(start).min()), float(task.value(end).max())
             if np.isfinite(last - first) and (parts := _parts_without_loads(margin)):
-                found.append(Written(parts, time, np.maximum(first + (last - first) * _SHARES, FIRST_INSTANT)))
+                found.append(WrittenMargin(parts, time, np.maximum(first + (last - first) * _SHARES, FIRST_INSTANT)))
     return found
 
 
