@@ -159,7 +159,7 @@ class Exploration:
     def _annealed_runs(self) -> list[SubsetRun]:
         """The event may lie on a peak too faint for the posterior's points to show. So the evidence comes last here."""
         problem, posterior, coordinates = self.problem, self.problem.posterior, self.problem.coordinates
-        if not posterior or (self._runs and problem.task.coarseness > 1):  # One way will do to look for a bracket.
+        if not posterior:
             return []
         assert isinstance(coordinates, Standardised)
         space, event, runs = problem.space, self.limit_state.event, []

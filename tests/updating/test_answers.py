@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 from scipy.special import ndtr
-from support import ERRORS, results
+from support import ERRORS, assert_within_error, results
 
 NORMALS = "X ~ normal(mean = 0, sd = 1)\nY ~ normal(mean = 0, sd = 1)\n"
 
@@ -122,3 +122,16 @@ def test_the_numbers_depend_on_neither_threads_nor_other_rows():
         return results(text, threads=threads)["t"].columns["p"].value[0]
 
     assert first_row("[4, 2]", 1) == first_row("[4, 1, 2.5]", 2)
+
+
+def test_solve_keeps_a_faint_peak_while_it_looks_for_a_bracket():
+    shown = results("""
+        e ~ normal(mean = 1.2, sd = 1)
+        S ~ normal(mean = 0, sd = 1)
+        evidence seen { observe 3 ~ normal(mean = abs(e), sd = 0.05) }
+        report x = solve((beta(x + e - S, precision = 3 %) given seen) == 4.5 for x in 4 .. 7)""")
+
+    def pf(x):
+        return expectation(lambda e: ndtr(-x - e), lambda e: -((e - 1.2) ** 2) / 2 - 200 * (abs(e) - 3) ** 2, -4, 4)
+
+    assert_within_error(shown["x"], optimize.brentq(lambda x: pf(x) - ndtr(-4.5), 4, 7), 0.03)
