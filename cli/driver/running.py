@@ -39,7 +39,7 @@ class Run:
         self._program, self._engine, self._outcome = program, engine, outcome
         self._wording = engine.wording = CaseWording(program.checker)
         self._failures: set[Status] = set()
-        self._said: set[str] = set()
+        self._said: set[object] = set()
         self._shifts: dict[object, Shift] = {}
 
     def finish(self) -> Outcome:
@@ -70,11 +70,11 @@ class Run:
             self._outcome.diagnostics.append(self._wording.diagnostic(error, span))
         for flag in presenter.flags:
             if isinstance(flag, Caveat):
-                # What is said of a formula is said once, however many results use it.
-                is_of_formula = flag.node is not None and flag.node.random
-                if not (is_of_formula and flag.message in self._said):
+                # What is said of a formula or a variable is said once, however many results use it.
+                topics = {flag.message, (flag.node, flag.help)} if flag.node and flag.node.random else set()
+                if self._said.isdisjoint(topics):
                     self._outcome.diagnostics.append(self._wording.diagnostic(flag, span))
-                self._said.add(flag.message)
+                self._said |= topics
             elif isinstance(flag, Shift) and self._is_worth_showing(flag):
                 self._shifts.setdefault((flag.evidence, flag.variable.data), flag)
 

@@ -60,5 +60,6 @@ def warn_of_breaches(breaches: Iterable[Breach], space: Space) -> None:
             f"where the model may not hold: {validity.message}",
             "if such values cannot occur, say so with `truncated`, more tests or what is known beforehand; "
             "if they can, use a model that holds there",
-            rows=np.isin(np.arange(task.rows), rows),
+            variable,
+            np.isin(np.arange(task.rows), rows),
         )

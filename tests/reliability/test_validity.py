@@ -49,3 +49,8 @@ def test_a_caution_is_judged_at_the_failures(question):
     (warning,) = tail_warnings(GUARDED + question.replace("LOAD", "12"))
     assert "`x`" in warning and "tested above 7.5" in warning
     assert not tail_warnings(GUARDED + question.replace("LOAD", "19"))
+
+
+def test_a_tail_is_named_once_however_many_results_rest_on_it():
+    reports = "".join(f'report b{load} = beta(sagging - {load} kNm, method = "form")\n' for load in (0, 900))
+    assert len(tail_warnings(CORES + reports)) == 1
