@@ -20,6 +20,9 @@ def test_a_code_survives_rounding():
 @pytest.mark.parametrize("place", [0, texts._PLACES - 3])
 def test_texts_with_one_hash_stay_unequal(place, monkeypatch):
     monkeypatch.setattr(texts, "_hash", lambda text: place)
+    # Place 0 is the number 1, which later tests must not take for a text.
+    monkeypatch.setattr(texts, "_places", {})
+    monkeypatch.setattr(texts, "_texts", {})
     written = [f"collision {number} at {place}" for number in range(5)]
     codes = np.array([code_of(text) for text in written])
     assert [text_of(code) for code in codes] == written
