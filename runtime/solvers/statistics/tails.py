@@ -137,7 +137,9 @@ class Tails:
         if len(deep) < 3:
             return False
         total = 1 + sum(level.part for level in levels)
-        falls = deep[-1].part < deep[-3].part / 3
+        # Two levels are noisy, so a slower fall over them counts if four more bear it out.
+        is_steady = len(deep) >= 7 and deep[-1].part < deep[-7].part / 27
+        falls = deep[-1].part < deep[-3].part / (1.2 if is_steady else 3)
         if np.isfinite(total) and (deep[-1].part < 1e-9 or (falls and deep[-1].part < _MATERIAL * total)):
             return False
         if falls:
