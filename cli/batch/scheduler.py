@@ -49,7 +49,7 @@ def connect(address: str) -> Iterator["Scheduler"]:
         warnings.filterwarnings("ignore", module="distributed")
         try:
             client = _started(connection).result(_SECONDS_TO_CONNECT + _SECONDS_TO_ANSWER)
-        except (OSError, ValueError, TypeError, RuntimeError) as problem:
+        except (OSError, ValueError, TypeError, RuntimeError, AssertionError) as problem:  # The last if Dask stalls.
             cause = str(problem) or "it does not answer"
             raise CaseError(f"cannot reach a scheduler at {address}: {cause}", help=help) from None
         stack.callback(_close, client)

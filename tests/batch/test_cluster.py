@@ -1,5 +1,6 @@
 """Real schedulers and workers, all started here and bound to the loopback address."""
 
+import gc
 import json
 import signal
 import subprocess
@@ -27,6 +28,7 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 @pytest.fixture
 def start():
+    gc.collect()  # A client of an earlier test may take seconds to finalise, which must not hold up Dask's own threads.
     started = []
 
     def start_module(*words, **options):
