@@ -20,7 +20,7 @@ from ...lang.graph.variables import interval_end
 from ...lang.graph.walk import postorder, substitute
 from ..core.errors import RunError
 from ..numerics.quadrature import Panels
-from ..numerics.roots import grid
+from ..numerics.roots import grid, rank_in_row
 from .enclosure import enclose
 from .trajectory import Inputs, Trajectory, picked, trajectories_of
 
@@ -133,8 +133,3 @@ def _cells(
         cells = parts._replace(row=row[is_open][parts.row])
     *columns, directions = map(np.concatenate, zip(*done, strict=True))
     return Panels(*columns), directions
-
-
-def rank_in_row(rows: Ints) -> Ints:
-    """How many of the same row come before each of these, which are sorted."""
-    return np.arange(len(rows)) - np.searchsorted(rows, rows)

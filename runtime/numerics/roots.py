@@ -22,6 +22,11 @@ def grid(lower: Floats, upper: Floats, points: int) -> tuple[Floats, Ints]:
     return lower[:, None] * (1 - share) + upper[:, None] * share, np.repeat(np.arange(len(lower)), points)
 
 
+def rank_in_row(rows: Ints) -> Ints:
+    """How many of the same row come before each of these, which are sorted."""
+    return np.arange(len(rows)) - np.searchsorted(rows, rows)
+
+
 def bracketed_root(function: Curves, lower: Floats, upper: Floats, relative: float) -> Floats:
     """Where each function changes sign, either way; NaN where it does not. It may return 0 to stop the search."""
     index = np.arange(len(lower))

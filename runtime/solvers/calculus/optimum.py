@@ -5,9 +5,9 @@ import numpy as np
 from ....lang.arrays import Floats, Ints
 from ...core.errors import Caveat, ModelError
 from ...core.estimate import Estimate, Noise, scatter
+from ...numerics.minima import least_points
 from ...numerics.roots import Curves
 from .curve import Curve
-from .minima import least_points
 from .scan import Scan
 
 # A point is surely worse than the best when it lies this many errors above it.

@@ -14,9 +14,9 @@ from ....lang.graph.walk import STRUCTURE, postorder, rebuild, rewrite
 from ...analysis.breakpoints import Resolution, breakpoints
 from ...analysis.trajectory import in_chunks
 from ...core.errors import ModelError
+from ...numerics.minima import least_points
 from ...numerics.quadrature import Accuracy, Panels, integrate
 from ...numerics.roots import Curves, bracketed_root, grid
-from .minima import least_points
 
 # All are coarser than for plain numbers, and still far below the sampling error.
 _SCAN_POINTS, _ZOOMS, _ACCURACY, _RESOLUTION = 33, 14, Accuracy(1e-9), Resolution(negligible=1e-3, most_cells=32)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ....lang.arrays import Floats, Ints
-from ...analysis.breakpoints import rank_in_row
-from ...numerics.roots import Curves, grid
+from ...lang.arrays import Floats, Ints
+from .roots import Curves, grid, rank_in_row
 
 _ZOOM = 4
 _SAME_POINT = 1e-9  # Of the range. The two sides of a kink differ by rounding alone, and so bracket nothing.
@@ -27,14 +26,19 @@ def least_points(curves: Curves, rows: Ints, x: Floats, values: Floats, valleys:
     for _ in range(3):  # Past the other side of a kink, and past a point of the even scan on it.
         before = before - (~is_first[before] & (best - x[before] <= near))
         after = after + (~is_last[after] & (x[after] - best <= near))
-    lower, upper, every = x[before], x[after], np.arange(len(floors))
+    best, depths = least_between(lambda x, some: curves(x, owners[some]), x[before], best, x[after], zooms)
+    deepest = np.lexsort((np.where(np.isnan(depths), -np.inf, depths), owners))[rank_in_row(owners) == 0]
+    return np.where(np.isnan(depths[deepest]), np.nan, best[deepest])
+
+
+def least_between(curves: Curves, lower: Floats, best: Floats, upper: Floats, zooms: int) -> tuple[Floats, Floats]:
+    """The floor of the valley in which `best` lies, and the value there. Each zoom narrows the bracket fourfold."""
+    every = np.arange(len(best))
     for _ in range(zooms):  # The best point stays among the new ones, so a narrow dip is not lost again.
         x = np.hstack([grid(lower, best, _ZOOM + 1)[0], grid(best, upper, _ZOOM + 1)[0][:, 1:]])
         x[:, :_ZOOM][lower == best], x[:, _ZOOM:][upper == best] = best[lower == best, None], best[upper == best, None]
-        values = curves(x.ravel(), np.repeat(owners, x.shape[1])).reshape(x.shape)
+        values = curves(x.ravel(), np.repeat(every, x.shape[1])).reshape(x.shape)
         place = np.argmin(values, axis=1)  # An undefined value wins.
         place = np.where(x[every, place] == best, _ZOOM, place)
         lower, best, upper = (x[every, np.clip(place + side, 0, 2 * _ZOOM)] for side in (-1, 0, 1))
-    depths = values[every, place]
-    deepest = np.lexsort((np.where(np.isnan(depths), -np.inf, depths), owners))[rank_in_row(owners) == 0]
-    return np.where(np.isnan(depths[deepest]), np.nan, best[deepest])
+    return best, values[every, place]
