@@ -13,7 +13,7 @@ from .core.answer import Answer
 from .core.errors import Caveat
 from .core.estimate import Estimate
 from .core.frame import Frame
-from .core.query import FrameTask, read_field, stream_for
+from .core.query import read_field, stream_for
 from .core.task import Settings, Task, Wording
 from .distributions import expression
 from .solvers.calculus.per_sample import with_ranges_as_natives
@@ -74,7 +74,7 @@ class Engine:
 
     def task(self) -> Task:
         """A task of one row, for asking a solver directly."""
-        return FrameTask(self.root, stream_for([], self.settings.seed), lambda caveat, _: self.caveats.append(caveat))
+        return Task(self.root, stream_for([], self.settings.seed), lambda caveat, _: self.caveats.append(caveat))
 
 
 def _derive(template: Node, numbers: tuple[float, ...]) -> "Derived":

@@ -7,7 +7,7 @@ does not depend on a table's row is solved once for the table, and what has no p
 
 from collections.abc import Hashable, Mapping, Sequence
 from itertools import count
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from ...lang.graph.walk import postorder
 from .answer import Answer, Solution
 from .errors import ModelError, RunError
 from .estimate import Estimate, Noise, propagate, scatter
-from .task import Settings, Task, Wording
+
+if TYPE_CHECKING:
+    from .task import Settings, Task, Wording
 
 _ELEMENT_WISE = frozenset(OPERATIONS) | {"native", "lookup"}
 _serials = count()
@@ -27,18 +29,18 @@ _serials = count()
 class Solvers(Protocol):
     """The engine, as frames and tasks see it."""
 
-    settings: Settings
-    wording: Wording
+    settings: "Settings"
+    wording: "Wording"
     cache: dict[Hashable, Any]
     root: "Frame"
 
     def solve(self, node: Node, frame: "Frame") -> Estimate:
         """A query's field, or a `solve`, `minimize` or `integral`."""
 
-    def answer(self, query: Node, task: Task, parameters: frozenset[Node]) -> Answer:
+    def answer(self, query: Node, task: "Task", parameters: frozenset[Node]) -> Answer:
         """`parameters` are those that have a value in the task."""
 
-    def in_plain_variables(self, roots: Sequence[Node], task: Task) -> Sequence[Node]: ...
+    def in_plain_variables(self, roots: Sequence[Node], task: "Task") -> Sequence[Node]: ...
 
     def notes_on_time(self, roots: Sequence[Node]) -> list[str]: ...
 

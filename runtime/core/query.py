@@ -1,9 +1,8 @@
 """Hands a query to a solver, and turns its answer into estimates."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from hashlib import blake2b
-from typing import Any
 
 import numpy as np
 
@@ -23,56 +22,6 @@ from .task import Task
 def stream_for(roots: Iterable[Node], seed: int) -> int:
     labels = sorted({part.data.label for part in postorder(roots) if isinstance(part, Drawn)})
     return int.from_bytes(blake2b(repr((seed, labels)).encode(), digest_size=7).digest(), "big")
-
-
-class FrameTask(Task):
-    def __init__(self, frame: Frame, stream: int, collect: Callable[[Caveat, Ints], None]) -> None:
-        self._frame, self._collect = frame, collect
-        self.rows, self.stream, self.coarseness, self.plans = frame.rows, stream, frame.coarseness, frame.plans
-        self.settings, self.wording, self.cache = frame.engine.settings, frame.engine.wording, frame.engine.cache
-
-    def estimate(self, node: Node) -> Estimate:
-        found = self._frame.estimate(node)
-        for flag, rows in found.flags.items():
-            if isinstance(flag, Caveat):
-                self.warn(flag.message, flag.help, flag.node, rows)
-        return found
-
-    def answer(self, query: Node) -> Answer:
-        return self._frame.engine.answer(query, self, self._frame.parameters)
-
-    def in_plain_variables(self, roots: Sequence[Node]) -> Sequence[Node]:
-        return self._frame.engine.in_plain_variables(roots, self)
-
-    def notes_on_time(self, roots: Sequence[Node]) -> list[str]:
-        return self._frame.engine.notes_on_time(roots)
-
-    def select(self, rows: Ints, parameters: Mapping[Node, Floats] | None = None) -> Task:
-        rows = np.asarray(rows, dtype=np.int64)
-        bound = {name: Estimate(np.asarray(values, dtype=np.float64)) for name, values in (parameters or {}).items()}
-        return FrameTask(self._frame.child(rows, bound), self.stream, lambda what, at: self._collect(what, rows[at]))
-
-    def varied(
-        self,
-        *,
-        coarseness: float | None = None,
-        plans: dict[Hashable, Any] | None = None,
-        stream: int | None = None,
-        quiet: bool = False,
-    ) -> Task:
-        frame = self._frame.child(np.arange(self.rows))
-        frame.coarseness = self.coarseness if coarseness is None else coarseness
-        frame.plans = self.plans if plans is None else plans
-        if plans is None and stream is not None and self.plans is not None:
-            frame.plans = self.plans.setdefault(("stream", stream), {})
-        return FrameTask(
-            frame, self.stream if stream is None else stream, (lambda *_: None) if quiet else self._collect
-        )
-
-    def warn(self, message: str, help: str = "", node: Node | None = None, rows: Bools | None = None) -> None:
-        concerned = np.flatnonzero(np.broadcast_to(True if rows is None else rows, self.rows))
-        if len(concerned):
-            self._collect(Caveat(message, help, node), concerned)
 
 
 def read_field(field: Node, frame: Frame) -> Estimate:
@@ -114,7 +63,7 @@ def _solve(query: Node, frame: Frame) -> Solution:
     if uncertain:
         answer, slopes = _answer_with_slopes(query, frame, uncertain, stream, collect)
     else:
-        answer, slopes = FrameTask(frame, stream, collect).answer(query), {}
+        answer, slopes = Task(frame, stream, collect).answer(query), {}
     flags = merge_flags([_flags(answer), warned, *(found.flags for found in inputs.values())])
     fields = {}
     for name, value in answer.values.items():
@@ -157,7 +106,7 @@ def _answer_with_slopes(
         }
         child = frame.child(np.arange(frame.rows), {name: Estimate(value) for name, value in values.items()})
         child.plans = plans
-        return FrameTask(child, stream, collect if moved is None else lambda *_: None).answer(general)
+        return Task(child, stream, collect if moved is None else lambda *_: None).answer(general)
 
     central = answer_at(None, 0.0)
     slopes: _Slopes = {}

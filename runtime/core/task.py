@@ -5,19 +5,22 @@ points of `solve`, the bridges of a batch. Rows differ only in the values of nod
 numbers depend on the seed and on that row's own values: never on the other rows, nor on the number of threads.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, cast
+
+import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
 from ...lang.graph.node import Node
 from ...lang.graph.validity import Validities
 from .answer import Answer
+from .errors import Caveat
 from .estimate import Estimate
+from .frame import Frame
 
 DEFAULT_SEED = 0
-Plan = TypeVar("Plan")
+Found = TypeVar("Found")
 
 
 class Wording(Protocol):
@@ -40,52 +43,65 @@ class Settings:
     progress: Callable[[str, float, float], None] = field(default=lambda what, done, expected: None, compare=False)
 
 
-class Task(ABC):
-    rows: int
-    settings: Settings
-    wording: Wording
-    # Seeds every random stream. It follows from the seed and the names of the query's variables, so a scenario
-    # is compared with its base case on the same random numbers.
-    stream: int
-    # Multiplies the standard error to reach. Above 1 while `solve` is only looking for a bracket.
-    coarseness: float
-    # While `solve` or `minimize` closes in, a solver keeps here, by query and row, its number of samples and its
-    # proposal, and uses them again, so that the function is smooth. None at other times.
-    plans: dict[Hashable, Any] | None
-    # Lasts as long as the engine, for work that several queries share. Keys must hold all that the work depends on.
-    cache: dict[Hashable, Any]
+class Task:
+    def __init__(self, frame: Frame, stream: int, collect: Callable[[Caveat, Ints], None]) -> None:
+        self._frame, self._collect, self.rows = frame, collect, frame.rows
+        self.settings, self.wording = frame.engine.settings, frame.engine.wording
+        # Seeds every random stream. It follows from the seed and the names of the query's variables, so a scenario
+        # is compared with its base case on the same random numbers.
+        self.stream = stream
+        # Multiplies the standard error to reach. Above 1 while `solve` is only looking for a bracket.
+        self.coarseness = frame.coarseness
+        # While `solve` or `minimize` closes in, a solver keeps here, by query and row, its number of samples and its
+        # proposal, and uses them again, so that the function is smooth. None at other times.
+        self.plans = frame.plans
+        # Lasts as long as the engine, for work that several queries share. Keys must hold all that the work depends on.
+        self.cache = frame.engine.cache
 
-    @abstractmethod
     def estimate(self, node: Node) -> Estimate:
         """A node that is not random: shape (rows,), or (1,) where it does not depend on the row."""
-
-    def plans_for(self, query: Node, kind: type[Plan]) -> dict[int, Plan]:
-        """By row, a solver's plans of this kind. They are forgotten unless `solve` or `minimize` is closing in."""
-        plans: dict[int, Plan] = (
-            {} if self.plans is None else self.plans.setdefault((query, kind.__module__, kind.__name__), {})
-        )
-        return plans
+        found = self._frame.estimate(node)
+        for flag, rows in found.flags.items():
+            if isinstance(flag, Caveat):
+                self.warn(flag.message, flag.help, flag.node, rows)
+        return found
 
     def value(self, node: Node) -> Floats:
         return self.estimate(node).value
 
-    @abstractmethod
+    def row_value(self, node: Node, row: int) -> float:
+        values = self.value(node)
+        return float(values[row if len(values) > 1 else 0])
+
+    def once(self, key: Hashable, work: Callable[[], Found]) -> Found:
+        """From the `cache`, if it has been worked out before."""
+        if key not in self.cache:
+            self.cache[key] = work()
+        return cast(Found, self.cache[key])
+
+    def plans_for(self, query: Node, kind: type[Found]) -> dict[int, Found]:
+        """By row, a solver's plans of this kind. They are forgotten unless `solve` or `minimize` is closing in."""
+        key = (query, kind.__qualname__)
+        return {} if self.plans is None else cast(dict[int, Found], self.plans.setdefault(key, {}))
+
     def answer(self, query: Node) -> Answer:
         """Solve another query for these rows, on this task's stream. Its evidence and time are dealt with."""
+        return self._frame.engine.answer(query, self, self._frame.parameters)
 
-    @abstractmethod
     def in_plain_variables(self, roots: Sequence[Node]) -> Sequence[Node]:
         """Random quantities with their periods, renewed loads and ranges written out, so that they can be sampled."""
+        return self._frame.engine.in_plain_variables(roots, self)
 
-    @abstractmethod
     def notes_on_time(self, roots: Sequence[Node]) -> list[str]:
         """What `in_plain_variables` holds constant and what it renews."""
+        return self._frame.engine.notes_on_time(roots)
 
-    @abstractmethod
-    def select(self, rows: Ints, parameters: Mapping[Node, Floats] | None = None) -> "Task":
+    def select(self, rows: Ints | Sequence[int], parameters: Mapping[Node, Floats] | None = None) -> "Task":
         """A task of these rows, which may repeat, with further parameters: one value for each new row."""
+        chosen = np.asarray(rows, dtype=np.int64)
+        bound = {name: Estimate(np.asarray(values, dtype=np.float64)) for name, values in (parameters or {}).items()}
+        return Task(self._frame.child(chosen, bound), self.stream, lambda what, at: self._collect(what, chosen[at]))
 
-    @abstractmethod
     def varied(
         self,
         *,
@@ -95,7 +111,18 @@ class Task(ABC):
         quiet: bool = False,
     ) -> "Task":
         """The same rows with what is named changed. The warnings of a `quiet` task are dropped."""
+        frame = self._frame.child(np.arange(self.rows))
+        frame.coarseness = self.coarseness if coarseness is None else coarseness
+        frame.plans = self.plans if plans is None else plans
+        if plans is None and stream is not None and self.plans is not None:
+            frame.plans = self.plans.setdefault(("stream", stream), {})
+        return Task(frame, self.stream if stream is None else stream, (lambda *_: None) if quiet else self._collect)
 
-    @abstractmethod
-    def warn(self, message: str, help: str = "", node: Node | None = None, rows: Bools | None = None) -> None:
-        """Shown at `node`, or else at the query."""
+    def warn(
+        self, message: str, help: str = "", node: Node | None = None, rows: int | Ints | Bools | None = None
+    ) -> None:
+        """Shown at `node`, or else at the query. `rows` are row numbers or a mask; by default, all."""
+        chosen = np.atleast_1d(True if rows is None else rows)
+        concerned = np.flatnonzero(np.broadcast_to(chosen, self.rows)) if chosen.dtype == np.bool_ else chosen
+        if len(concerned):
+            self._collect(Caveat(message, help, node), concerned)

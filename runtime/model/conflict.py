@@ -14,10 +14,10 @@ import numpy as np
 from ...lang.arrays import Floats
 from ...lang.graph.build import apply
 from ...lang.graph.node import Node
-from ...lang.graph.operations import OPERATIONS
 from ..core.task import Task
 from ..distributions.base import Distribution
 from ..distributions.nodes import build, distribution_inputs, is_discrete
+from ..numerics.special import ndtri
 from .observations import Observations
 
 UNLIKELY = 1e-4
@@ -31,11 +31,8 @@ class Conflict(NamedTuple):
 
 
 def warn_of(conflicts: Iterable[Conflict], task: Task, row: int) -> None:
-    worst = {
-        conflict.evidence: conflict
-        for conflict in sorted(conflicts, key=lambda conflict: (conflict.scatter, -conflict.chance))
-    }
-    for name, conflict in worst.items():
+    worst_last = sorted(conflicts, key=lambda conflict: (conflict.scatter, -conflict.chance))
+    for name, conflict in {conflict.evidence: conflict for conflict in worst_last}.items():
         odds = f"about {conflict.chance:.0e}" if conflict.chance > 1e-12 else "below 1e-12"
         if conflict.scatter:
             cause = f"its readings scatter far more than their stated error allows (a chance of {odds})"
@@ -44,7 +41,7 @@ def warn_of(conflicts: Iterable[Conflict], task: Task, row: int) -> None:
             cause = f"the chance of something as extreme is {odds}"
             advice = "check its units and numbers; if they are right, the prior is too confident"
         message = f"the evidence `{name}` is very unlikely under the model: {cause}"
-        task.warn(message, advice, rows=np.arange(task.rows) == row)
+        task.warn(message, advice, rows=row)
 
 
 def chi_squared_tail(value: float, freedom: float) -> float:
@@ -68,15 +65,12 @@ def misfit(
     remaining = iter(inputs)
     scores: dict[str, list[Floats]] = {}
     for readings in seen.readings:
-        distribution = build(
-            readings.distribution, [next(remaining)[states] for _ in distribution_inputs(readings.distribution)]
-        )
+        stated = readings.distribution
+        distribution = build(stated, [next(remaining)[states] for _ in distribution_inputs(stated)])
         values = np.sort(readings.values(task, row))[:, None]
         if len(values) > 2000:  # The ends, where a slip shows, and an even share of the rest.
             values = values[np.linspace(0, len(values) - 1, 2000).astype(int)]
-        scores.setdefault(str(readings.evidence.data), []).append(
-            _scores(distribution, values, is_discrete(readings.distribution))
-        )
+        scores.setdefault(str(readings.evidence.data), []).append(_scores(distribution, values, is_discrete(stated)))
     conflicts = []
     for name, parts in scores.items():
         z = np.vstack(parts)
@@ -100,10 +94,7 @@ def _scores(distribution: Distribution, values: Floats, has_steps: bool) -> Floa
     with np.errstate(all="ignore"):
         if has_steps:  # Of the scores that give the value, the one nearest zero.
             at_least = np.exp(distribution.log_sf(values)) + np.exp(distribution.log_density(values))
-            low, high = (
-                OPERATIONS["Phi_inv"](np.minimum(tail, 0.5))
-                for tail in (np.exp(distribution.log_cdf(values)), at_least)
-            )
+            low, high = (ndtri(np.minimum(tail, 0.5)) for tail in (np.exp(distribution.log_cdf(values)), at_least))
             scores = np.clip(low - high, -1e3, 1e3)
         else:
             scores = distribution.to_normal(values)

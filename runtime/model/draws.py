@@ -35,7 +35,7 @@ class PriorSampler:
         self._mixings = [mixing for mixing in mixings if not set(mixing.axes).isdisjoint(lowering.axes)]
         self._shared_axes = [axis for axis, leaf in zip(lowering.axes, lowered.leaves, strict=True) if not leaf.free]
         self._row_axes = sorted(set(lowering.axes).difference(self._shared_axes))
-        self._laws = {
+        self._distributions = {
             axis: nodes.build(distribution, fixed.values(nodes.distribution_inputs(distribution)))
             for axis, distribution in lowered.drawn_directly.items()
         }
@@ -55,4 +55,4 @@ class PriorSampler:
 
     def _alone(self, streams: Substreams, axis: int, n: int) -> Floats:
         rng = streams.start(axis)
-        return self._laws[axis].sample(rng, n) if axis in self._laws else standard_normals(rng, n)
+        return self._distributions[axis].sample(rng, n) if axis in self._distributions else standard_normals(rng, n)

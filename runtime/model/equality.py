@@ -55,7 +55,7 @@ def may_have_atoms(quantity: Node) -> bool:
     for current in random_nodes([quantity]):
         operands = [atomic.get(arg, True) for arg in current.args]
         if isinstance(current, Variable):
-            atomic[current] = _law_may_have_atoms(current.args[0])
+            atomic[current] = _distribution_may_have_atoms(current.args[0])
         elif current.op in _STEPS or current.op == "native":
             atomic[current] = True
         elif current.op in ("min", "max", "if"):
@@ -67,7 +67,7 @@ def may_have_atoms(quantity: Node) -> bool:
     return atomic.get(quantity, True)
 
 
-def _law_may_have_atoms(distribution: Node) -> bool:
+def _distribution_may_have_atoms(distribution: Node) -> bool:
     given = parameters_of(distribution)
     is_constant = "sd" in given and (given["sd"].op != "constant" or given["sd"].data == 0)
     return is_discrete(distribution) or "of" in given or (is_constant and not given["sd"].random)

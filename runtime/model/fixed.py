@@ -23,9 +23,7 @@ class Fixed:
         for number in inputs:
             if number.op != "constant":
                 value = task.value(number)
-                self._known[number] = (
-                    np.ascontiguousarray(np.broadcast_to(value, task.rows)) if number.free else value[0, ...]
-                )
+                self._known[number] = np.broadcast_to(value, task.rows).copy() if number.free else value[0, ...]
 
     def values(self, nodes: Sequence[Node]) -> list[Floats]:
         """Of the inputs, or of anything that the compiler has made from them."""

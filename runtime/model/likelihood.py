@@ -5,6 +5,7 @@ that distribution gives it. Two points are exact for a normal distribution. For 
 are tried, sample by sample, until two agree; the last rule is the readings themselves.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -33,7 +34,7 @@ def joint_log_density(distribution: Node, values: Floats) -> Node:
     points, counts = np.unique(values, return_counts=True)
     if len(points) <= _FEW:
         return _weighted_sum(distribution, (points, counts.astype(float)))
-    return call(LogLikelihood(distribution, values), *distribution_inputs(distribution))
+    return call(LogLikelihood(distribution, Packed(values)), *distribution_inputs(distribution))
 
 
 def _two_points(values: Floats) -> Rule:
@@ -65,13 +66,13 @@ def gauss_rule(values: Floats, counts: Floats, size: int) -> Rule:
     return np.clip(middle + half * points, values[0], values[-1]), counts.sum() * vectors[0] ** 2
 
 
+@dataclass(frozen=True)
 class LogLikelihood(Native):
     """A function of the distribution's inputs."""
 
+    distribution: Node
+    readings: Packed
     name = "the likelihood of the readings"
-
-    def __init__(self, distribution: Node, values: Floats) -> None:
-        self.distribution, self.readings = distribution, Packed(values)
 
     @cached_property
     def _rules(self) -> list[Rule]:
@@ -82,9 +83,8 @@ class LogLikelihood(Native):
                 parts = zip(np.array_split(values[1:-1], pieces), np.array_split(weights[1:-1], pieces), strict=True)
                 # The least and the greatest reading stand for themselves, since they may lie outside the support.
                 found = [(values[[0, -1]], weights[[0, -1]]), *(gauss_rule(*part, size) for part in parts)]
-                rules.append(
-                    (np.concatenate([piece[0] for piece in found]), np.concatenate([piece[1] for piece in found]))
-                )
+                points, shares = np.hstack(found)
+                rules.append((points, shares))
         return [*(rules if len(rules) > 1 else []), (values, weights)]
 
     def __call__(self, *args: Floats) -> Floats:
@@ -111,12 +111,3 @@ class LogLikelihood(Native):
             distribution = build(self.distribution, [arg if len(arg) == 1 else arg[chosen] for arg in args])
             total[start : start + step] = weights @ distribution.log_density(points[:, None])
         return total
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, LogLikelihood) and (self.distribution, self.readings) == (
-            other.distribution,
-            other.readings,
-        )
-
-    def __hash__(self) -> int:
-        return hash((self.distribution, self.readings))

@@ -20,9 +20,7 @@ _COSTLY = frozenset({"native", "Phi", "log_Phi", "erf", "erfc"})
 class Lowered(NamedTuple):
     outputs: list[Node]
     leaves: list[Node]  # One for each of the `axes` of the `Lowering`.
-    drawn_directly: dict[
-        int, Node
-    ]  # By axis, the distribution of a leaf that is the variable itself, not its normal number.
+    drawn_directly: dict[int, Node]  # By axis, the distribution of a leaf that is the variable, not its normal number.
 
 
 class Lowering:

@@ -39,7 +39,7 @@ class Readings:
     def values(self, task: Task, row: int) -> Floats:
         if self.numbers is not None:
             return self.numbers
-        return np.array([row_value(task, node, row) for node in self.nodes])
+        return np.array([task.row_value(node, row) for node in self.nodes])
 
     def log_likelihood(self) -> Node:
         if self.numbers is not None:
@@ -51,15 +51,17 @@ class Observations:
     def __init__(self, evidence: Sequence[Node], task: Task) -> None:
         self.evidence = tuple(dict.fromkeys(evidence))
         self.events: list[Event] = []
-        by_law: dict[tuple[Node, Node], list[Node]] = {}
+        by_distribution: dict[tuple[Node, Node], list[Node]] = {}
         for piece in self.evidence:
             for observation in piece.args:
                 if observation.op == "reading":
-                    by_law.setdefault((piece, observation.args[1]), []).extend(observation.args[0].args)
+                    by_distribution.setdefault((piece, observation.args[1]), []).extend(observation.args[0].args)
                 else:
                     self.events.extend(Event(piece, part) for part in operands_of("and", observation))
         self.readings = [
-            _readings(owner, distribution, values, task) for (owner, distribution), values in by_law.items() if values
+            _readings(owner, distribution, values, task)
+            for (owner, distribution), values in by_distribution.items()
+            if values
         ]
         self.terms = [reading.log_likelihood() for reading in self.readings]
         self.event = fold("and", [TRUE, *dict.fromkeys(event.condition for event in self.events)])
@@ -88,7 +90,7 @@ class Observations:
 
     def key(self, task: Task, row: int) -> Hashable:
         """Equal for rows, of any task, in which this evidence says the same."""
-        return self.evidence, tuple(row_value(task, number, row) for number in self._inputs)
+        return self.evidence, tuple(task.row_value(number, row) for number in self._inputs)
 
     def impossible(self, how: str = "") -> ModelError:
         return ModelError(
@@ -108,15 +110,10 @@ def operands_of(op: str, condition: Node) -> list[Node]:
     return [operand for operand in postorder([condition], lambda part: part.op == op) if operand.op != op]
 
 
-def row_value(task: Task, number: Node, row: int) -> float:
-    values = task.value(number)
-    return float(values[row if len(values) > 1 else 0])
-
-
 def _readings(evidence: Node, distribution: Node, values: list[Node], task: Task) -> Readings:
     if any(value.free for value in values):
         return Readings(evidence, distribution, tuple(values), None)
-    numbers = np.array([value.data if value.op == "constant" else row_value(task, value, 0) for value in values])
+    numbers = np.array([value.data if value.op == "constant" else task.row_value(value, 0) for value in values])
     if not np.isfinite(numbers).all():
         raise ModelError(
             f"a reading in the evidence `{evidence.data}` is not a finite number",

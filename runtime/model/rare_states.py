@@ -65,10 +65,8 @@ def slivers_in(event: Node, space: Space, row: int) -> Iterator[Sliver]:
             continue
         edges, z = ndtri(np.append(0, np.cumsum(states.weights))), normal_under(variable)
         for at in np.flatnonzero(states.is_sliver):
-            value, window = (
-                constant(states.values[at]),
-                apply("max", apply("sub", edges[at], z), apply("sub", z, edges[at + 1])),
-            )
+            value = constant(states.values[at])
+            window = apply("max", apply("sub", edges[at], z), apply("sub", z, edges[at + 1]))
             margin = apply("max", margin_of(space.rewritten(substitute(event, {variable: value}))), window)
             yield Sliver(float(states.weights[at]), apply("and", event, apply("eq", variable, value)), margin)
 

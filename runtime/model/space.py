@@ -4,7 +4,7 @@ A point is a column of an array of shape (dimension, n) of independent standard 
 for all the points (an int) or for each (an array). A point's numbers never depend on the points that come with it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 
 import numpy as np
@@ -34,10 +34,10 @@ class Space:
                 "what they share would be lost: move it out of `distribution(...)`, or give the copy a name of its own",
             )
         self.mixings = [Mixing(group, self.variables, task) for group in self.layout.groups]
-        self.substitutes: dict[Node, Node] = {}
+        self.substitutes: Mapping[Node, Node] = {}
         self.affine: tuple[Floats, Floats] | None = None
 
-    def substituted(self, substitutes: dict[Node, Node]) -> "Space":
+    def substituted(self, substitutes: Mapping[Node, Node]) -> "Space":
         """With some variables made from their normal numbers in another way, which leaves their distributions."""
         other = copy(self)
         other.substitutes = substitutes

@@ -100,7 +100,7 @@ def report_undefined(
     help = _WAYS_OUT.get(culprit.op if culprit else "", _GENERAL_WAY_OUT)
     if serious:
         raise ModelError(f"{message}; that could change the answer", help, culprit)
-    task.warn(f"{message}; too few to matter", help, culprit, np.arange(task.rows) == row)
+    task.warn(f"{message}; too few to matter", help, culprit, row)
 
 
 def _subject(space: Space, culprit: Node | None) -> str:
@@ -123,20 +123,18 @@ def _values_at(space: Space, outputs: Sequence[Node], u: Floats, row: int) -> di
     variables = variables_in(outputs)
     known: dict[Node, Floats] = dict(zip(variables, space.function(variables).values(u, row), strict=True))
     for number in fixed_inputs(outputs):
-        known[number] = np.full(u.shape[1], np.broadcast_to(space.task.value(number), space.task.rows)[row])
+        known[number] = np.full(u.shape[1], space.task.row_value(number, row))
     parameters = [number for variable in variables for number in _operands(variable)]
     return evaluate_all([*outputs, *parameters], known)
 
 
 def _origin_as_written(space: Space, sampled: dict[Node, Floats], point: int, row: int) -> Node | None:
-    task = space.task
     for parts, time, times in _WRITTEN.get():
         if all(variable in sampled for variable in variables_in(parts)):
-            known = {variable: np.full(len(times), sampled[variable][point]) for variable in variables_in(parts)} | {
-                time: times
-            }
+            known = {time: times}
+            known.update((variable, np.full(len(times), sampled[variable][point])) for variable in variables_in(parts))
             for number in fixed_inputs(parts, frozenset({time})):
-                known[number] = np.full(len(times), np.broadcast_to(task.value(number), task.rows)[row])
+                known[number] = np.full(len(times), space.task.row_value(number, row))
             values = evaluate_all(parts, known)
             if (undefined := np.isnan([values[part] for part in parts]).any(axis=0)).any():
                 return _origin(parts, values, int(undefined.argmax()), time)

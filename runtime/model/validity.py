@@ -61,5 +61,5 @@ def warn_of_breaches(breaches: Iterable[Breach], space: Space) -> None:
             "if such values cannot occur, say so with `truncated`, more tests or what is known beforehand; "
             "if they can, use a model that holds there",
             variable,
-            np.isin(np.arange(task.rows), rows),
+            rows,
         )

@@ -14,10 +14,10 @@ from ...lang.graph.node import Node
 from ...lang.graph.walk import random_nodes, variables_in
 from ..distributions.nodes import is_discrete
 from ..model.space import Space
-from .chains import ChainTarget, Constraint
+from .chains import ChainTarget
 from .fitting import fit_mixture
 from .mixture import Component, Proposal
-from .reparameterisation import Coordinates, Standardised
+from .reparameterisation import Standardised
 from .smc import AdaptivePopulation, free_form, population_size
 
 _SPREAD = 3.0
@@ -44,22 +44,13 @@ class SmcRun(NamedTuple):
         return bool(np.quantile(shortfalls, 0.995) < 3 and shortfalls.max() < 6)
 
 
-def anneal(
-    space: Space,
-    row: int,
-    log_likelihood: Node,
-    constraints: Sequence[Constraint],
-    coordinates: Coordinates,
-    rng: np.random.Generator,
-    spreads: Floats,
-    least_log_mass: float,
-) -> SmcRun | None:
-    """The constraints are brought in first, in their order. None if the target is not reached."""
-    wider = Standardised(coordinates, Component.around(np.zeros(space.dimension))._replace(scales=spreads))
-    start = rng.standard_normal((space.dimension, max(1000, population_size(space.dimension) // 3)))
-    population = AdaptivePopulation(ChainTarget(space, row, log_likelihood, constraints, wider), start, rng)
-    is_inside = all(population.restrict(index, least_log_mass) for index in range(len(constraints)))
-    if not is_inside:
+def anneal(target: ChainTarget, spreads: Floats, rng: np.random.Generator, least_log_mass: float) -> SmcRun | None:
+    """The constraints are brought in first, in their order. None if the target, which is used up, is not reached."""
+    wider = Standardised(target.coordinates, Component.around(0 * spreads)._replace(scales=spreads))
+    start = rng.standard_normal((target.dimension, max(1000, population_size(target.dimension) // 3)))
+    target.coordinates = wider
+    population = AdaptivePopulation(target, start, rng)
+    if not all(population.restrict(index, least_log_mass) for index in range(len(target.constraints))):
         return None
     is_apart = len(population.density.parts) > 1
     regions = fit_mixture(free_form(wider.inward(population.points.u)), rough=True).parts if is_apart else ()

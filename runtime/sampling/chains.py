@@ -65,9 +65,13 @@ class ChainTarget:
     ) -> None:
         self.dimension, self.row, self.constraints, self.coordinates = space.dimension, row, constraints, coordinates
         self.power, self.thresholds = 0.0, np.full(len(constraints), np.inf)
-        self._is_flat = log_likelihood is ZERO and coordinates is PLAIN
+        self._has_likelihood = log_likelihood is not ZERO
         guides = [node for constraint in constraints for node in (constraint.condition, *constraint.margins)]
         self._function = space.function([log_likelihood, *guides])
+
+    @property
+    def _is_flat(self) -> bool:
+        return not self._has_likelihood and self.coordinates is PLAIN
 
     def completed(self) -> "ChainTarget":
         """Itself, with the whole likelihood and every condition brought in."""
@@ -93,13 +97,16 @@ class ChainTarget:
         inside = (points.scores <= self.thresholds[:, np.newaxis]).all(axis=0)
         return np.asarray(inside & np.isfinite(points.log_likelihood) if self.power and not self._is_flat else inside)
 
+    def admitted(self, u: Floats) -> Points:
+        points = self.at(u)
+        return points.take(self.admits(points))
+
     def accepts(self, trial: Points, points: Points, rng: np.random.Generator, gain: Floats | None = None) -> Bools:
         """The Metropolis-Hastings test. `gain` is for a move that does not keep the standard normal density."""
         if self.power and not self._is_flat:
             gain = self.power * (trial.log_likelihood - points.log_likelihood) + (0.0 if gain is None else gain)
-        return (
-            self.admits(trial) if gain is None else self.admits(trial) & (-rng.standard_exponential(len(gain)) < gain)
-        )
+        is_inside = self.admits(trial)
+        return is_inside if gain is None else is_inside & (-rng.standard_exponential(len(gain)) < gain)
 
 
 class Step(NamedTuple):
@@ -123,21 +130,14 @@ class Step(NamedTuple):
 
 
 def sample_conditionally(
-    target: ChainTarget,
-    seeds: Points,
-    size: int,
-    step: Step,
-    rng: np.random.Generator,
-    *,
-    adapt: bool,
-    thinning: int = 1,
+    target: ChainTarget, seeds: Points, size: int, step: Step, rng: np.random.Generator, *, adapt: bool
 ) -> tuple[Points, Step]:
     """`size` points: the states of chains that start from the seeds, each equally often. Also the adapted step."""
     (spread, widths, directions), chains = step, size // STATES_IN_A_CHAIN
     points, states = seeds.take(resample(np.ones(seeds.size), chains, rng)), []
     is_even = bool((widths == 1).all())
     turn = None if is_even else directions
-    for number in range(1, STATES_IN_A_CHAIN * thinning + 1):
+    for _ in range(STATES_IN_A_CHAIN):
         # Moves of several lengths serve regions that are thin in one place and wide in another.
         spreads = np.minimum(spread * np.exp(0.5 * rng.standard_normal(chains)), 1.0)
         spreads = spreads if is_even else spreads * widths[:, np.newaxis]
@@ -146,8 +146,7 @@ def sample_conditionally(
         trial = target.at(u if turn is None else turn @ u)
         accepted = target.accepts(trial, points, rng)
         points = trial.where(accepted, points)
-        if number % thinning == 0:
-            states.append(points)
+        states.append(points)
         if adapt:
             spread = min(1.0, spread * math.exp(np.count_nonzero(accepted) / chains - _ACCEPTED))
     return Points.joined(states), step._replace(spread=spread)

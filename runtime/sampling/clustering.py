@@ -55,6 +55,10 @@ class Cloud:
         return (self.u - self.mean[:, np.newaxis]) * np.sqrt(self.shares)
 
     @cached_property
+    def variances(self) -> Floats:
+        return np.asarray(np.square(self.deviations).sum(axis=1))
+
+    @cached_property
     def shows_shape(self) -> bool:
         """Whether a full covariance can be fitted. For a free form nothing else would do, so fewer points serve."""
         if not self.is_free_form:
@@ -160,9 +164,8 @@ def _sides(cloud: Cloud, ellipsoid: Component) -> Iterator[Bools]:
     offsets = cloud.u - cloud.mean[:, np.newaxis]
     along = ellipsoid.directions @ offsets
     if cloud.is_free_form:
-        yield _gap(
-            _least_normal(np.vstack([along, offsets]) if len(offsets) > 1 else offsets, cloud.shares), cloud.shares
-        )
+        views = np.vstack([along, offsets]) if len(offsets) > 1 else offsets
+        yield _gap(_least_normal(views, cloud.shares), cloud.shares)
     if len(offsets) > 1 and len(along):
         # A narrow direction that bends is a function of the squares of the directions along the bend.
         narrow = along[:_VIEWS] / ellipsoid.stretches[:_VIEWS, np.newaxis] * cloud.shares

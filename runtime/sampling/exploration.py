@@ -24,7 +24,7 @@ from ..numerics.streams import generator
 from ..search.anchors import find_anchors, walk_inward
 from ..search.design_points import length
 from .annealing import anneal, spreads_of
-from .chains import Constraint
+from .chains import ChainTarget, Constraint
 from .clustering import Cloud
 from .fitting import fit_between_anchors, fit_mixture, levelled
 from .mixture import Proposal, blend
@@ -48,7 +48,7 @@ _ROUGHLY = 0.1  # The precision to adapt for, where the event is only one of sev
 class SubsetRun(NamedTuple):
     probability: float  # Roughly; a bound where there are no hits.
     hits: Cloud | None = None
-    fit: Proposal | None = None  # Made without every other hit, so that those can judge it.
+    fit: Proposal = Proposal([])  # Made without every other hit, so that those can judge it.
 
 
 class Aim(NamedTuple):
@@ -90,9 +90,7 @@ class Exploration:
         self._runs = [run for run in self._by_mode if run.hits]
         self._runs += self._sliver_runs() + self._annealed_runs()
         self._shares = levelled(np.array([run.probability for run in self._runs]))
-        self._first_fits = blend(
-            (share, run.fit) for share, run in zip(self._shares, self._runs, strict=True) if run.fit
-        )
+        self._first_fits = blend(zip(self._shares, (run.fit for run in self._runs), strict=True))
         self._rounds: list[Cloud] = []
         self.probability = max((run.probability for run in self._runs or self._by_mode), default=0.0)
 
@@ -133,22 +131,18 @@ class Exploration:
 
     def _sliver_runs(self) -> list[SubsetRun]:
         least = _negligible_beside(self._runs)
-        slivers = sorted(
-            slivers_in(self.limit_state.event, self.problem.space, self.row), key=lambda own: -own.probability
-        )
+        slivers = slivers_in(self.limit_state.event, self.problem.space, self.row)
+        likeliest = sorted(slivers, key=lambda sliver: -sliver.probability)[:_MOST_SLIVERS]
         runs = [
             self._subset_run(sliver.event, [sliver.margin], least, -1 - number)
-            for number, sliver in enumerate(slivers[:_MOST_SLIVERS])
+            for number, sliver in enumerate(likeliest)
             if sliver.probability > least or not self.problem.is_prior
         ]
         return [run for run in runs if run.hits]
 
     def _subset_run(self, event: Node, margins: Sequence[Node], least: float, number: int) -> SubsetRun:
-        constraint, rng = (
-            Constraint(event, margins, undefined_holds=True),
-            generator(self._stream, "population", number),
-        )
-        population = self.problem.population(constraint, rng)
+        rng = generator(self._stream, "population", number)
+        population = self.problem.population(Constraint(event, margins, undefined_holds=True), rng)
         smallest = max(least, _SMALLEST if self.problem.is_nearly_normal else _SMALLEST**0.5)
         if not population.restrict(-1, np.log(smallest)):
             return SubsetRun(population.bound)
@@ -163,15 +157,14 @@ class Exploration:
             return []
         assert isinstance(coordinates, Standardised)
         space, event, runs = problem.space, self.limit_state.event, []
-        known = _widened(blend((1.0, run.fit) for run in self._runs if run.fit))
+        known = _widened(blend((1.0, run.fit) for run in self._runs))
         least = _negligible_beside(self._runs)
         branches, spreads = operands_of("or", event), spreads_of(space, [event, *problem.seen.evidence])
         for number, branch in enumerate(branches if len(branches) <= _MOST_ANNEALED else [event]):
             constraints = [Constraint(branch, [margin_of(space.rewritten(branch))], True), *problem.constraints]
             rng, depth = generator(self._stream, "annealing", number), posterior.log_event_mass - 50
-            run = anneal(
-                space, self.row, problem.seen.log_likelihood, constraints, coordinates.inner, rng, spreads, depth
-            )
+            target = ChainTarget(space, self.row, problem.seen.log_likelihood, constraints, coordinates.inner)
+            run = anneal(target, spreads, rng, depth)
             if run is None or (probability := float(np.exp(min(run.log_mass - posterior.log_mass, 0)))) <= least:
                 continue
             fit = run.density.with_parts(part.relative_to(coordinates.frame) for part in run.density.parts)
@@ -196,10 +189,8 @@ class Exploration:
             if v.size:
                 log_weights = proposal.log_ratio(v) + log_likelihood
                 self._rounds.append(Cloud.weighted(v, log_weights))
-                effective, latest = (
-                    self._rounds[-1].effective,
-                    _with_best_shares(proposal, guards, v, log_likelihood, size),
-                )
+                effective = self._rounds[-1].effective
+                latest = _with_best_shares(proposal, guards, v, log_likelihood, size)
                 self.probability = float(np.exp(np.logaddexp.reduce(log_weights))) / size
             if latest and effective >= _LEAST_EFFECTIVE:
                 idle = idle + 1 if best and latest.variance > 0.8 * best.variance else 0

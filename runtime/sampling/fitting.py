@@ -44,9 +44,8 @@ def fit_between_anchors(anchors: Floats, shares: Floats) -> Proposal:
     if len(shares) < _MANY_ANCHORS:
         return Proposal([])
     cloud = Cloud(anchors, shares, independence=np.inf)
-    variances = np.square(cloud.deviations).sum(axis=1)
     # Room to spare costs its share on every axis, so there is less of it where there are many.
-    variances = np.maximum(min(1, 4 / len(anchors)) + (variances + variances.mean()) / 2, 1)
+    variances = np.maximum(min(1, 4 / len(anchors)) + (cloud.variances + cloud.variances.mean()) / 2, 1)
     wide, jumping = Component.around(cloud.mean)._replace(scales=np.sqrt(variances)), _fit_jumps(cloud)
     return Proposal([wide, jumping, jumping.widened()] if jumping else [wide])
 
@@ -104,7 +103,7 @@ def _fit_shared_marginal(cloud: Cloud) -> Component | None:
     """Axes with about the median mean and variance share one histogram. Each of the others has its own normal fit."""
     if len(cloud.u) < _LEAST_SHARING:
         return None
-    variances = np.maximum(np.square(cloud.deviations).sum(axis=1), _NARROWEST**2)
+    variances = np.maximum(cloud.variances, _NARROWEST**2)
     is_like = _is_usual(cloud.mean, 1 / cloud.effective) & _is_usual(np.log(variances), 2 / cloud.effective)
     if np.count_nonzero(is_like) < _LEAST_SHARING:
         return None

@@ -23,18 +23,11 @@ def too_heavy(quantity: Node, order: int, problem: Problem, rng: np.random.Gener
         u = np.repeat(problem.coordinates.place(problem.points(rng, 2 * _LINES))[0], len(_REACH), axis=1)
         u[problem.space.layout.axis_of[variable.identity]] = np.tile(np.concatenate([_REACH, -_REACH]), _LINES)
         function = problem.space.function([variable, quantity, seen.event, seen.log_likelihood])
-        own, values, holds, log_likelihood = (
-            column.reshape(2 * _LINES, -1) for column in function.values(u, problem.row)
-        )
+        own, values, holds, log_likelihood = np.reshape(function.values(u, problem.row), (4, 2 * _LINES, -1))
         with np.errstate(all="ignore"):
             parts = order * np.log(np.abs(values)) + log_likelihood - _REACH**2 / 2
-        usable = (
-            (np.abs(own) < 1e300)
-            & (np.abs(own) > 1e-300)
-            & (parts > -np.inf)
-            & (holds == 1)
-            & (log_likelihood < np.inf)
-        )
+        is_possible = (parts > -np.inf) & (holds == 1) & (log_likelihood < np.inf)
+        usable = is_possible & (np.abs(own) < 1e300) & (np.abs(own) > 1e-300)
         ends = [line[chosen][-2:] for line, chosen in zip(parts, usable, strict=True)]
         # With random parameters, a few lines may have unusual ones.
         if sum(len(end) == 2 and end[1] >= end[0] - 0.1 for end in ends) > (0 if is_fixed else _LINES - 1):

@@ -159,10 +159,8 @@ def weighted_hits(problem: Problem, event: Node, proposal: Proposal | None, want
     while len(blocks) < _MOST_BLOCKS_SHOWN and sum(len(block.log_weights) for block in blocks) < wanted:
         rng = generator(problem.task.stream, "hits", len(blocks))
         blocks += draw_hits(samples, rng, min(samples.block, 10 * wanted), [problem.row])
-    points, logs = (
-        np.hstack([block.points for block in blocks]),
-        np.concatenate([block.log_weights for block in blocks]),
-    )
+    points = np.hstack([block.points for block in blocks])
+    logs = np.concatenate([block.log_weights for block in blocks])
     return Cloud.weighted(problem.coordinates.place(points)[0], logs) if len(logs) else None
 
 

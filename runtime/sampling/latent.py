@@ -22,6 +22,7 @@ from .reparameterisation import Coordinates
 _FEWEST = 3
 _MOST_STEPS = 8
 _POINTS = 40
+_SCAN = np.arange(-8, 8.1, 0.5)  # For a second peak.
 _LEAST_NARROWING = 3.0  # In the log of the volume.
 
 
@@ -117,9 +118,7 @@ def _is_nearly_normal(coordinates: _Latent, u: Floats) -> Bools:
         for z in (-12, -5, -3, 3, 5, 12):
             drop = top - coordinates.log_densities(u.copy(), at + z * width)
             is_good &= ~(drop < min(z * z / 4, 12)) & ((abs(z) > 3) | (drop < 4 * z * z))
-        scan = np.array(
-            [coordinates.log_densities(u.copy(), np.full_like(at, place)) for place in np.arange(-8, 8.1, 0.5)]
-        )
+        scan = np.array([coordinates.log_densities(u.copy(), np.full_like(at, place)) for place in _SCAN])
         rises = np.diff(scan, axis=0) > 0
     is_good &= ~np.any(rises[1:] & ~rises[:-1] & np.isfinite(scan[:-2]), axis=0)
     return np.asarray(is_good.mean(axis=1) > 0.7)

@@ -180,13 +180,9 @@ class _QuadraticForms:
         self._powers = np.zeros((len(self._students), 1))
         for row, position in enumerate(self._students):
             freedom, count = parts[position].freedom, len(parts[position].stretches)
-            self._distances[row], self._powers[row] = (
-                (owners == position) / stretches**2 / freedom,
-                (freedom + count) / 2,
-            )
-            self._constants[position] += (
-                lgamma((freedom + count) / 2) - lgamma(freedom / 2) - count / 2 * log(freedom / 2)
-            )
+            self._distances[row] = (owners == position) / stretches**2 / freedom
+            self._powers[row] = power = (freedom + count) / 2
+            self._constants[position] += lgamma(power) - lgamma(freedom / 2) - count / 2 * log(freedom / 2)
 
     def at(self, u: Floats) -> Floats:
         logs: Floats = self._linear @ u

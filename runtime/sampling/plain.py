@@ -32,9 +32,8 @@ class Counts:
 
     def __init__(self, event: Node, space: Space, goal: Goal) -> None:
         self._truth, self._task, self._size = space.function([event]), space.task, block_size(space.dimension)
-        self._goal = replace(
-            goal, most=_MOST_NUMBERS // max(space.dimension, _LEAST_DIMENSION) // self._size * self._size
-        )
+        most_blocks = _MOST_NUMBERS // max(space.dimension, _LEAST_DIMENSION) // self._size
+        self._goal = replace(goal, most=most_blocks * self._size)
         self._counts = np.zeros((3, space.task.rows), dtype=np.int64)
         self._true, self._undefined, self.samples = self._counts
 
@@ -106,10 +105,8 @@ class WeightedCounts:
         self.is_opposite = np.zeros(problem.task.rows, dtype=bool)
 
     def start(self, rows: Ints) -> None:
-        samples, goal = (
-            Samples(self._problem, [self._event], self.proposal),
-            replace(self._goal, samples=_WEIGHTED_PILOT),
-        )
+        samples = Samples(self._problem, [self._event], self.proposal)
+        goal = replace(self._goal, samples=_WEIGHTED_PILOT)
         for row, tally in sample_hits(samples, rows.tolist(), goal, "pilot").items():
             found = tally.estimate(is_opposite=False)
             share = 0.0 if found.is_bound else found.probability

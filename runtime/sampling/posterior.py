@@ -85,9 +85,7 @@ class PosteriorSearch:
         frame = frame._replace(stretches=np.maximum(frame.stretches, _NARROWEST_FRAME), is_student=False)
         coordinates = self.coordinates = Standardised(self.coordinates, frame)
         density = run.density.with_parts(part.relative_to(frame) for part in run.density.parts)
-        target = self._target().completed()
-        points = target.at(self.rng.standard_normal(run.u.shape))
-        points = points.take(target.admits(points))
+        points = self._target().completed().admitted(self.rng.standard_normal(run.u.shape))
         effective = Cloud.weighted(points.u, points.log_likelihood).effective if points.size else 0.0
         is_nearly_normal = effective > _NEARLY_NORMAL * run.u.shape[1] / (4 if len(density.parts) == 1 else 1)
         log_event_mass = self.log_event_mass if self.seen.readings else run.log_mass
@@ -122,7 +120,7 @@ class PosteriorSearch:
         self.coordinates = coordinates
         population = AdaptivePopulation(self._target().completed(), coordinates.locate(run.u), self.rng)
         population.density = fit_mixture(population.cloud)
-        population.restart(population.points.take(population.target.admits(population.points)))
+        population.restart(population.target.admitted(population.points.u))
         return self._reweighted([SmcRun.of(population)._replace(log_mass=run.log_mass)])
 
     def _with_remote_peaks(self, near: SmcRun) -> SmcRun:
@@ -138,13 +136,11 @@ class PosteriorSearch:
         target, dimension, faint = self._target().completed(), self.space.dimension, list[tuple[float, Component]]()
         candidates = list(self._regions)
         if self.seen.readings and self.coordinates is PLAIN and 0 < dimension <= _MOST_SEARCHED:
-            starts = _WIDE * self.rng.standard_normal(
-                (dimension, min(16 * 2**dimension, _NUMBERS_IN_STARTS // dimension))
-            )
+            count = min(16 * 2**dimension, _NUMBERS_IN_STARTS // dimension)
+            starts = _WIDE * self.rng.standard_normal((dimension, count))
             candidates += find_peaks(self.space.function([self.seen.log_likelihood]), starts, self.row)
         for shape in candidates:
-            points = target.at(Proposal([shape]).sample(self.rng, _POINTS_AT_A_PEAK))
-            points = points.take(target.admits(points))
+            points = target.admitted(Proposal([shape]).sample(self.rng, _POINTS_AT_A_PEAK))
             log_weights = points.log_likelihood + Proposal([shape]).log_ratio(points.u)
             if (log_mass := np.logaddexp.reduce(log_weights) - np.log(_POINTS_AT_A_PEAK)) < run.log_mass - _FAINTEST:
                 continue
@@ -161,11 +157,8 @@ class PosteriorSearch:
 
     def _from_afar(self, log_likelihood: Node) -> SmcRun | None:
         spreads = spreads_of(self.space, self.seen.evidence)
-        if (spreads == 1).all():
-            return None
-        return anneal(
-            self.space, self.row, log_likelihood, self.constraints, self.coordinates, self.rng, spreads, _LEAST_LOG_MASS
-        )
+        target = ChainTarget(self.space, self.row, log_likelihood, self.constraints, self.coordinates)
+        return None if (spreads == 1).all() else anneal(target, spreads, self.rng, _LEAST_LOG_MASS)
 
     def _target(self) -> ChainTarget:
         return ChainTarget(self.space, self.row, self.seen.log_likelihood, self.constraints, self.coordinates)
@@ -176,8 +169,7 @@ class PosteriorSearch:
         shares = levelled(np.exp([run.log_mass - heaviest.log_mass for run in runs]))
         density = blend(zip(np.maximum(shares, _FAINT_SHARE), (run.density for run in runs), strict=True))
         target, count = self._target().completed(), 10 * self.size
-        points = target.at(density.sample(self.rng, count))
-        points = points.take(target.admits(points))
+        points = target.admitted(density.sample(self.rng, count))
         if not points.size:
             return heaviest._replace(density=density)
         log_weights = points.log_likelihood + density.log_ratio(points.u)
@@ -193,9 +185,8 @@ class PosteriorSearch:
             before = population.log_mass
             is_reached = population.restrict(index, _LEAST_LOG_MASS)
             # Equality has a tolerance for rounding, within which the levels can end.
-            if any(map(is_doubtful, equalities_in(constraint.condition))) and population.log_mass < before + np.log(
-                1e-10
-            ):
+            is_within_rounding = population.log_mass < before + np.log(1e-10)
+            if is_within_rounding and any(map(is_doubtful, equalities_in(constraint.condition))):
                 raise exact_value_error(self.seen.name)
             if not is_reached:
                 raise _UnreachedError(", or so unlikely that no case of it can be found")

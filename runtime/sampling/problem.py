@@ -18,7 +18,7 @@ from ...lang.graph.variables import parameters_of
 from ...lang.graph.walk import fixed_inputs
 from ..analysis.margins import margin_of
 from ..model.function import RandomFunction
-from ..model.observations import Observations, row_value
+from ..model.observations import Observations
 from ..model.rare_states import with_rare_states_last
 from ..model.space import Space
 from .chains import ChainTarget, Constraint
@@ -34,9 +34,7 @@ _AIMED = 0.6  # The share of the samples that go to rare regions, where there ar
 
 class Likelihood(NamedTuple):
     u: Floats  # The points in the standard normal space itself.
-    logs: (
-        Floats  # Minus infinity where the evidence rules a point out. Where it is undefined, a point is an average one.
-    )
+    logs: Floats  # Minus infinity where the evidence rules a point out; those of an average one where it is undefined.
     is_undefined: Bools
 
 
@@ -52,10 +50,9 @@ class Problem:
         partners = sorted({axis for group in space.layout.groups if own & set(group.axes) for axis in group.axes})
         self.axes: Ints = np.array(sorted(own.union(partners)), dtype=np.int64)  # That the evidence touches.
         self._partners = [space.variables[axis] for axis in partners]
-        self._substitutes: dict[Node, Node] = {
-            old: new for old, new in self.space.substitutes.items() if old in seen.variables
-        }
-        inputs = [row_value(self.task, number, row) for number in fixed_inputs(self._partners) if number.free]
+        observed = set[Node](seen.variables)
+        self._substitutes = {old: new for old, new in self.space.substitutes.items() if old in observed}
+        inputs = [self.task.row_value(number, row) for number in fixed_inputs(self._partners) if number.free]
         # Equal for problems, of any query, that have the same posterior.
         self.key: Hashable = (seen.key(self.task, row), *self._partners, *inputs, *self._substitutes.values())
 
@@ -85,11 +82,11 @@ class Problem:
         """On `axes` alone, where it is found once for every query."""
         if self.is_prior:
             return None
-        if ("posterior", self.key) not in self.task.cache:
-            own = Space([*self._partners, *self.seen.evidence], self.task).substituted(self._substitutes)
-            self.task.cache["posterior", self.key] = PosteriorSearch(self.seen, own, self.row, self.constraints).find()
-        posterior: Posterior = self.task.cache["posterior", self.key]
-        return posterior
+        return self.task.once(("posterior", self.key), self._find_posterior)
+
+    def _find_posterior(self) -> Posterior:
+        own = Space([*self._partners, *self.seen.evidence], self.task).substituted(self._substitutes)
+        return PosteriorSearch(self.seen, own, self.row, self.constraints).find()
 
     @cached_property
     def coordinates(self) -> Coordinates:

@@ -1,5 +1,7 @@
 """What the evidence did to the variables, and whether it was to be expected."""
 
+from functools import partial
+
 import numpy as np
 
 from ...lang.graph.node import Node
@@ -25,14 +27,10 @@ def remark_on(seen: Observations, task: Task) -> list[Shift]:
     space = Space(seen.evidence, task)
     problems = [Problem(seen, space, row) for row in range(task.rows)]
     for problem in problems:
-        key = ("conflicts", problem.key)
-        if key not in task.cache:
-            task.cache[key] = [*_unlikely_events(problem), *_unlikely_readings(problem)]
-        warn_of(task.cache[key], task, problem.row)
-    key = ("shifts", problems[0].key)
-    if key not in task.cache:
-        task.cache[key] = _shifts(problems[0])
-    return list(task.cache[key])
+        events = task.once(("unlikely events", problem.key), partial(_unlikely_events, problem))
+        readings = task.once(("unlikely readings", problem.key), partial(_unlikely_readings, problem))
+        warn_of(events + readings, task, problem.row)
+    return list(task.once(("shifts", problems[0].key), partial(_shifts, problems[0])))
 
 
 def _unlikely_events(problem: Problem) -> list[Conflict]:
@@ -42,12 +40,10 @@ def _unlikely_events(problem: Problem) -> list[Conflict]:
     task, space = problem.task, problem.space
     parts = [(event.evidence, side) for event in problem.seen.events for side in one_sided(event.condition)]
     u = generator(task.settings.seed, "conflict").standard_normal((space.dimension, 5000))
-    conflicts = []
-    for (evidence, side), holds in zip(
-        parts, space.function([side for _, side in parts]).values(u, problem.row), strict=True
-    ):
+    truths, conflicts = space.function([side for _, side in parts]).values(u, problem.row), []
+    for (evidence, side), holds in zip(parts, truths, strict=True):
         if np.sum(holds == 1) < 5:
-            alone = task.select(np.array([problem.row])).varied(coarseness=1.0, plans={}, quiet=True)
+            alone = task.select([problem.row]).varied(coarseness=1.0, plans={}, quiet=True)
             try:
                 chance = float(alone.answer(probability(side, Options(precision=0.1))).values["pf"][0])
             except RunError:
@@ -69,9 +65,7 @@ def _unlikely_readings(problem: Problem) -> list[Conflict]:
     nearest = float(np.quantile(np.sum(u * u, axis=0), 0.5)) - len(u) - explained
     freedom = min(len(u), sum(number.random for number in inputs), sum(len(reading.nodes) for reading in seen.readings))
     if not conflicts and freedom and (chance := chi_squared_tail(nearest + min(freedom, 1), freedom)) < UNLIKELY:
-        conflicts.append(
-            Conflict(", ".join(dict.fromkeys(str(reading.evidence.data) for reading in seen.readings)), chance)
-        )
+        return [Conflict(", ".join(dict.fromkeys(str(reading.evidence.data) for reading in seen.readings)), chance)]
     return conflicts
 
 

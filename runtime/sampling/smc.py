@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...lang.arrays import Bools, Floats
+from ...lang.arrays import Bools, Floats, Ints
+from ..numerics.roots import rising_root
 from .chains import STATES_IN_A_CHAIN, ChainTarget, Points, Step, move_under_mixture, resample, sample_conditionally
 from .clustering import Cloud
 from .fitting import fit_mixture
@@ -20,7 +21,6 @@ _KEPT = 0.1  # The share of the points within the next level.
 _EFFECTIVE = 0.4  # The share that is left in effect by a stage of tempering.
 _MOST_STAGES = 500
 _MOST_MOVES = 12
-_MIXING_NUMBERS = 1500  # For each chain and state, at the last level.
 # What a point is worth beside an independent one, after each kind of move.
 _CONDITIONAL_INDEPENDENCE, _MIXTURE_INDEPENDENCE = 0.1, 0.4
 
@@ -100,14 +100,10 @@ class Population:
         self._renew(self.points)
 
     def _renew(self, seeds: Points) -> None:
-        step, size, thinning = Step.fitted(self.step.spread, self.points.u, seeds.u), self.size, 1
-        if self.target.thresholds[-1] == -np.inf:
-            # Hits descend from few ancestors. In many dimensions they look like clusters until the chains have mixed.
-            most = min(len(seeds.u) // 4, _MIXING_NUMBERS // len(seeds.u))
-            size, thinning = 2 * size, int(np.clip(1 / step.spread**2, 1, most or 1))
-        self.points, self.step = sample_conditionally(
-            self.target, seeds, size, step, self.rng, adapt=True, thinning=thinning
-        )
+        step = Step.fitted(self.step.spread, self.points.u, seeds.u)
+        # The last level has twice the points: half are fitted, and the others judge the fit.
+        size = self.size * (2 if self.target.thresholds[-1] == -np.inf else 1)
+        self.points, self.step = sample_conditionally(self.target, seeds, size, step, self.rng, adapt=True)
 
 
 class AdaptivePopulation(Population):
@@ -187,14 +183,10 @@ def _is_hopeless(thresholds: list[float]) -> bool:
 def _rise(gaps: Floats, most: float) -> float:
     """The greatest rise in the power that leaves enough of the points in effect."""
 
-    def keeps_enough(rise: float) -> bool:
-        weights = np.exp(rise * gaps)
-        return bool(weights.sum() ** 2 >= _EFFECTIVE * len(gaps) * (weights @ weights))
+    def shortfall(log_rise: Floats, _: Ints) -> Floats:
+        weights = np.exp(np.exp(log_rise) * gaps)
+        return np.array([_EFFECTIVE - weights.sum() ** 2 / (weights @ weights) / len(gaps)])
 
-    if keeps_enough(most):
-        return most
-    low, high = -700.0, float(np.log(most))
-    for _ in range(16):
-        middle = (low + high) / 2
-        low, high = (middle, high) if keeps_enough(np.exp(middle)) else (low, middle)
-    return float(np.exp(low))
+    lower, upper = np.log([[most / max(1.0, -gaps.min())], [most]])  # At the first, no weight is below 1 / e.
+    (log_rise,) = rising_root(shortfall, lower, upper, _EFFECTIVE / 40)
+    return most if log_rise == upper[0] else float(np.exp(log_rise))

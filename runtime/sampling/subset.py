@@ -102,6 +102,5 @@ def simulate_subsets(
     if not whole:
         return ProbabilityEstimate.bounded("subset", 3 / (plan.runs * plan.size), samples, is_opposite), plan
     probability, error = max(whole - undefined, 0.0) if is_opposite else whole, whole * runs.relative_errors()
-    return ProbabilityEstimate(
-        "subset", probability, error, samples, is_opposite, False, undefined, runs.undefined_at
-    ), plan
+    found = ProbabilityEstimate("subset", probability, error, samples, is_opposite, False, undefined, runs.undefined_at)
+    return found, plan

@@ -1,7 +1,5 @@
 """The verdict on a sampled result: whether its error is as small as was asked, and whether the error can be trusted."""
 
-import numpy as np
-
 from ...lang.graph.queries import Options
 from ..core.errors import SolverError
 from ..core.task import Task
@@ -19,11 +17,10 @@ def judge_precision(task: Task, row: int, what: str, error: float, goal: Goal, s
     # Samples that are kept while `solve` closes in were planned for another point.
     if error <= (1.2 if task.plans is None else 2.0) * goal.precision:
         return
-    rows = np.arange(task.rows) == row
     if goal.samples is not None:
         if error > 1.5 * COARSEST:
             message = "so few samples count that both the result and its error are rough"
-            task.warn(message, "leave out `method` and `samples`, or ask for more samples", rows=rows)
+            task.warn(message, "leave out `method` and `samples`, or ask for more samples", rows=row)
     elif error > max(_WORST_ERROR, 2 * goal.precision) and not is_plain:
         raise SolverError(
             f"{what} did not settle after {samples:,} samples",
@@ -33,7 +30,7 @@ def judge_precision(task: Task, row: int, what: str, error: float, goal: Goal, s
         task.warn(
             f"the limit on samples was reached before the error fell to {100 * goal.precision:.2g} %",
             "leave out `method`" if is_plain else "the stated error holds; ask for more `samples` to lower it",
-            rows=rows,
+            rows=row,
         )
 
 

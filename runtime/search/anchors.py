@@ -96,9 +96,7 @@ def _walkers(hits: Floats) -> Floats:
     left = np.flatnonzero(~is_chosen)
     for _ in range(_WALKERS):
         is_chosen[left[:1]] = True
-        left = (
-            left[1:][(bearings[:, left[:1]] * bearings[:, left[1:]]).sum(axis=0) < _SAME_BEARING] if len(left) else left
-        )
+        left = left[1:][(bearings[:, left[:1]] * bearings[:, left[1:]]).sum(axis=0) < _SAME_BEARING]
     is_chosen[: _WALKERS // 4] = True
     return hits[:, is_chosen]
 

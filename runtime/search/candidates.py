@@ -34,10 +34,9 @@ class Candidates:
             self._search_widely(lost)
 
     def _search_modes(self, origin: Floats) -> None:
-        ends = joined(
-            [find_design_points(mode, origin, self.rows, _MODE_EVALUATIONS) for mode in self.limit_state.modes]
-        )
-        owners = np.tile(np.arange(len(self.rows)), len(self.limit_state.modes))
+        modes = self.limit_state.modes
+        ends = joined([find_design_points(mode, origin, self.rows, _MODE_EVALUATIONS) for mode in modes])
+        owners = np.tile(np.arange(len(self.rows)), len(modes))
         matters = ends.converged & (ends.distance < self.nearest.distance[owners] + 2)
         self.search_from(ends.u[:, matters], owners[matters])
 

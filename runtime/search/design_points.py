@@ -49,8 +49,7 @@ class DesignPoints(NamedTuple):
 
 
 def joined(parts: list[DesignPoints]) -> DesignPoints:
-    u, normal, slope, converged = (np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True))
-    return DesignPoints(u, normal, slope, converged)
+    return DesignPoints._make(np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True))
 
 
 def dot(a: Floats, b: Floats) -> Floats:

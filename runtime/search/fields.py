@@ -1,6 +1,6 @@
 """The fields of `reliability(g)` that say which variables matter."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -22,12 +22,10 @@ class VariableFields:
         toward_safety = space.correlated(-points.normal if is_opposite else points.normal, rows)
         alpha = toward_safety / length(toward_safety) + 0.0
         self.put("alpha", space.variables, alpha, rows)
-        self.put(
-            "design_point", space.variables, np.array(space.function(space.variables).values(points.u, rows)), rows
-        )
+        self.put("design_point", space.variables, space.function(space.variables).values(points.u, rows), rows)
         self.put("importance", space.variables, alpha**2, rows)
 
-    def put(self, kind: str, variables: Sequence[Node], values: Floats, rows: int | Ints) -> None:
+    def put(self, kind: str, variables: Sequence[Node], values: Iterable[Floats], rows: int | Ints) -> None:
         for variable, own in zip(variables, values, strict=True):
             name = variable_field(kind, variable.data)
             self.values.setdefault(name, np.full(self._space.task.rows, np.nan))[rows] = own

@@ -21,7 +21,7 @@ from ....lang.graph.node import Node, node
 from ....lang.graph.walk import variables_in
 from ...core.task import Task
 from ...distributions.nodes import is_discrete
-from ..observations import Observations, row_value
+from ..observations import Observations
 from .atoms import NotEnumerable, atoms_of, normal_intervals, normal_mass
 from .pairs import Pairs, correlated_pairs, pair_masses
 from .schedule import ORIGIN, inputs_of, schedule
@@ -117,7 +117,7 @@ class Elimination:
             return self._columns[current]
         if current in self._known:
             return self._known[current][self._columns[ORIGIN].astype(np.int64)]
-        return np.array([row_value(self._task, current, self._row)])
+        return np.array([self._task.row_value(current, self._row)])
 
     def _take(self, states: Ints) -> None:
         self._columns = {name: column[states] for name, column in self._columns.items()}

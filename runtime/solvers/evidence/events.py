@@ -59,11 +59,8 @@ def _evidence_probability(seen: Observations, options: Options, task: Task) -> A
     stream = int(generator(task.settings.seed, "evidence", seen.name).integers(1 << 56))
     if seen.event.free:
         return task.varied(stream=stream, quiet=True).answer(query)
-    if ("evidence", query, stream) not in task.cache:
-        alone = task.select(np.zeros(1, dtype=np.int64)).varied(stream=stream, coarseness=1.0, plans={}, quiet=True)
-        task.cache["evidence", query, stream] = alone.answer(query)
-    answer: Answer = task.cache["evidence", query, stream]
-    return answer
+    alone = task.select([0]).varied(stream=stream, coarseness=1.0, plans={}, quiet=True)
+    return task.once(("evidence", query, stream), lambda: alone.answer(query))
 
 
 def _value_and_error(answer: Answer) -> tuple[Floats, Floats]:

@@ -43,14 +43,10 @@ def answer_separately(event: Node, options: Options, seen: Observations, task: T
 
 
 def _sorted_by_variable(event: Node, seen: Observations, task: Task) -> dict[Identity, Observations] | None:
-    owners = {
-        (owner, place): part
-        for owner in seen.evidence
-        for place, part in enumerate(part for arg in owner.args for part in operands_of("and", arg))
-    }
-    bearing = set(connected(sources(event), list(owners.values())))
+    owned = [(owner, part) for owner in seen.evidence for arg in owner.args for part in operands_of("and", arg)]
+    bearing = set(connected(sources(event), [part for _, part in owned]))
     found: dict[Identity, dict[Node, list[Node]]] = {}
-    for (owner, _), part in owners.items():
+    for owner, part in owned:
         if part in bearing:
             if len(sources(part)) > 1 or any(is_discrete(drawn.args[0]) for drawn in variables_in([part])):
                 return None
@@ -65,10 +61,7 @@ def _sorted_by_variable(event: Node, seen: Observations, task: Task) -> dict[Ide
 
 def _map_for(seen: Observations, task: Task) -> PriorNormal | None:
     problem = Problem(seen, Space(seen.evidence, task), 0)
-    if ("marginal", problem.key) not in task.cache:
-        task.cache["marginal", problem.key] = prior_normal(problem)
-    found: PriorNormal | None = task.cache["marginal", problem.key]
-    return found
+    return task.once(("marginal", problem.key), lambda: prior_normal(problem))
 
 
 def _answer(event: Node, options: Options, maps: dict[Identity, PriorNormal], task: Task) -> Answer:

@@ -17,7 +17,6 @@ from ....lang.graph.node import Node
 from ....lang.graph.operations import OPERATIONS
 from ....lang.graph.walk import postorder, random_nodes
 from ...core.task import Task
-from ...model.observations import row_value
 
 _MOST_WAYS = 100_000
 
@@ -38,7 +37,7 @@ def settled_by_thresholds(event: Node, known: Sequence[Node], task: Task) -> Flo
     if math.prod(2 * len(threshold) + 1 for threshold in thresholds.values()) > _MOST_WAYS:
         return settled
     for row in range(task.rows):
-        fixed = {part: row_value(task, part, row) for part in parts if not part.random}
+        fixed = {part: task.row_value(part, row) for part in parts if not part.random}
         places = [_places([fixed[number] for number in own]) for own in thresholds.values()]
         ways = dict(zip(thresholds, map(np.ravel, np.meshgrid(*places)), strict=True))
         values = evaluate_all(roots, {**fixed, **ways})

@@ -33,7 +33,8 @@ def check_approximation(
     rivals, rival_owners = candidates.rivals()
     if len(rival_owners):
         where = f", at a distance of {rivals.distance.min():.3g}" if limit_state.task.rows == 1 else ""
-        _warn(limit_state, f"there is another design point{where}, which {name} leaves out", rows[rival_owners])
+        message = f"there is another design point{where}, which {name} leaves out"
+        limit_state.task.warn(message, _WAY_OUT, rows=rows[rival_owners])
     is_suspect = is_suspect.copy()
     is_suspect[probes.start_owners[probes.is_remote]] = True
     is_suspect[rival_owners] = False
@@ -80,7 +81,6 @@ def _report_undefined(
 def _report_disagreement(
     limit_state: LimitState, rows: Ints, sampled: dict[int, ProbabilityEstimate], log_smaller: Floats, name: str
 ) -> None:
-    concerned: dict[str, list[int]] = {}
     for owner, found in sampled.items():
         approximate = float(np.exp(log_smaller[owner]))
         is_higher = not found.is_bound and found.probability - 2 * found.error > _DISAGREES * approximate
@@ -89,19 +89,13 @@ def _report_disagreement(
         finding = f"a {'higher' if is_higher != found.is_opposite else 'lower'} probability"
         if limit_state.task.rows == 1 and not found.is_bound and found.probability < 0.999:
             finding += f" (beta about {ndtri(found.probability) * (1 if found.is_opposite else -1):.1f})"
-        message = (
-            f"sampling disagrees with {name} and finds {finding}: one design point does not describe this limit state"
+        cause = "one design point does not describe this limit state"
+        limit_state.task.warn(
+            f"sampling disagrees with {name} and finds {finding}: {cause}", _WAY_OUT, rows=rows[owner]
         )
-        concerned.setdefault(message, []).append(int(rows[owner]))
-    for message, some in concerned.items():
-        _warn(limit_state, message, np.array(some))
 
 
 def warn_of_discrete(limit_state: LimitState, name: str) -> None:
     if discrete := [variable for variable in limit_state.space.variables if nodes.is_discrete(variable.args[0])]:
         message = f"{name} has no slope to follow in the discrete {in_words(names_of(discrete))}, and may miss failures"
-        _warn(limit_state, message, np.arange(limit_state.task.rows))
-
-
-def _warn(limit_state: LimitState, message: str, rows: Ints) -> None:
-    limit_state.task.warn(message, _WAY_OUT, rows=np.isin(np.arange(limit_state.task.rows), rows))
+        limit_state.task.warn(message, _WAY_OUT)

@@ -30,13 +30,9 @@ class Probes(NamedTuple):
 def probe(limit_state: LimitState, points: DesignPoints, rows: Ints) -> Probes:
     frame, bearings = _directions(limit_state.dimension)
     step = max(1, _NUMBERS_AT_ONCE // (frame.size + bearings.size))
-    parts = [
-        _probe(limit_state, points, rows, np.arange(at, min(at + step, len(rows)))) for at in range(0, len(rows), step)
-    ]
-    ratio, starts, owners, remote, undefined, undefined_owners = (
-        np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True)
-    )
-    return Probes(ratio, starts, owners, remote, undefined, undefined_owners)
+    groups = np.split(np.arange(len(rows)), range(step, len(rows), step))
+    parts = [_probe(limit_state, points, rows, owners) for owners in groups]
+    return Probes._make(np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True))
 
 
 @lru_cache(maxsize=16)
@@ -66,10 +62,8 @@ def _probe(limit_state: LimitState, everyone: DesignPoints, rows: Ints, owners: 
     behind = centre - normal / (1 + beta)  # About where half of the plane's probability lies further out.
     probes = np.concatenate([on_plane, around * (beta + _FURTHER), behind], axis=2)
     flat, count, near = probes.reshape(limit_state.dimension, -1), probes.shape[2], frame.shape[1]
-    gaps = (
-        limit_state.margin.values(flat, np.repeat(rows[owners], count))[0].reshape(-1, count)
-        / points.slope[:, np.newaxis]
-    )
+    (margins,) = limit_state.margin.values(flat, np.repeat(rows[owners], count))
+    gaps = margins.reshape(-1, count) / points.slope[:, np.newaxis]
 
     ratios = np.exp(log_ndtr(-beta - np.nan_to_num(gaps[:, :near])) - log_ndtr(-beta))
     expected = beta + np.einsum("ip,ipk->pk", points.normal, probes)

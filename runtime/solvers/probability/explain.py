@@ -77,11 +77,7 @@ def _importance(hits: Cloud, problem: Problem, axes: list[int]) -> Floats:
     mean, variance, noise = np.zeros(len(axes)), np.ones(len(axes)), 1 / hits.effective
     if not problem.is_prior and (everything := weighted_hits(problem, TRUE, problem.proposal(), _HITS)):
         usual = Cloud(problem.space.correlated(everything.u, problem.row)[axes], everything.weights)
-        mean, variance, noise = (
-            usual.mean,
-            np.square(usual.deviations).sum(axis=1) + 1e-300,
-            noise + 1 / usual.effective,
-        )
-    change = np.abs(np.square(failed.deviations).sum(axis=1) / variance - 1)
+        mean, variance, noise = usual.mean, usual.variances + 1e-300, noise + 1 / usual.effective
+    change = np.abs(failed.variances / variance - 1)
     moved = (failed.mean - mean) ** 2 / variance + np.where(change > 3 * np.sqrt(2 * noise), change, 0)
     return np.asarray(moved / moved.sum())

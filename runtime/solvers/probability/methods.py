@@ -73,12 +73,9 @@ class ProbabilitySampler:
                 kept.setdefault(row, plan)
 
     def _repeat(self, plans: dict[int, ProbabilityPlan]) -> None:
-        plain = {
-            row: plan.found.samples
-            for row, plan in plans.items()
-            if not (plan.proposal or plan.levels or plan.posterior)
-        }
-        counted = Counts(self.query.event, self.space, self.goal).repeat(plain) if plain else {}
+        is_prior = not self.seen.evidence
+        plain = {row: plan.found.samples for row, plan in plans.items() if plan.found.method == "monte_carlo"}
+        counted = Counts(self.query.event, self.space, self.goal).repeat(plain) if plain and is_prior else {}
         for row, plan in plans.items():
             goal, is_opposite = replace(self.goal, samples=plan.found.samples), plan.found.is_opposite
             if row in counted:
@@ -126,7 +123,7 @@ class ProbabilitySampler:
             return ProbabilityPlan(other, proposal)
         if not other.is_bound and other.probability - found.probability > 4 * math.hypot(found.error, other.error):
             message = "subset simulation has missed part of the failure region: importance sampling finds more"
-            self.task.warn(message, "leave out `method`", rows=np.arange(self.task.rows) == exploration.row)
+            self.task.warn(message, "leave out `method`", rows=exploration.row)
         return plan._replace(proposal=proposal)
 
     def _by_importance(
@@ -138,13 +135,11 @@ class ProbabilitySampler:
         def plainly() -> ProbabilityPlan:
             return ProbabilityPlan(counts.finish(np.array([row]))[row], counts.proposal)
 
+        def bounded(bound: float, samples: float) -> ProbabilityPlan:
+            return ProbabilityPlan(ProbabilityEstimate.bounded("importance", bound, int(samples), is_opposite))
+
         if exploration.found_nothing:
-            bound = min(exploration.probability, 3 / max(pilot, 1))
-            return (
-                plainly()
-                if pilot_hits
-                else ProbabilityPlan(ProbabilityEstimate.bounded("importance", bound, int(pilot), is_opposite))
-            )
+            return plainly() if pilot_hits else bounded(min(exploration.probability, 3 / max(pilot, 1)), pilot)
         attempt = sample_region(exploration, goal)
         found = attempt.tally.estimate(is_opposite)
         expected = pilot * (found.probability + found.undefined + 3 * found.error)
@@ -161,9 +156,7 @@ class ProbabilitySampler:
         if not is_last_resort:
             return _better(plan, attempt.covers, self._by_subsets(exploration, is_opposite))
         if not exploration.has_hits and not exploration.problem.is_prior:  # Its anchors were only approximate.
-            return ProbabilityPlan(
-                ProbabilityEstimate.bounded("importance", exploration.probability, found.samples, is_opposite)
-            )
+            return bounded(exploration.probability, found.samples)
         raise _unsettled("importance sampling found no density that covers the failure region")
 
 

@@ -56,7 +56,7 @@ def _judge(found: dict[int, ProbabilityEstimate], sampler: ProbabilitySampler) -
             "leave out `method` and `samples`, or ask for more samples"
             if is_plain
             else f"{sought} may be impossible here; if it should not be, check the signs and units in the limit state",
-            rows=np.arange(task.rows) == row,
+            rows=row,
         )
 
 

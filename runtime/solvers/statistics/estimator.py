@@ -1,14 +1,13 @@
-"""Samples a statistic in every row, and judges whether the result can be trusted."""
+"""Samples a statistic in every row, and judges whether the weights can be trusted."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....lang.arrays import Floats, Ints
-from ....lang.graph.kinds import StatisticQuery
+from ....lang.graph.kinds import CorrelationQuery, QuantileQuery, StatisticQuery
+from ...core.refusals import quantile_levels
 from ...core.task import Task
 from ...model.observations import Observations
 from ...model.space import Space
@@ -19,7 +18,9 @@ from ...sampling.problem import Problem
 from ...sampling.run import Goal, Source, run
 from ...sampling.samples import Batch, Samples
 from ...sampling.verdict import are_sound, too_few_agree
-from .tallies import Statistic, Tally
+from .quantiles import QuantileTally, aims_at_quantile
+from .tails import Tails
+from .tallies import CorrelationTally, MomentTally, Statistic, Tally, resolution_of
 
 PRECISION = 0.002
 _PILOT = 10_000
@@ -46,6 +47,12 @@ class Totals:
         self.sums: Any = None
         self.defined = self.undefined = self.squares = 0.0  # Sums of weights, and of the squares of the first.
 
+    def add(self, sums: Any, defined: float, undefined: float, squares: float) -> None:
+        self.sums = sums if self.sums is None else self.sums + sums
+        self.defined += defined
+        self.undefined += undefined
+        self.squares += squares
+
     def estimate(self) -> Statistic:
         with np.errstate(all="ignore"):
             return self.tally.estimate(self.sums) if self.defined else Statistic(np.nan, np.inf, 0.0, 0.0)
@@ -60,68 +67,50 @@ class Totals:
         return self.samples.problem.is_prior or are_sound(self.defined, self.squares, self.drawn, self.samples.method)
 
 
-class _Rows:
+class _Rows(NamedTuple):
     """That share their samples."""
 
-    def __init__(self, samples: Samples, totals: dict[int, Totals]) -> None:
-        self._samples, self._totals = samples, totals
+    samples: Samples
+    totals: dict[int, Totals]
 
+    @np.errstate(all="ignore")
     def draw(self, block: int, n: int, rows: Ints) -> dict[int, tuple[Any, float, float, float]]:
-        batches, found = (
-            self._samples.draw(generator(self._samples.problem.task.stream, "tally", block), n, rows.tolist()),
-            {},
-        )
-        with np.errstate(all="ignore"):
-            for row, (batch, undefined) in zip(rows.tolist(), map(Batch.defined, batches), strict=True):
-                found[row] = self._totals[row].tally.sums(batch), batch.total, undefined, batch.squares
-        return found
+        batches = self.samples.draw(generator(self.samples.problem.task.stream, "tally", block), n, rows.tolist())
+        return {
+            row: (self.totals[row].tally.sums(batch), batch.total, undefined, batch.squares)
+            for row, (batch, undefined) in zip(rows.tolist(), map(Batch.defined, batches), strict=True)
+        }
 
     def add(self, block: dict[int, tuple[Any, float, float, float]], rows: Ints) -> None:
         for row in rows.tolist():
-            own, (sums, defined, undefined, squares) = self._totals[row], block[row]
-            own.sums = sums if own.sums is None else own.sums + sums
-            own.defined, own.undefined, own.squares = (
-                own.defined + defined,
-                own.undefined + undefined,
-                own.squares + squares,
-            )
+            self.totals[row].add(*block[row])
 
     def relative_errors(self, rows: Ints) -> Floats:
         """Samples that are mostly undefined, or too large to add up, end in a refusal."""
-        totals = [self._totals[row] for row in rows.tolist()]
+        totals = [self.totals[row] for row in rows.tolist()]
         errors = np.array([0.0 if own.undefined > own.defined else own.relative_error for own in totals])
         return np.where(np.isnan(errors), 0.0, errors)
 
 
-class Estimator(ABC):
-    """A kind of statistic says where rare values matter to it, and what to tally."""
-
+class StatisticSampler:
     def __init__(self, query: StatisticQuery, task: Task) -> None:
         self.query, self.task, self.options = query, task, query.options
         self.seen, self.space = Observations(query.given, task), Space([*query.operands, *query.given], task)
         self.goal = replace(Goal.of(self.options, task, PRECISION), least=_LEAST_SAMPLES)
-
-    @abstractmethod
-    def aim(self, problem: Problem, pilot: Batch) -> Sequence[Proposal]:
-        """Proposals for the rare regions that plain samples of the problem would miss."""
-
-    @abstractmethod
-    def tally(self, pilot: Batch, row: int) -> Tally[Any]: ...
+        self.is_plain = self.options.method == "monte_carlo"
 
     def run(self, rows: list[int]) -> dict[int, Totals]:
         plans = self.task.plans_for(self.query, StatisticPlan)
         found = self._sample([row for row in rows if row in plans], plans)
         for row, own in list(found.items()):
             # A plan made at one end of a wide bracket may not serve at the other.
-            if not (
-                own.is_sound and own.relative_error <= _STALE * max(plans[row].relative_error, self.goal.precision)
-            ):
+            allowed = _STALE * max(plans[row].relative_error, self.goal.precision)
+            if not (own.is_sound and own.relative_error <= allowed):
                 del plans[row], found[row]
         found |= self._sample([row for row in rows if row not in found], {})
         for row, own in found.items():
-            plans.setdefault(
-                row, StatisticPlan(own.samples.proposal, own.samples.problem.posterior, own.drawn, own.relative_error)
-            )
+            plan = StatisticPlan(own.samples.proposal, own.samples.problem.posterior, own.drawn, own.relative_error)
+            plans.setdefault(row, plan)
             if not own.is_sound:
                 raise too_few_agree(self.seen, self.options)
             if share := own.undefined / (own.undefined + own.defined):
@@ -132,39 +121,53 @@ class Estimator(ABC):
         groups: dict[tuple[Samples, int | None], dict[int, Totals]] = {}
         for problem, sharing in Problem.of_rows(self.seen, self.space, rows):
             base = self._base(problem)
-            for row, batch in zip(
-                sharing, base.draw(generator(self.task.stream, "pilot"), _PILOT, sharing), strict=True
-            ):
+            pilots = base.draw(generator(self.task.stream, "pilot"), _PILOT, sharing)
+            for row, batch in zip(sharing, pilots, strict=True):
                 own = self._set_up(problem.for_row(row), base, self._defined(base, batch, row), plans.get(row))
                 groups.setdefault((own.samples, plans[row].samples if plans else self.options.samples), {})[row] = own
         for (samples, count), totals in groups.items():
             goal = replace(self.goal, samples=count, most=samples.limit(_PATIENCE if self.options.precision else 1))
             accumulator = _Rows(samples, totals)
             source = Source(self.query.op, samples.block, accumulator.draw)
-            for own, drawn in zip(
-                totals.values(), run(source, accumulator, goal, self.task, np.array(list(totals))), strict=True
-            ):
-                own.drawn = int(drawn)
+            counts = run(source, accumulator, goal, self.task, np.array(list(totals)))
+            for own, drawn in zip(totals.values(), counts.tolist(), strict=True):
+                own.drawn = drawn
         return {row: own for totals in groups.values() for row, own in totals.items()}
 
     def _base(self, problem: Problem) -> Samples:
-        is_plain = (
-            self.options.method == "monte_carlo" or not problem.posterior or problem.posterior.efficiency > _CHEAP
-        )
+        is_plain = self.is_plain or not problem.posterior or problem.posterior.efficiency > _CHEAP
         if is_plain and problem.posterior and problem.posterior.efficiency * _PILOT < 1:
             raise too_few_agree(self.seen, self.options)
         return Samples(problem, self.query.operands, None if is_plain else problem.proposal())
 
     def _set_up(self, problem: Problem, samples: Samples, pilot: Batch, plan: StatisticPlan | None) -> Totals:
+        query, row = self.query, problem.row
+        level = float(quantile_levels(query, self.task)[row])
+        is_moment = not isinstance(query, QuantileQuery | CorrelationQuery)
+        resolution = resolution_of(query.quantity, self.space, row) if is_moment else 0.0
         if plan is not None:
-            proposal = plan.proposal
-            problem = Problem(self.seen, self.space, problem.row).following(plan.posterior)
+            proposal, problem = plan.proposal, Problem(self.seen, self.space, row).following(plan.posterior)
         else:
-            proposal = problem.proposal(aims) if (aims := self.aim(problem, pilot)) else None
+            proposal = problem.proposal(aims) if (aims := self._aims(problem, pilot, level, resolution)) else None
         if proposal is not None:
-            samples, rng = Samples(problem, self.query.operands, proposal), generator(self.task.stream, "pilot")
-            pilot = self._defined(samples, next(samples.draw(rng, _PILOT, [problem.row])), problem.row)
-        return Totals(samples, self.tally(pilot, problem.row))
+            samples, rng = Samples(problem, query.operands, proposal), generator(self.task.stream, "pilot")
+            pilot = self._defined(samples, next(samples.draw(rng, _PILOT, [row])), row)
+        if isinstance(query, QuantileQuery):
+            return Totals(samples, QuantileTally(level, pilot))
+        return Totals(samples, MomentTally(query.op, pilot, resolution) if is_moment else CorrelationTally(pilot))
+
+    def _aims(self, problem: Problem, pilot: Batch, level: float, resolution: float) -> list[Proposal]:
+        """Proposals for the rare regions that plain samples of the problem would miss."""
+        rng = generator(self.task.stream, "aim")
+        if isinstance(self.query, QuantileQuery):
+            return [] if self.is_plain else aims_at_quantile(self.query.quantity, level, problem, rng)
+        order, aims = 1 if self.query.op == "mean" else 2, []
+        for quantity, values in zip(self.query.operands, pilot.values, strict=True):
+            aims += Tails(quantity, order, problem, Batch([values], pilot.weights), resolution, rng).examine()
+        if self.is_plain and aims:
+            message = "rare values weigh in this result, so plain sampling may miss it by more than the stated error"
+            self.task.warn(message, "leave `method` out", rows=problem.row)
+        return [] if self.is_plain else aims
 
     def _defined(self, samples: Samples, batch: Batch, row: int) -> Batch:
         pilot, undefined = batch.defined()

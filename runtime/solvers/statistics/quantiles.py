@@ -1,12 +1,35 @@
-"""A quantile from sums over blocks of samples."""
+"""A quantile from sums over blocks of samples, and the proposals that reach a far one."""
 
 import numpy as np
 
 from ....lang.arrays import Floats
+from ....lang.graph.build import FALSE, apply
+from ....lang.graph.node import Node
 from ....lang.graph.operations import OPERATIONS
 from ...numerics.weighted import weighted_quantiles
+from ...sampling.chains import Constraint
+from ...sampling.exploration import explore, guarded
+from ...sampling.mixture import Proposal
+from ...sampling.problem import Problem
 from ...sampling.samples import Batch
 from .tallies import Statistic, Tally, centre_and_scale
+
+_FAR = 0.006  # Beyond this level, aimed samples are quicker than plain ones.
+
+
+def aims_at_quantile(quantity: Node, level: float, problem: Problem, rng: np.random.Generator) -> list[Proposal]:
+    """Subset levels say roughly where it lies. All that lies beyond is then explored as an event."""
+    tail, rising = min(level, 1 - level), apply("mul", quantity, 1.0 if level < 0.5 else -1.0)
+    if tail > _FAR:
+        return []
+    population, stages = problem.population(Constraint(FALSE, [rising]), rng), []
+    for threshold in population.levels(-1):
+        stages.append((threshold, population.cloud))
+        if population.log_mass < np.log(2 * tail):
+            break
+    aims = [guarded(problem, cloud) for _, cloud in stages[-2:]]
+    beyond = explore(problem, apply("lt", rising, stages[-1][0])).proposal if stages else None
+    return [*aims, beyond] if beyond else aims
 
 
 class QuantileTally(Tally[Floats]):

@@ -52,13 +52,7 @@ def _worth_aiming_at(levels: list[Level], problem: Problem) -> list[Proposal]:
 
 class Tails:
     def __init__(
-        self,
-        quantity: Node,
-        order: int,
-        problem: Problem,
-        pilot: Batch,
-        resolution: float,
-        rng: np.random.Generator,
+        self, quantity: Node, order: int, problem: Problem, pilot: Batch, resolution: float, rng: np.random.Generator
     ) -> None:
         """`pilot` holds the quantity's values alone."""
         self.quantity, self.order, self.problem, self.rng = quantity, order, problem, rng
@@ -109,9 +103,8 @@ class Tails:
             least = min(offsets[weightiest] / 3, 1e200)
             population = self._population(constraint)
             population.target.thresholds[-1] = -side * self.centre - least * self.scale
-            seeds = population.target.at(u[:, offsets > least])
-            if (admitted := population.target.admits(seeds)).any():
-                population.restart(seeds.take(admitted))
+            if (seeds := population.target.admitted(u[:, offsets > least])).size:
+                population.restart(seeds)
                 aims.append(guarded(self.problem, population.cloud))
         return aims
 
@@ -150,12 +143,11 @@ class Tails:
             )
         if not sum(level.part for level in deep if level.mass > _UNREAL) < _MATERIAL * self.order**3:
             raise self._no_moment("its tail is too heavy, as when a divisor can come near zero")
-        task = self.problem.task
-        task.warn(
+        self.problem.task.warn(
             f"strictly, the {MOMENT_NAMES[self.order]} does not exist: very rare values have no bound, "
             "as when a divisor can come near zero",
             "the figure leaves them out; a lognormal or `truncated` divisor has none",
-            rows=np.arange(task.rows) == self.problem.row,
+            rows=self.problem.row,
         )
         return True
 

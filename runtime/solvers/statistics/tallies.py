@@ -9,13 +9,19 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from ....lang.arrays import Floats
+from ....lang.graph.build import apply
+from ....lang.graph.node import Node
+from ...analysis.affine import linear_form
 from ...core.errors import ModelError
 from ...core.refusals import no_correlation
+from ...model.space import Space
+from ...numerics.streams import generator
 from ...numerics.weighted import weighted_quantiles
 from ...sampling.samples import Batch
 from ...sampling.sums import Sums
 
 HORIZON = 1e-15  # Infinite values that are rarer than this are taken not to occur.
+_ROUNDING = 1e-11  # Of a sum, as a share of its largest term.
 
 
 class Statistic(NamedTuple):
@@ -45,6 +51,16 @@ def centre_and_scale(values: Floats, weights: Floats | None) -> tuple[float, flo
     values, weights = values[finite], None if weights is None else weights[finite] + 1e-300
     centre = float(weighted_quantiles(values, weights, np.array([0.5]))[0])
     return centre, float(np.average(np.abs(values - centre), weights=weights)) or abs(centre) or 1.0
+
+
+def resolution_of(quantity: Node, space: Space, row: int) -> float:
+    """Where the terms of a sum cancel, a spread below this is only rounding."""
+    terms = [apply("mul", *term) for term in linear_form(quantity).terms.items()]
+    if len(terms) < 2:
+        return 0.0
+    u = generator(space.task.stream, "resolution").standard_normal((space.dimension, 9))
+    sizes = np.nan_to_num(np.abs(space.function(terms[:20]).values(u, row)), posinf=0.0)
+    return _ROUNDING * float(np.median(sizes, axis=1).max())
 
 
 class FeatureTally(Tally[Sums]):
