@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 from benchmark_problems import PROBLEMS, updating_problems, with_options
 from scipy import stats
-from support import assert_within_error, results
+from support import assert_within_error, messages, results, run
+
+from bra.runtime.sampling import exploration, smc
 
 SAMPLES = "samples = 20_000"
 
@@ -45,6 +47,34 @@ def test_given_evidence(problem, name, error):
 def test_without_evidence(name, error):
     problem = with_options(PROBLEMS[name], f'method = "importance", {SAMPLES}')
     assert_within_error(results(problem.text)["p"], problem.answers["p"], error * problem.answers["p"])
+
+
+@pytest.mark.parametrize(
+    ("name", "error"),
+    [
+        pytest.param("RP111", 0.0133, id="cuts of wide clusters"),
+        pytest.param("outside a sphere", 0.035, id="between anchors"),
+    ],
+)
+def test_what_lowers_the_usual_error(name, error):
+    problem = with_options(PROBLEMS[name], f'method = "importance", {SAMPLES}')
+    assert np.median([results(problem.text, seed=seed)["p"].error for seed in range(7)]) < error * problem.answers["p"]
+
+
+def test_loosened_fits_let_the_guards_alone_cover_a_sliver(monkeypatch):
+    monkeypatch.setattr(exploration, "_GUARDED", 0.9999)
+    problem = with_options(PROBLEMS["sliver"], f'method = "importance", {SAMPLES}')
+    assert_within_error(results(problem.text)["p"], problem.answers["p"], 0.1 * problem.answers["p"])
+
+
+def test_levels_that_close_in_on_a_positive_margin_are_given_up(monkeypatch):
+    levels, next_threshold = [], smc._next_threshold
+    monkeypatch.setattr(smc, "_next_threshold", lambda scores: levels.append(1) or next_threshold(scores))
+    outcome = run(
+        "x ~ normal(mean = 0, sd = 1) for i in 1 .. 2\nreport m = mean(x[1]) given exp(x[1]) + x[2]^2 + 2 * x[2] < -2"
+    )
+    assert "impossible" in messages(outcome, "error")[0]
+    assert len(levels) < 100  # The mass would allow 300 of them, twice over.
 
 
 def test_laplace_reaches_a_posterior_a_thousand_deviations_out():
