@@ -21,7 +21,7 @@ from bra.runtime.core.task import Settings
 # Each is a module `NAME_problems` with PROBLEMS: problems, or their makers.
 SETS = ("public", "hard", "statistics", "updating", "time")
 LEAST_COVERED = 0.9
-IN_DOUBT = 0.92  # After the first seeds, a problem with a lower share gets all of them.
+CLEAR = 1.28  # Standard errors above that share, which leave no doubt with 90 % confidence.
 
 
 def problems_of(name: str) -> list[Problem]:
@@ -57,10 +57,15 @@ def table_rows(problem: Problem, runs: list[tuple[list[tuple[float, float]], flo
     return rows
 
 
+def is_clear(problem: Problem, runs: list[tuple[list[tuple[float, float]], float]]) -> bool:
+    scatter = np.sqrt(LEAST_COVERED * (1 - LEAST_COVERED) / len(runs))
+    return min(covered for _, covered in table_rows(problem, runs)) >= LEAST_COVERED + CLEAR * scatter
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200)
-    parser.add_argument("--first", type=int, help="stop after so many seeds, unless they leave doubt")
+    parser.add_argument("--batch", type=int, help="add so many seeds at a time, and stop once they leave no doubt")
     parser.add_argument("--set", choices=SETS, action="append", help="all, if left out")
     parser.add_argument("--options", help="for each query of the public and hard sets, such as 'precision = 0.05'")
     parser.add_argument("--processes", type=int, default=os.cpu_count())
@@ -74,9 +79,9 @@ def main() -> int:
     with ProcessPoolExecutor(options.processes) as pool:
         for problem in problems:
             asked = with_options(problem, options.options) if options.options else problem
-            runs = list(pool.map(partial(run_once, asked), range(1, (options.first or options.seeds) + 1)))
-            if min(covered for _, covered in table_rows(asked, runs)) < IN_DOUBT:
-                runs += pool.map(partial(run_once, asked), range(len(runs) + 1, options.seeds + 1))
+            runs, seeds = [], range(1, options.seeds + 1)
+            while len(runs) < len(seeds) and not (runs and is_clear(asked, runs)):
+                runs += pool.map(partial(run_once, asked), seeds[len(runs) :][: options.batch])
             for row, covered in table_rows(asked, runs):
                 print(row if covered >= LEAST_COVERED else f"{row} too few", flush=True)
                 all_covered = all_covered and covered >= LEAST_COVERED
