@@ -81,8 +81,8 @@ class Definitions:
             value, is_parameter = self._parameter(name), True
         if not isinstance(value, Scalar):
             return None if value is None else Slot(value.description)
-        sort = value.kind, value.dimension, value.reading, value.loose
-        return Slot(value.description, *sort, value.role == "percent", value.node.random, is_parameter)
+        type_ = value.kind, value.dimension, value.reading, value.loose
+        return Slot(value.description, *type_, value.role == "percent", value.node.random, is_parameter)
 
     def misfit(self, name: str) -> CaseError | None:
         """The refusal, if the name is that of something random, with a parameter which it does not state."""

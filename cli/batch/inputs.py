@@ -33,7 +33,7 @@ class Input:
     is_literal: bool  # Its header is the name of a definition, with at most a unit in brackets or after a comma.
 
     @property
-    def sort(self) -> Scalar:
+    def like(self) -> Scalar:
         if self.reader is None:
             return Scalar(ZERO, kind="text" if self.slot.kind == "text" else "condition")
         unit = self.reader.unit

@@ -54,8 +54,8 @@ _one_at_a_time = Lock()  # A cluster's worker may have several threads.
 def compiled(job: Job) -> RowCase:
     if job.key not in _compiled:
         _compiled.clear()
-        sorts = {each.name: each.sort for each in job.inputs}
-        _compiled[job.key] = RowCase(job.bundle.case(), sorts, Settings(job.seed))
+        types = {each.name: each.like for each in job.inputs}
+        _compiled[job.key] = RowCase(job.bundle.case(), types, Settings(job.seed))
     return _compiled[job.key]
 
 

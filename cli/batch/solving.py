@@ -40,11 +40,11 @@ _PARTS = 8
 
 
 class RowCase:
-    """`sorts` says, by the name that it replaces, what kind of value each column has."""
+    """`types` says, by the name that it replaces, what kind of value each column has."""
 
-    def __init__(self, case: Case, sorts: Mapping[str, Scalar], settings: Settings) -> None:
-        self._case, self._sorts, self._settings = case, sorts, settings
-        self._parameters = [parameter(name, "column") for name in sorts]
+    def __init__(self, case: Case, types: Mapping[str, Scalar], settings: Settings) -> None:
+        self._case, self._types, self._settings = case, types, settings
+        self._parameters = [parameter(name, "column") for name in types]
         self.program = self._with(self._parameters).program
         # Otherwise a column decides the shape of the case, which is then checked for each row.
         self.is_joint = not self.program.has_errors and not self.program.checker.needs_solving
@@ -54,13 +54,13 @@ class RowCase:
         self._engine = Engine(settings, self._wording)
 
     def _with(self, nodes: Sequence[Node]) -> Case:
-        pairs = zip(self._sorts.items(), nodes, strict=True)
-        return with_cells(self._case, {name: sort.holding(node) for (name, sort), node in pairs})
+        pairs = zip(self._types.items(), nodes, strict=True)
+        return with_cells(self._case, {name: like.holding(node) for (name, like), node in pairs})
 
     def idle_columns(self) -> list[str]:
         used = {each for question in self.questions for leaf in question.leaves for each in leaf.value.node.free}
         return [
-            name for name, each in zip(self._sorts, self._parameters, strict=True) if self.is_joint and each not in used
+            name for name, each in zip(self._types, self._parameters, strict=True) if self.is_joint and each not in used
         ]
 
     def run(
@@ -94,8 +94,8 @@ class RowCase:
         return results
 
     def _note_slips(self, results: Results, rows: Sequence[Values], program: Program, nodes: Sequence[Node]) -> None:
-        for column, (name, sort) in enumerate(self._sorts.items()):
-            if sort.kind == "text":
+        for column, (name, like) in enumerate(self._types.items()):
+            if like.kind == "text":
                 tested = texts_tested(program.checker.compared_texts, nodes[column])
                 for cell in {row[column] for row in rows}:
                     if slip := warn_of_slip(name, str(cell), tested):

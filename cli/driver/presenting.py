@@ -165,15 +165,15 @@ class Presenter:
 
 
 def shared_type(value: Value) -> Scalar | None:
-    """The sort of a value, or of all in a list of lists, if they have one."""
+    """The type of a value, or of all in a list of lists, if they have one."""
     if isinstance(value, Scalar | Vector):
         return value if isinstance(value, Scalar) else value.like
     if not isinstance(value, Items):
         return None
-    sorts = [shared_type(item) for item in value.items if not isinstance(item, List) or len(item)]
-    known = [each for each in sorts if each is not None]
+    types = [shared_type(item) for item in value.items if not isinstance(item, List) or len(item)]
+    known = [each for each in types if each is not None]
     like = next((each for each in known if not each.loose), known[0] if known else number(0))
-    if len(known) < len(sorts) or not all(fits(like, each) for each in known):
+    if len(known) < len(types) or not all(fits(like, each) for each in known):
         return None
     return like if all(each.role == like.role or each.loose for each in known) else replace(like, role="")
 

@@ -8,6 +8,7 @@ import numpy as np
 from ....lang.arrays import Floats
 from ....lang.graph.native import Native
 from ...distributions.tabulated import Knots, Tabulated
+from ...numerics.roots import rising_root
 from ...numerics.special import ndtr, normal_of
 from ...numerics.streams import generator
 from ...sampling.problem import Problem
@@ -54,23 +55,14 @@ def prior_normal(problem: Problem) -> PriorNormal | None:
     rim = np.minimum(np.maximum.accumulate(profile), np.maximum.accumulate(profile[::-1])[::-1])
     if (rim - profile).max() > 1:
         return None
-    (lower, is_floor), (upper, is_ceiling) = (
-        _end(log_density, scan[last], scan[last + side], peak - _DEPTH)
-        for last, side in ((inside[0], -1), (inside[-1], 1))
-    )
+    # Where the density falls below its depth, outward from each side. It may fall to zero there, at an observed bound.
+    sides = np.array([-1.0, 1.0])
+    last, beyond = sides * scan[inside[[0, -1]]], sides * scan[[inside[0] - 1, inside[-1] + 1]]
+    ends = rising_root(lambda x, at: peak - _DEPTH - log_density(sides[at] * x), last, beyond, 0.0)
+    (lower, upper), (is_floor, is_ceiling) = sides * np.nextafter(ends, last), log_density(sides * ends) == -np.inf
     bounds = (lower if is_floor else -np.inf, upper if is_ceiling else np.inf)
     v, u = _knots(lambda u: log_density(u) - peak, lower + (upper - lower) * _CELLS)
     return PriorNormal(Tabulated(Knots(v, u, bounds), bounds))
-
-
-def _end(log_density: LogDensity, inside: float, outside: float, level: float) -> tuple[float, bool]:
-    """Where the density falls below the level, and whether it falls to zero there."""
-    for _ in range(6):
-        points = np.linspace(inside, outside, 257)
-        heights = log_density(points)
-        first = max(int(np.argmin(heights > level)), 1)
-        inside, outside = points[first - 1], points[first]
-    return float(inside), bool(heights[first] == -np.inf)
 
 
 def _knots(log_density: LogDensity, edges: Floats) -> tuple[Floats, Floats]:
