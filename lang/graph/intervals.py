@@ -58,9 +58,13 @@ ANY = Interval(np.float64(-np.inf), np.float64(np.inf))
 ANY_FINITE = Interval(ANY.lower, ANY.upper, _YES, _YES)
 
 
+def span(*values: Any) -> Interval:
+    """The closed interval from the least to the greatest."""
+    return Interval(reduce(np.minimum, values), reduce(np.maximum, values))
+
+
 def hull(ends: Sequence[End]) -> Interval:
-    values = [value for value, _ in ends]
-    lower, upper = reduce(np.minimum, values), reduce(np.maximum, values)
+    lower, upper, _, _ = span(*[value for value, _ in ends])
     if all(is_open is _NO for _, is_open in ends):
         return Interval(lower, upper)
     lower_open, upper_open = (
@@ -98,7 +102,7 @@ def monotone(function: Function, operands: Sequence[Interval], signs: Sequence[i
         return [function(*[end[sign == side] for end, sign in zip(ends, signs, strict=True)]) for side in (-1, 1)]
 
     if all(operand.is_closed for operand in operands):
-        return hull([(value, _NO) for value in at_corners(operands)])
+        return span(*at_corners(operands))
     inside = at_corners([_just_inside(operand) for operand in operands])
     return hull(
         [(end, end != near) for end, near in zip(inside if is_condition else at_corners(operands), inside, strict=True)]
@@ -109,7 +113,7 @@ def corners(function: Function, a: Interval, b: Interval) -> Interval:
     """For a function that is monotone in each operand, in a direction that the other sets."""
     if a.is_closed and b.is_closed:
         xs, ys = (a[:1] if a.lower is a.upper else a[:2]), (b[:1] if b.lower is b.upper else b[:2])
-        return hull([(function(x, y), _NO) for x in xs for y in ys])
+        return span(*[function(x, y) for x in xs for y in ys])
     # An open corner is reached all the same if a closed end, such as a factor 0, settles the result alone. Then any
     # number gives that result in place of the open end, if it lies on the same side of -1, 0 and 1.
     first, second = (
@@ -188,7 +192,7 @@ def _passes(a: Interval, phase: float, period: float) -> Any:
 
 
 def wave(crest: float, function: Function, a: Interval) -> Interval:
-    at_ends = hull([(function(a.lower), _NO), (function(a.upper), _NO)])
+    at_ends = span(function(a.lower), function(a.upper))
     lower = np.where(_passes(a, crest + np.pi, 2 * np.pi), -1.0, at_ends.lower)
     found = Interval(lower, np.where(_passes(a, crest, 2 * np.pi), 1.0, at_ends.upper))
     return select(a.reaches_infinity, UNDEFINED, found)
@@ -199,7 +203,7 @@ def tangent(function: Function, a: Interval) -> Interval:
 
 
 def equal(function: Function, a: Interval, b: Interval) -> Interval:
-    at_ends = hull([(function(a.lower, b.upper), _NO), (function(a.upper, b.lower), _NO)])
+    at_ends = span(function(a.lower, b.upper), function(a.upper, b.lower))
     return Interval(at_ends.lower, np.maximum(at_ends.upper, (a.lower <= b.upper) & (b.lower <= a.upper)))
 
 

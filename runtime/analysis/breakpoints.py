@@ -34,6 +34,7 @@ _TURNING = 2  # The direction of a cell that neither rises (1), falls (-1) nor i
 class Resolution(NamedTuple):
     negligible: float  # A cell's height, as a share of its own values and of the spread of the row's.
     most_cells: int = 1024  # That are followed at once in one row: the highest.
+    negligible_area: float = 0.0  # Its height times its width, as a share of the integral of the row's magnitude.
 
 
 class Breakpoints(NamedTuple):
@@ -46,7 +47,7 @@ class Breakpoints(NamedTuple):
         rows, x = np.repeat(np.arange(len(even)), even.shape[1]), even.ravel()
         if not len(self.x):
             return rows, x
-        order = np.lexsort((x := np.r_[x, self.x], rows := np.r_[rows, self.row]))
+        order = _in_order(rows := np.r_[rows, self.row], x := np.r_[x, self.x])
         order = order[(order < even.size) | np.r_[True, np.diff(x[order]) != 0]]
         return rows[order], x[order]
 
@@ -63,7 +64,7 @@ def breakpoints(
             continue
         with np.errstate(all="ignore"):
             cells, directions = _cells(trajectory, values, Panels.between(edges), resolution, is_whole, is_doubtful)
-        order = np.lexsort((cells.left, cells.row))
+        order = _in_order(cells.row, cells.left)
         row, left, directions = cells.row[order], cells.left[order], directions[order]
         starts = np.flatnonzero(np.r_[True, (np.diff(row) != 0) | (np.diff(directions) != 0)])
         row, left, is_turning = row[starts], left[starts], directions[starts] == _TURNING
@@ -73,6 +74,11 @@ def breakpoints(
         rows.append(row[is_cut])
         points.append(left[is_cut])
     return Breakpoints(np.concatenate(rows), np.concatenate(points), is_doubtful)
+
+
+def _in_order(rows: Ints, x: Floats) -> Ints:
+    """By row and then by x. Unlike `lexsort`, it only merges the runs that are in order already."""
+    return np.argsort(rows + 1j * np.nan_to_num(x), kind="stable")
 
 
 def without_renewal_steps(formula: Node, along: Node) -> Node:
@@ -103,6 +109,7 @@ def _cells(
 ) -> tuple[Panels, Ints]:
     """Cells that cover the ranges, and the direction of each. Marks the rows in which some were given up."""
     done, least, most = [], np.full(len(is_doubtful), np.inf), np.full(len(is_doubtful), -np.inf)
+    area = np.zeros(len(is_doubtful))  # At least.
     for level in range(_LEVELS + 1):
         row, left, right = cells
         (found,) = enclose(trajectory, some := picked(inputs, row), left, right)
@@ -119,6 +126,9 @@ def _cells(
             spread, size = (most - least)[row], np.fmax(np.fmax(low, -high), 0.0)
             height = np.nan_to_num(np.minimum(high - low, np.maximum(up, -down) * (right - left)), nan=np.inf)
             is_open &= height > np.maximum(resolution.negligible * np.minimum(spread, size), _ROUNDING * size)
+            if is_whole and resolution.negligible_area:
+                area += np.bincount(row, ~is_open * size * (right - left), len(area))
+                is_open &= ~(height * (right - left) < resolution.negligible_area * area[row])
             is_open &= np.isnan(ends).sum(axis=0) <= (level < _LEVELS_BESIDE_UNDEFINED)
             if np.bincount(row, is_open).max() > resolution.most_cells:
                 order = np.lexsort((np.where(is_open, -height, 0.0), row))

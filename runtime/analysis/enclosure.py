@@ -13,7 +13,7 @@ from ...lang.arrays import Bools, Floats
 from ...lang.codegen.derive import slope_of
 from ...lang.graph.build import ONE
 from ...lang.graph.evaluate import evaluate_interval
-from ...lang.graph.intervals import ANY, Interval, hull, point, select
+from ...lang.graph.intervals import ANY, Interval, point, select, span
 from ...lang.graph.node import Node
 from ...lang.graph.operations import OPERATIONS, SLOPE_PRODUCT
 from ...lang.graph.walk import postorder
@@ -51,17 +51,17 @@ def enclose(trajectory: Trajectory, inputs: Inputs, start: Floats, end: Floats) 
             slopes[step] = _slope(step, values, [slopes[arg] for arg in step.args]) if step.args else _FLAT
             if step in points:  # The rules alone cannot see that `t - min(t, start)` is never negative.
                 is_monotone = Enclosure(values[step], _times(slopes[step], pace)).is_monotone
-                values[step] = select(is_monotone, _between(*points[step][:2]), values[step])
+                values[step] = select(is_monotone, span(*points[step][:2]), values[step])
             if step in trajectory.bottlenecks:
                 pace, slopes[step] = _times(slopes[step], pace), _UNIT
     return [Enclosure(values[output], _times(slopes[output], pace)) for output in trajectory.outputs]
 
 
 def _estimated(half: Floats, first: Floats, last: Floats, middle: Floats) -> Enclosure:
-    least, most = _between((middle - first) / half, (last - middle) / half)[:2]
-    bend, ends = most - least, _between(first, last)
+    least, most = span((middle - first) / half, (last - middle) / half)[:2]
+    bend, ends = most - least, span(first, last)
     reach = np.where((least - bend >= 0) | (most + bend <= 0), 0.0, bend * half)
-    return Enclosure(_between(ends.lower - reach, ends.upper + reach), _between(least - bend, most + bend))
+    return Enclosure(span(ends.lower - reach, ends.upper + reach), span(least - bend, most + bend))
 
 
 def _slope(step: Node, values: dict[Node, Interval], slopes: list[Interval]) -> Interval:
@@ -99,10 +99,6 @@ def _derivative(step: Node, position: int, values: dict[Node, Interval]) -> Inte
 @lru_cache(maxsize=4096)
 def _parts_of_derivative(step: Node, position: int) -> list[Node]:
     return postorder([slope_of(step, position)], lambda part: part is not step and part not in step.args)
-
-
-def _between(a: Floats, b: Floats) -> Interval:
-    return hull([(a, np.False_), (b, np.False_)])
 
 
 def _sum(slopes: list[Interval]) -> Interval:

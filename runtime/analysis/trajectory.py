@@ -1,7 +1,7 @@
 """How some quantities run over time, as a function of the largest parts of them that stay constant."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -110,10 +110,12 @@ def picked(inputs: Inputs, samples: Ints | slice) -> list[Floats]:
     return [column[samples] if column.ndim else column for column in inputs]
 
 
-def in_chunks(args: Sequence[Floats], size: int) -> tuple[tuple[int, ...], Iterator[tuple[int, list[Floats]]]]:
-    """The shape to which a native's arguments broadcast, and their flat parts, each with its number of samples."""
-    shape = np.broadcast_shapes(*map(np.shape, args))
-    flat = [np.reshape(arg, ()) if np.size(arg) == 1 else np.broadcast_to(arg, shape).ravel() for arg in args]
-    count = int(np.prod(shape))
-    starts = range(0, max(count, 1), size)
-    return shape, ((min(size, count - start), picked(flat, slice(start, start + size))) for start in starts)
+@np.errstate(all="ignore")
+def in_chunks(function: Callable[[int, Inputs], Floats], args: Sequence[Floats], size: int) -> Floats:
+    """A native's values, from a function of a number of samples, `size` at most, and of their flat arguments."""
+    found = np.empty(np.broadcast_shapes(*map(np.shape, args)))
+    flat = [np.reshape(arg, ()) if np.size(arg) == 1 else np.broadcast_to(arg, found.shape).ravel() for arg in args]
+    for start in range(0, found.size, size):
+        part = slice(start, start + size)
+        found.reshape(-1)[part] = function(min(size, found.size - start), picked(flat, part))
+    return found

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...lang.arrays import Floats, Ints
-from .roots import Curves, grid, rank_in_row
+from .roots import Curves, rank_in_row
 
 _ZOOM = 4
+_STEPS = np.linspace(-1, 1, 2 * _ZOOM + 1)[:, None]  # Shares of the way from the best point to each end.
 _SAME_POINT = 1e-9  # Of the range. The two sides of a kink differ by rounding alone, and so bracket nothing.
 
 
@@ -35,10 +36,9 @@ def least_between(curves: Curves, lower: Floats, best: Floats, upper: Floats, zo
     """The floor of the valley in which `best` lies, and the value there. Each zoom narrows the bracket fourfold."""
     every = np.arange(len(best))
     for _ in range(zooms):  # The best point stays among the new ones, so a narrow dip is not lost again.
-        x = np.hstack([grid(lower, best, _ZOOM + 1)[0], grid(best, upper, _ZOOM + 1)[0][:, 1:]])
-        x[:, :_ZOOM][lower == best], x[:, _ZOOM:][upper == best] = best[lower == best, None], best[upper == best, None]
-        values = curves(x.ravel(), np.repeat(every, x.shape[1])).reshape(x.shape)
-        place = np.argmin(values, axis=1)  # An undefined value wins.
-        place = np.where(x[every, place] == best, _ZOOM, place)
-        lower, best, upper = (x[every, np.clip(place + side, 0, 2 * _ZOOM)] for side in (-1, 0, 1))
-    return best, values[every, place]
+        x = best + _STEPS * np.where(_STEPS < 0, best - lower, upper - best)
+        values = curves(x[1:-1].ravel(), np.tile(every, len(x) - 2)).reshape(len(x) - 2, len(best))
+        place = 1 + np.argmin(values, axis=0)  # An undefined value wins.
+        place = np.where(x[place, every] == best, _ZOOM, place)
+        lower, best, upper = x[place + np.array([[-1], [0], [1]]), every]
+    return best, values[place - 1, every]

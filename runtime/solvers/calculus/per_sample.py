@@ -12,7 +12,7 @@ from ....lang.graph.native import Native
 from ....lang.graph.node import Node
 from ....lang.graph.walk import STRUCTURE, postorder, rebuild, rewrite
 from ...analysis.breakpoints import Resolution, breakpoints
-from ...analysis.trajectory import in_chunks
+from ...analysis.trajectory import Inputs, in_chunks
 from ...core.errors import ModelError
 from ...numerics.minima import least_points
 from ...numerics.quadrature import Accuracy, Panels, integrate
@@ -20,6 +20,7 @@ from ...numerics.roots import Curves, bracketed_root, grid
 
 # All are coarser than for plain numbers, and still far below the sampling error.
 _SCAN_POINTS, _ZOOMS, _ACCURACY, _RESOLUTION = 33, 14, Accuracy(1e-9), Resolution(negligible=1e-3, most_cells=32)
+_NEGLIGIBLE_AREA = 1e-5
 _SAMPLES_AT_ONCE = 2048
 
 
@@ -73,12 +74,10 @@ class _PerSample(Native):
     name: str
 
     def __call__(self, *args: Floats) -> Floats:
-        shape, chunks = in_chunks(args, _SAMPLES_AT_ONCE)
-        with np.errstate(all="ignore"):
-            parts = [self._some(*(np.broadcast_to(arg, count) for arg in some)) for count, some in chunks if count]
-        return np.concatenate([np.empty(0), *parts]).reshape(shape)
+        return in_chunks(self._some, args, _SAMPLES_AT_ONCE)
 
-    def _some(self, lower: Floats, upper: Floats, *inputs: Floats) -> Floats:
+    def _some(self, count: int, args: Inputs) -> Floats:
+        lower, upper, *inputs = (np.broadcast_to(arg, count) for arg in args)
         arguments = {parameter("argument", position): number for position, number in enumerate(inputs)}
 
         def curves(x: Floats, rows: Ints) -> Floats:
@@ -86,7 +85,8 @@ class _PerSample(Native):
             return np.broadcast_to(evaluate(self.body, {**known, self.variable: x}), x.shape)
 
         ends = np.column_stack([np.minimum(lower, upper), np.maximum(lower, upper)])
-        found = breakpoints(self.body, self.variable, lambda part: evaluate(part, arguments), ends, _RESOLUTION)
+        resolution = _RESOLUTION._replace(negligible_area=_NEGLIGIBLE_AREA * (self.name == "integral"))
+        found = breakpoints(self.body, self.variable, lambda part: evaluate(part, arguments), ends, resolution)
         rows, x = found.among(grid(ends[:, 0], ends[:, 1], 2 if self.name == "integral" else _SCAN_POINTS)[0])
         if self.name == "integral":
             areas = integrate(lambda x, rows: (curves(x, rows), 0.0), Panels.through(rows, x), _ACCURACY)

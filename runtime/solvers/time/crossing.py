@@ -85,7 +85,7 @@ class Crossing:
 
     def finely(self) -> Generator[Request, TrialPoint, Life]:
         yield from self._locate(0.0, is_fine=True)
-        error = self._nearest(0.0, self._usable(0.0, is_fine=True)).error
+        error = self._error()
         for side in (-1, 1) if error else ():
             yield from self._locate(side * REACH * error, is_fine=True)
         while error and (time := self._within_step(error)):
@@ -104,8 +104,7 @@ class Crossing:
         return None if time == guess or len(self.trials) > self.most_trials else time
 
     def life(self) -> Life:
-        error = self._nearest(0.0, self._usable(0.0, is_fine=True)).error
-        early, time, late = (self._time_at(side * REACH * error) for side in (-1, 0, 1))
+        early, time, late = (self._time_at(side * REACH * self._error()) for side in (-1, 0, 1))
         life = life_between(min(early, time), time, max(late, time), self.until)
         # A life that moves by whole intervals scatters more than the times that it is rounded from.
         steps = [renewal.length for renewal in self.renewals if 0 < time < math.inf and renewal.is_edge(time)]
@@ -117,17 +116,14 @@ class Crossing:
 
     def bracket(self, level: float, is_fine: bool) -> tuple[TrialPoint | None, TrialPoint | None]:
         """The last trial before the level is reached, and the first at which it is."""
-        usable = self._usable(level, is_fine)
+        usable = [trial for trial in self.trials if trial.is_fine or not is_fine or trial.is_clear_of(level)]
         above = min((trial for trial in usable if trial.excess >= level), default=None)
         below = max((trial for trial in usable if above is None or trial.time < above.time), default=None)
         return below, above
 
-    def _usable(self, level: float, is_fine: bool) -> list[TrialPoint]:
-        return [trial for trial in self.trials if trial.is_fine or not is_fine or trial.is_clear_of(level)]
-
-    @staticmethod
-    def _nearest(level: float, trials: list[TrialPoint]) -> TrialPoint:
-        return min(trials, key=lambda trial: (not trial.is_fine, abs(trial.excess - level)))
+    def _error(self) -> float:
+        """Of the fine trial that is nearest to the target."""
+        return min(self.trials, key=lambda trial: (not trial.is_fine, abs(trial.excess))).error
 
     def _locate(self, level: float, is_fine: bool) -> Steps:
         for step in count():
@@ -185,9 +181,7 @@ class Crossing:
             if abs(rise) > 3 * math.hypot(near.error, other.error) and rise * (other.time - near.time) > 0:
                 power = (level - near.excess) / rise * math.log(other.time / near.time)
                 return near.time * math.exp(min(max(power, -30), 30))
-        if not finite or abs(finite[0].excess - level) > 0.5:
-            return None
-        return finite[0].time * math.exp(level - finite[0].excess)  # A slope that is typical of deterioration.
+        return None
 
     def _on_edge(self, time: float, low: float, high: float) -> float:
         """The nearest end of a load's interval between `low` and `high`; or else just after `low`, if it is one."""

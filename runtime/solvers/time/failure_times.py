@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....lang.arrays import Bools, Floats, Ints
+from ....lang.arrays import Floats, Ints
 from ....lang.graph.build import ZERO, apply, constant
 from ....lang.graph.kinds import Ever, Renewed, ServiceLifeQuery
 from ....lang.graph.queries import evidence_of
-from ....lang.graph.walk import random_nodes, variables_in
+from ....lang.graph.walk import random_nodes, substitute, variables_in
 from ...analysis.monotonicity import Trend, trend_in_time
-from ...analysis.trajectory import Inputs, picked, trajectories_of
+from ...analysis.trajectory import Inputs, Trajectory, picked, trajectories_of
 from ...core.blocks import block_size
 from ...core.rows import agreed
 from ...core.task import Task
@@ -28,13 +28,12 @@ from ...model.undefined import find_undefined, report_undefined
 from ...numerics.streams import generator
 from ...sampling.run import Goal, Source, run
 from .crossing import REACH, Life, life_between, plainest_time
-from .least import FIRST_INSTANT, GRID, Least, least_margin
+from .least import FIRST_INSTANT, GRID, SIGN_ONLY, least_margin
 
 _MOST_SAMPLES = 5e6  # Beyond this, "auto" does better by importance sampling.
 _LEAST_FAILURES = 10  # With fewer, the ranks that give the error do not exist. "auto" asks for ten times as many.
 _WINDOW = 5.5  # Standard errors to each side.
 _ROWS_AT_ONCE = 64  # Each keeps its window's samples in memory.
-_FIRST = np.asarray(FIRST_INSTANT)
 
 
 def _sample_count(query: ServiceLifeQuery, task: Task) -> Floats:
@@ -88,14 +87,12 @@ class _Windows(NamedTuple):
 
 
 class _FailureTimes:
-    def __init__(self, least: Least, until: float) -> None:
+    def __init__(self, least: Trajectory, until: float) -> None:
+        """`least` is the least margin up to its time."""
         self.least, self.until = least, until
 
     def margins(self, time: float, inputs: Inputs, count: int) -> Floats:
-        return self.least.within(_FIRST, np.asarray(max(time, FIRST_INSTANT)), inputs, count)
-
-    def survives(self, time: float, inputs: Inputs, count: int) -> Bools:
-        return self.margins(time, inputs, count) >= 0
+        return np.broadcast_to(self.least.at(np.asarray(time), inputs)[0], count)
 
     def window(self, start: float, end: float, inputs: Inputs, count: int) -> _Window:
         inside, earlier, undefined = np.ones(count, dtype=bool), 0, 0
@@ -104,7 +101,7 @@ class _FailureTimes:
             inside = margins >= 0
             earlier, undefined = count - int(np.count_nonzero(inside)), int(np.count_nonzero(np.isnan(margins)))
         if end < math.inf:
-            inside &= ~self.survives(end, inputs, count)
+            inside &= ~(self.margins(end, inputs, count) >= 0)
         kept = np.flatnonzero(inside)
         return _Window(start, end, earlier, len(kept), picked(inputs, kept), undefined)
 
@@ -116,7 +113,7 @@ class _FailureTimes:
                 time = self.until if end == math.inf else 0.0
             else:
                 time = (start + end) / 2 if start else end / 4 if end > 1 else end / 1e6
-            survives = self.survives(time, inputs, count)
+            survives = self.margins(time, inputs, count) >= 0
             failed = count - int(np.count_nonzero(survives))
             if earlier + failed >= rank:
                 end, kept, is_same = time, ~survives, failed == count
@@ -126,13 +123,9 @@ class _FailureTimes:
                 inputs, count = picked(inputs, np.flatnonzero(kept)), int(np.count_nonzero(kept))
         return _Window(start, end, earlier, count, inputs)
 
-    def time_of(self, rank: int, window: _Window, slack: float = 0.0) -> float:
-        found = self.around(rank, window, slack)
-        if found.end == math.inf or found.start < 0 or found.end <= FIRST_INSTANT:
-            return math.inf if found.end == math.inf else 0.0
-        if not slack:
-            return plainest_time(found.start, found.end)
-        return found.start + (found.end - found.start) * (rank - found.earlier - 0.5) / found.size
+    def time_of(self, rank: int, window: _Window) -> float:
+        start, end, *_ = self.around(rank, window)
+        return math.inf if end == math.inf else 0.0 if start < 0 or end <= FIRST_INSTANT else plainest_time(start, end)
 
 
 def sampled_lives(query: ServiceLifeQuery, task: Task) -> list[Life]:
@@ -144,18 +137,17 @@ def sampled_lives(query: ServiceLifeQuery, task: Task) -> list[Life]:
 
 class _LifeSampler:
     def __init__(self, query: ServiceLifeQuery, task: Task) -> None:
-        self.margin, self.time = query.margin, query.time
+        margin, time, self.time = query.margin, query.time, query.time
         self.task, self.count = task, int(agreed(_sample_count(query, task))[0])
         self.goal = replace(Goal.of(query.options, task), samples=self.count)
-        examine_distributions([variable.distribution for variable in variables_in([self.margin])], task)
-        (trajectory,), inputs = trajectories_of([[self.margin]], self.time)
-        self.trend = trend_in_time(self.margin, self.time, task)
+        examine_distributions([variable.distribution for variable in variables_in([margin])], task)
+        self.least = least_margin(margin, time, ZERO, time, trend_in_time(margin, time, task), GRID, SIGN_ONLY)
+        (least,), inputs = trajectories_of([[self.least]], time)
         self.target = np.broadcast_to(task.value(query.target), task.rows)
-        least = Least(trajectory, self.trend, GRID)
         self.times = [
             _FailureTimes(least, float(until)) for until in np.broadcast_to(task.value(query.until), task.rows)
         ]
-        self.space = Space([self.margin], task)
+        self.space = Space([margin], task)
         self.function = self.space.function([number for number in inputs if number.random])
         self.fixed = [None if number.random else np.broadcast_to(task.value(number), task.rows) for number in inputs]
         self.size = block_size(self.space.dimension)
@@ -197,15 +189,14 @@ class _LifeSampler:
         low, rank, high = self._ranks(row, self.count, REACH)
         if not window.earlier < low <= high <= window.earlier + window.size:
             return None
-        times, slack = self.times[row], (high - low) / 20
-        early, time, late = (times.time_of(at, window, 0 if at == rank else slack) for at in (low, rank, high))
+        times = self.times[row]
+        early, time, late = (times.time_of(at, window) for at in (low, rank, high))
         last = min(late, times.until)
         if undefined := window.undefined + int(np.isnan(times.margins(last, window.inputs, window.size)).sum()):
             self._report_undefined(row, last, undefined / self.count, undefined > (high - low) / (2 * REACH))
         return life_between(min(early, time), time, max(late, time), times.until)
 
     def _report_undefined(self, row: int, time: float, share: float, is_serious: bool) -> None:
-        least = least_margin(self.margin, self.time, ZERO, constant(time), self.trend, GRID)
-        outputs = [apply("lt", least, ZERO)]
+        outputs = [apply("lt", substitute(self.least, {self.time: constant(time)}), ZERO)]
         points = find_undefined(self.space, outputs, generator(self.task.stream, "undefined"), row)
         report_undefined(self.space, outputs, points, row, share, is_serious)

@@ -1,12 +1,13 @@
 """The least value of a margin within a period.
 
-Where the margin is known to be monotone, that is at an end. Otherwise each sample's period is halved again and
-again, and a cell is dropped once its enclosure shows that it is monotone or lies above the least value found. So no
+Where the margin is known to be monotone, that is at an end. Otherwise each sample's period is quartered again
+and again, and a cell is dropped once its enclosure shows that it is monotone or lies above the least value found. So no
 dip is missed, however short. A sample that is undefined somewhere stays undefined unless it is seen to fail.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import reduce
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ...analysis.enclosure import Enclosure, enclose
 from ...analysis.monotonicity import Trend
 from ...analysis.trajectory import Inputs, Trajectory, in_chunks, picked, trajectories_of
 from ...core.errors import SolverError
+from .cells import Cells, refine
 from .slopes import JointDifference
 
 # A period starts just after its start, and time starts just after zero, where many formulas are 0 * infinity.
@@ -27,46 +29,39 @@ FIRST_INSTANT = 1e-30
 GRID = 16  # Cells to begin with, for a margin that holds a native.
 
 # Of the least value. Its sign, which decides failure, is exact at any tolerance.
-ROUGH, FINE, _SIGN_ONLY = 0.02, 1e-7, 1.0
+ROUGH, FINE, SIGN_ONLY = 0.02, 1e-7, 1.0
 _STEEPEST, _NO_CHANGE = 4, 1e-5  # Times the mean slope in a cell; and of the value.
-_HALVINGS = 42  # To a millisecond in a century.
-_HALVINGS_IF_UNDEFINED = 12  # In search of a failure before that.
+_QUARTERS = np.array([0.25, 0.5, 0.75])  # Halves would take as many cells, and twice the rounds.
+_LEVELS = 21  # To a millisecond in a century.
+_LEVELS_IF_UNDEFINED = 6  # In search of a failure before that.
 _SAMPLES_AT_ONCE = 8192
-_CELLS_AT_ONCE = 32_768
-_CELLS_OF_A_SAMPLE = 4096
-_UNSURE_CELLS_OF_A_SAMPLE = 300_000
+_CROWDED, _MOST_CELLS = 4096, 1_200_000  # Of one sample at one level.
 # Cells times the steps of the trajectory. A seasonal swing through 100 years takes about 10,000 on a sample.
 _WORK_ON_A_SAMPLE, _WORK_ON_A_FEW = 100_000, 20_000_000
 
+_Instant = TypeVar("_Instant")
 
-def instants_of(start: Node, end: Node) -> tuple[Node, Node]:
-    """The first and the last instant of a period."""
+
+def least_margin(
+    margin: Node, time: Node, start: Node, end: Node, trend: Trend, grid: int, within: float = ROUGH
+) -> Node:
     last = apply("max", end, FIRST_INSTANT)
-    return apply("min", apply("max", apply("mul", start, JUST_AFTER), FIRST_INSTANT), last), last
-
-
-def least_margin(margin: Node, time: Node, start: Node, end: Node, trend: Trend, grid: int) -> Node:
-    first, last = instants_of(start, end)
+    first = apply("min", apply("max", apply("mul", start, JUST_AFTER), FIRST_INSTANT), last)
     if trend is Trend.UNKNOWN and time in margin.free:
         (trajectory,), inputs = trajectories_of([[margin]], time)
-        return call(Least(trajectory, trend, grid), first, last, *inputs)
+        return call(Least(trajectory, grid, within), first, last, *inputs)
     ends = [substitute(margin, {time: instant}) for instant in _ends(trend, first, last)]
     return ends[0] if ends[0] is ends[-1] else apply("min", *ends)
 
 
-def _ends(trend: Trend, first: Node, last: Node) -> list[Node]:
+def _ends(trend: Trend, first: _Instant, last: _Instant) -> list[_Instant]:
     return [last] if trend is Trend.FALLING else [first] if trend is Trend.RISING else [last, first]
 
 
-class _TimeCells(NamedTuple):
-    sample: Ints
-    start: Floats
-    end: Floats
-    at_start: Floats
-    at_end: Floats
-
-    def where(self, chosen: Bools) -> "_TimeCells":
-        return _TimeCells(self.sample[chosen], *(column[chosen] for column in self[1:]))
+def least_at_ends(trajectory: Trajectory, trend: Trend, count: int, args: Inputs) -> Floats:
+    """For a monotone trajectory. It takes the same arguments as `Least`."""
+    at_ends = [trajectory.at(instant, args[2:])[0] for instant in _ends(trend, *args[:2])]
+    return np.broadcast_to(reduce(np.minimum, at_ends), count)
 
 
 @dataclass(frozen=True)
@@ -74,33 +69,22 @@ class Least(Native):
     """A function of the first and the last instant, and of the trajectory's inputs."""
 
     trajectory: Trajectory
-    trend: Trend
     grid: int
     tolerance: float = ROUGH
     is_margin: bool = True  # So that a value below zero stands, even if others are undefined.
     name = "fails"
 
     def __call__(self, *args: Floats) -> Floats:
-        shape, chunks = in_chunks(args, _SAMPLES_AT_ONCE)
-        with np.errstate(all="ignore"):
-            parts = [self.within(first, last, inputs, count) for count, (first, last, *inputs) in chunks]
-        return np.concatenate(parts).reshape(shape)
+        return in_chunks(self.within, args, _SAMPLES_AT_ONCE)
 
     def partial(self, position: int) -> Native:
         return JointDifference(replace(self, tolerance=1e-11), position)
 
     def for_sign(self) -> Native:
-        return replace(self, tolerance=_SIGN_ONLY)
+        return replace(self, tolerance=SIGN_ONLY)
 
-    def within(self, first: Floats, last: Floats, inputs: Inputs, count: int) -> Floats:
-        if self.trend is Trend.UNKNOWN and not self.trajectory.is_constant:
-            search = _BranchAndBound(self.trajectory, inputs, count, self.tolerance)
-            search.run(first, last, self.grid if self.trajectory.natives else 1)
-            return np.where(search.undefined & ~(self.is_margin & (search.best < 0)), np.nan, search.best)
-        least = self.trajectory.at(first if self.trend is Trend.RISING else last, inputs)[0]
-        if self.trend is Trend.MONOTONE and not self.trajectory.is_constant:
-            least = np.minimum(least, self.trajectory.at(first, inputs)[0])
-        return np.broadcast_to(least, count)
+    def within(self, count: int, args: Inputs) -> Floats:
+        return _BranchAndBound(self, args[2:], count).run(*args[:2])
 
 
 def changes_evenly(found: Enclosure, width: Floats) -> Bools:
@@ -109,50 +93,44 @@ def changes_evenly(found: Enclosure, width: Floats) -> Bools:
     return np.asarray(~(steepest * width > _STEEPEST * (high - low)) | (high - low <= _NO_CHANGE * np.abs(low)))
 
 
-def _too_intricate() -> SolverError:
-    return SolverError(
-        "this limit state turns or jumps too often in time for its least value to be found",
-        "replace a quick oscillation by its amplitude, ask for a shorter period, or ask for instants",
-    )
-
-
 class _BranchAndBound:
-    def __init__(self, trajectory: Trajectory, inputs: Inputs, count: int, tolerance: float) -> None:
-        self.trajectory, self.inputs, self.tolerance = trajectory, inputs, tolerance
+    def __init__(self, least: Least, inputs: Inputs, count: int) -> None:
+        self.least, self.trajectory, self.inputs = least, least.trajectory, inputs
         self.best, self.undefined = np.full(count, np.inf), np.zeros(count, dtype=bool)
         self.work_left = _WORK_ON_A_FEW + count * _WORK_ON_A_SAMPLE
 
-    def run(self, first: Floats, last: Floats, grid: int) -> None:
+    def run(self, first: Floats, last: Floats) -> Floats:
         samples = np.arange(len(self.best))
-        # Deterioration is quickest early on, so the grid is closer there.
-        times = [first * (1 - share) + last * share for share in np.linspace(0, 1, grid + 1) ** 2]
-        times = [np.broadcast_to(time, samples.shape) for time in times]
-        values = [self._visit(samples, time, self.inputs) for time in times]
-        columns = [samples] * grid, times[:-1], times[1:], values[:-1], values[1:]
-        self._refine(_TimeCells(*map(np.concatenate, columns)), _HALVINGS)
+        ends = np.array([np.broadcast_to(time, samples.shape) for time in (first, last)])
+        cells = Cells(samples, *ends, *self._visit(samples, ends))
+        if self.trajectory.natives and self.least.grid > 1:  # Closer early on, where deterioration is quickest.
+            cells = self._split(cells, np.linspace(0, 1, self.least.grid + 1)[1:-1] ** 2)
+        refine(cells, self._unsettled_parts)
+        return np.where(self.undefined & ~(self.least.is_margin & (self.best < 0)), np.nan, self.best)
 
-    def _visit(self, samples: Ints, time: Floats, inputs: Inputs) -> Floats:
-        values = np.broadcast_to(self.trajectory.at(time, inputs)[0], samples.shape)
-        undefined = np.isnan(values)
-        self.undefined[samples[undefined]] = True
-        np.minimum.at(self.best, samples, np.where(undefined, np.inf, values))
+    def _visit(self, samples: Ints, times: Floats) -> Floats:
+        """`times` has a column for each of the samples, which may repeat."""
+        values = np.broadcast_to(self.trajectory.at(times, picked(self.inputs, samples))[0], times.shape)
+        self.undefined[samples[np.isnan(values).any(axis=0)]] = True
+        np.minimum.at(self.best, samples, np.fmin.reduce(values, initial=np.inf))
         return values
 
-    def _refine(self, cells: _TimeCells, halvings: int) -> None:
-        while halvings and len(cells.sample):
-            if len(cells.sample) > _CELLS_AT_ONCE and cells.sample.min() < cells.sample.max():
-                is_early = 2 * cells.sample <= cells.sample.min() + cells.sample.max()
-                self._refine(cells.where(is_early), halvings)
-                cells = cells.where(~is_early)
-                continue
-            is_open = self._is_open(cells, is_early=halvings > _HALVINGS - _HALVINGS_IF_UNDEFINED)
-            cells = cells.where(is_open | self._may_hide_in_native(cells))
-            middle = (cells.start + cells.end) / 2
-            values = self._visit(cells.sample, middle, picked(self.inputs, cells.sample))
-            halves = cells._replace(end=middle, at_end=values), cells._replace(start=middle, at_start=values)
-            cells, halvings = _TimeCells(*(np.concatenate(pair) for pair in zip(*halves, strict=True))), halvings - 1
+    def _split(self, cells: Cells, shares: Floats) -> Cells:
+        times = cells.start + (cells.end - cells.start) * shares[:, None]
+        return cells.split(list(times), list(self._visit(cells.sample, times)))
 
-    def _may_hide_in_native(self, cells: _TimeCells) -> Bools:
+    def _unsettled_parts(self, cells: Cells, level: int) -> Cells:
+        self.work_left -= len(cells.sample) * len(self.trajectory.steps)
+        if self.work_left < 0 or len(cells.sample) > _MOST_CELLS:
+            raise SolverError(
+                "this limit state turns or jumps too often in time for its least value to be found",
+                "replace a quick oscillation by its amplitude, ask for a shorter period, or ask for instants",
+            )
+        is_open = self._is_open(cells, is_early=level < _LEVELS_IF_UNDEFINED) | self._may_hide_in_native(cells)
+        cells = cells.where(is_open & (level < _LEVELS))
+        return self._split(cells, _QUARTERS) if len(cells.sample) else cells
+
+    def _may_hide_in_native(self, cells: Cells) -> Bools:
         """A native is judged by three points, which miss an episode in what goes into it."""
         operands, may_hide = self.trajectory.native_operands, np.zeros(len(cells.sample), dtype=bool)
         if operands.outputs:
@@ -162,11 +140,8 @@ class _BranchAndBound:
                 may_hide |= (len(operands.outputs) > 1) & ~changes_evenly(found, cells.end - cells.start)
         return may_hide
 
-    def _is_open(self, cells: _TimeCells, is_early: bool) -> Bools:
+    def _is_open(self, cells: Cells, is_early: bool) -> Bools:
         """Whether each cell may hold a lower value than the least so far."""
-        self.work_left -= len(cells.sample) * len(self.trajectory.steps)
-        if self.work_left < 0:
-            raise _too_intricate()
         (found,) = enclose(self.trajectory, picked(self.inputs, cells.sample), cells.start, cells.end)
         is_open = ~found.is_monotone & ~(np.isnan(cells.at_start) & np.isnan(cells.at_end)) & (cells.start < cells.end)
         if not is_open.any():
@@ -176,17 +151,9 @@ class _BranchAndBound:
         meeting = (cells.at_start * up + cells.at_end * down - up * down * (cells.end - cells.start)) / (up + down)
         floor = np.where(np.isnan(found.value[0] + 0 * np.sign(found.value[1])), -np.inf, found.value[0])
         floor = np.where(np.isfinite(meeting) & ~np.isnan(found.value[0]), np.maximum(floor, meeting), floor)
-        best = self.best[cells.sample]
-        if self.tolerance == _SIGN_ONLY:
-            is_open &= best >= 0
-        is_open &= ~(floor >= np.where(np.isfinite(best), best - self.tolerance * np.abs(best), best))
+        best, tolerance = self.best[cells.sample], self.least.tolerance
+        is_open &= ~(floor >= np.where(np.isfinite(best), best - tolerance * np.abs(best), best))
         is_open &= ~self.undefined[cells.sample] | ((best >= 0) & is_early) | (floor > -np.inf)
-        if np.count_nonzero(is_open) > _CELLS_OF_A_SAMPLE:
-            is_open &= self._worth_the_work(cells.sample, is_open, is_unsure=(floor < 0) & (best >= 0))
-        return np.asarray(is_open)
-
-    def _worth_the_work(self, samples: Ints, is_open: Bools, is_unsure: Bools) -> Bools:
-        """Where cells multiply, only those that could change the margin's sign are followed."""
-        if np.bincount(samples, is_open & is_unsure).max() > _UNSURE_CELLS_OF_A_SAMPLE:
-            raise _too_intricate()
-        return np.asarray(is_unsure | (np.bincount(samples, is_open)[samples] <= _CELLS_OF_A_SAMPLE))
+        # Where cells multiply, only those that could change the margin's sign are followed.
+        needs_value = (tolerance < SIGN_ONLY) & (np.bincount(cells.sample, is_open)[cells.sample] <= _CROWDED)
+        return np.asarray(is_open & (needs_value | ((floor < 0) & (best >= 0))))

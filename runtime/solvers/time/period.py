@@ -74,7 +74,10 @@ class Period:
         self.template = substitute(self.margin, self.stand_ins)
         (trajectory,), _ = trajectories_of([[self.template]], TIME)
         self.trend = trend_in_time(self.template, TIME, task)
-        self.needs_grid = bool(trajectory.natives) and self.trend is Trend.UNKNOWN
+        self.may_jump, self.needs_grid = trajectory.may_jump, bool(trajectory.natives) and self.trend is Trend.UNKNOWN
+        # The load with the shortest interval among those that need no variable for each interval; its `load_limits`,
+        # if the margin is linear in it; and the family of its "maximum" or "minimum", if nothing but that decides.
+        self.quickest, self.limits, self.extreme = self._quickest()
 
     def _renewals_of(self, read: Renewed) -> list[Node]:
         name, form = read.identity.label, linear_form(read.time, lambda part: TIME in part.free)
@@ -95,27 +98,14 @@ class Period:
     def renewals(self) -> dict[Renewed, RenewalGrid]:
         return {read: RenewalGrid(*agreed(*map(self.task.value, nodes))) for read, nodes in self.renewal_nodes.items()}
 
-    @cached_property
-    def quickest(self) -> Renewed | None:
-        """The load with the shortest interval among those that need no variable for each interval."""
+    def _quickest(self) -> tuple[Renewed | None, list[Node], str | None]:
         once = [read for read in self.reads if sum(read.identity == other.identity for other in self.reads) == 1]
-        if len(once) > 1:
-            once.sort(key=lambda read: self.renewals[read].length)
-        return next((read for read in once if self._limits(read) or self._extreme(read)), None)
-
-    @cached_property
-    def limits(self) -> list[Node]:
-        """Of the quickest load, as `load_limits`; none if the margin is not linear in it."""
-        return self._limits(self.quickest) if self.quickest else []
-
-    @cached_property
-    def extreme(self) -> str | None:
-        """The family of the quickest load's "maximum" or "minimum", if nothing but that decides."""
-        return self._extreme(self.quickest) if self.quickest else None
-
-    def _limits(self, read: Renewed) -> list[Node]:
-        form = envelope_of(without_ratio(self.template, self.stand_ins[read]), self.stand_ins[read])
-        return load_limits(form, TIME, self.task) if form else []
+        for read in sorted(once, key=lambda read: self.renewals[read].length) if len(once) > 1 else once:
+            form = envelope_of(without_ratio(self.template, self.stand_ins[read]), self.stand_ins[read])
+            limits, extreme = load_limits(form, TIME, self.task) if form else [], self._extreme(read)
+            if limits or extreme:
+                return read, limits, extreme
+        return None, [], None
 
     def _extreme(self, read: Renewed) -> str | None:
         if TIME in self.template.free or TIME in read.distribution.free:
@@ -141,7 +131,7 @@ class Period:
         (parameters, drift, *ends), inputs = trajectories_of(groups, TIME)
         tolerance = 1e-10 if against is EVERYWHERE else _FAR_BELOW_SAMPLING_ERROR
         native = CumulativeHazard(
-            tuple(ends), parameters, drift, recipe_of(distribution), self.trend, self.grid, tolerance
+            tuple(ends), parameters, drift, recipe_of(distribution), self.trend, self.grid, tolerance, self.may_jump
         )
         is_screened = native.changes and parameters.is_constant
         timing = [start, end, *self.renewal_nodes[self.quickest]]

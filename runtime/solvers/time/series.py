@@ -6,41 +6,19 @@ swings within it. So 36,500 daily loads cost about as much as 50.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from ....lang.arrays import Bools, Floats, Ints
+from .cells import Cells, refine
 
 _GAPS_THAT_MATTER = 4  # The test of a gap is strict, but the errors of several add up.
 _ALL_TERMS = 40  # Up to this many, every term is worked out.
 _FIRST_GAPS = 4
 _OFF_CENTRE = 0.47  # In the very middle, two equal ramps would put the term on the line between the ends.
-_GAPS_AT_ONCE = 65_536
 
 LogTerms = Callable[[Ints, Floats], Floats]  # By sample and number.
 IsSteady = Callable[[Ints, Floats, Floats], Bools]  # By sample, from one number to another.
-
-
-class _Gaps(NamedTuple):
-    sample: Ints
-    low: Floats
-    high: Floats
-    at_low: Floats
-    at_high: Floats
-
-    def where(self, chosen: Bools) -> "_Gaps":
-        return _Gaps(self.sample[chosen], *(column[chosen] for column in self[1:]))
-
-    def inside(self, scale: Floats) -> Floats:
-        """The sum of the terms between the ends, in units of exp(scale)."""
-        width = self.high - self.low
-        greater, rate = (
-            np.exp(np.maximum(self.at_low, self.at_high) - scale),
-            np.abs(self.at_low - self.at_high) / width,
-        )
-        count = np.where(rate > 1e-12, -np.expm1(-rate * (width - 1)) / np.expm1(rate), width - 1)
-        return np.asarray(np.where(width > 1, greater * count, 0.0))
 
 
 class Series:
@@ -62,34 +40,35 @@ class Series:
         self._scale = np.maximum(np.maximum.reduceat(terms, starts), -1e300)
         self._sum = np.add.reduceat(np.exp(terms - self._scale[samples]), starts)
         if (span >= _ALL_TERMS).any():
-            pairs = _Gaps(samples[1:], numbers[:-1], numbers[1:], terms[:-1], terms[1:])
-            self._fill(pairs.where(steps[1:] > 0))
+            pairs = Cells(samples[1:], numbers[:-1], numbers[1:], terms[:-1], terms[1:])
+            refine(self._unfilled(pairs.where(steps[1:] > 0)), self._halved)
         return np.where(self._scale == np.inf, np.inf, self._scale + np.log(self._sum))
 
-    def _fill(self, gaps: _Gaps) -> None:
-        while len((gaps := gaps.where((gaps.high - gaps.low > 1) & (self._scale[gaps.sample] < self._enough))).sample):
-            if len(gaps.sample) > _GAPS_AT_ONCE and gaps.sample.min() < gaps.sample.max():
-                is_early = 2 * gaps.sample <= gaps.sample.min() + gaps.sample.max()
-                self._fill(gaps.where(is_early))
-                gaps = gaps.where(~is_early)
-            else:
-                gaps = self._halved(gaps)
+    def _unfilled(self, gaps: Cells) -> Cells:
+        return gaps.where((gaps.end - gaps.start > 1) & (self._scale[gaps.sample] < self._enough))
 
-    def _halved(self, gaps: _Gaps) -> _Gaps:
+    def _halved(self, gaps: Cells, _: int) -> Cells:
         """The halves of the gaps that cannot be closed yet."""
-        middle = np.rint(gaps.low + _OFF_CENTRE * (gaps.high - gaps.low))
+        width = gaps.end - gaps.start
+        middle = np.rint(gaps.start + _OFF_CENTRE * width)
         terms = self._log_terms(gaps.sample, middle)
         former = self._scale.copy()
         np.maximum.at(self._scale, gaps.sample, terms)
         scale, count = self._scale[gaps.sample], len(former)
         self._sum = self._sum * np.exp(former - self._scale) + np.bincount(gaps.sample, np.exp(terms - scale), count)
-        halves = gaps._replace(high=middle, at_high=terms), gaps._replace(low=middle, at_low=terms)
-        inside = halves[0].inside(scale) + halves[1].inside(scale)
-        width = gaps.high - gaps.low
-        expected = gaps.at_low + (gaps.at_high - gaps.at_low) * (middle - gaps.low) / width
-        greatest = np.exp(np.maximum(np.maximum(gaps.at_low, gaps.at_high), terms) - scale)
+        inside = _between(gaps.at_start, terms, middle - gaps.start, scale)
+        inside += _between(terms, gaps.at_end, gaps.end - middle, scale)
+        expected = gaps.at_start + (gaps.at_end - gaps.at_start) * (middle - gaps.start) / width
+        greatest = np.exp(np.maximum(np.maximum(gaps.at_start, gaps.at_end), terms) - scale)
         doubt = width * greatest * np.fmin(np.abs(terms - expected), 1.0)
         closes = doubt <= self._gap_tolerance * (self._sum + np.bincount(gaps.sample, inside, count))[gaps.sample]
-        closes[closes] = self._is_steady(gaps.sample[closes], gaps.low[closes], gaps.high[closes])
+        closes[closes] = self._is_steady(gaps.sample[closes], gaps.start[closes], gaps.end[closes])
         self._sum += np.bincount(gaps.sample[closes], inside[closes], count)
-        return _Gaps(*map(np.concatenate, zip(*(half.where(~closes) for half in halves), strict=True)))
+        return self._unfilled(gaps.where(~closes).split([middle[~closes]], [terms[~closes]]))
+
+
+def _between(first: Floats, last: Floats, width: Floats, scale: Floats) -> Floats:
+    """The sum of the terms between two that lie `width` apart, in units of exp(scale)."""
+    rate = np.abs(first - last) / width
+    count = np.where(rate > 1e-12, -np.expm1(-rate * (width - 1)) / np.expm1(rate), width - 1)
+    return np.asarray(np.where(width > 1, np.exp(np.maximum(first, last) - scale) * count, 0.0))

@@ -9,7 +9,7 @@ H lies between the worst interval's term and n times it. Where that alone settle
 variable, which it does on most samples, the sum is skipped and the middle of those bounds stands in for it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +21,7 @@ from ...analysis.monotonicity import Trend
 from ...analysis.trajectory import Inputs, Trajectory, in_chunks, picked
 from ...distributions.base import Distribution, just_below
 from ...distributions.recipes import Recipe, make
-from .least import FINE, FIRST_INSTANT, GRID, JUST_AFTER, ROUGH, Least, changes_evenly
+from .least import FINE, FIRST_INSTANT, GRID, JUST_AFTER, ROUGH, Least, changes_evenly, least_at_ends
 from .renewal_grid import RenewalGrid
 from .series import Series
 from .slopes import JointDifference
@@ -29,6 +29,7 @@ from .slopes import JointDifference
 # No Gumbel variable lies outside these, to the last bit of a probability.
 _NEVER_FAILS, _ALWAYS_FAILS = 750.0, -10.0
 _SUMS_AT_ONCE = 1024
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -45,21 +46,22 @@ class CumulativeHazard(Native):
     trend: Trend
     grid: int
     tolerance: float  # Of the sum over the intervals.
+    may_jump: bool  # Whether the margin may. The limits also have branches where a load ceases to matter.
+    is_continuous: bool = True  # As a search needs it to be. Its sign does not.
     name = "fails"
 
     @cached_property
     def changes(self) -> bool:
         return not all(part.is_constant for part in (self.parameters, *self.limits))
 
-    @cached_property
-    def holds_natives(self) -> bool:
-        return any(limit.natives for limit in self.limits)
-
     def __call__(self, *args: Floats) -> Floats:
-        shape, chunks = in_chunks(args, 32 * _SUMS_AT_ONCE)
-        with np.errstate(all="ignore"):
-            parts = [_HazardSums(self, count, rest).reduced(against) for count, (against, *rest) in chunks]
-        return np.concatenate(parts).reshape(shape) - np.where(np.isnan(args[0]), 0.0, args[0])
+        def reduced(count: int, some: Inputs) -> Floats:
+            return _HazardSums(self, count, some[1:]).reduced(some[0])
+
+        return in_chunks(reduced, args, 32 * _SUMS_AT_ONCE) - np.where(np.isnan(args[0]), 0.0, args[0])
+
+    def for_sign(self) -> Native:
+        return replace(self, is_continuous=False)
 
     def partial(self, position: int) -> Native:
         return JointDifference(self, position)
@@ -69,14 +71,13 @@ class _HazardSums:
     def __init__(self, native: CumulativeHazard, count: int, args: Inputs) -> None:
         self.native, self.args, self.every = native, args, np.arange(count)
         start, end, origin, length, *_ = args
-        self.first, self.last = (
-            np.broadcast_to(number, count) for number in RenewalGrid(origin, length).intervals(start, end)
-        )
+        self.span = RenewalGrid(origin, length).intervals(start, end)  # Most often the same for all samples.
+        self.first, self.last = (np.broadcast_to(number, count) for number in self.span)
 
     def reduced(self, against: Floats) -> Floats:
-        log_count = np.log(self.last - self.first + 1)
+        log_count = np.log(self.span[1] - self.span[0] + 1)
         if not self.native.changes:
-            reduced = -_log_hazards(*self._throughout()) - log_count
+            reduced = -_log_hazards(*self._load_and_limits(_ALL, *self.span)) - log_count
         elif self.native.parameters.is_constant:
             reduced = self._screened(against, log_count)
         else:
@@ -88,26 +89,17 @@ class _HazardSums:
             reduced[settled] = np.where(reduced[settled] > 0, safe, failed)
         return np.asarray(reduced)
 
-    def _throughout(self) -> tuple[Distribution, list[Floats]]:
-        """A distribution that does not change, and roughly the range that is safe throughout the period."""
-        native, count = self.native, len(self.every)
-        start, end, _, _, *inputs = self.args
-        first, last = _instants(start, end)
-        searches = [Least(limit, native.trend, native.grid, ROUGH, is_margin=False) for limit in native.limits]
-        distribution = make(native.recipe, native.parameters.at(last, inputs))
-        return distribution, [search.within(first, last, inputs, count) for search in searches]
-
     def _screened(self, against: Floats, log_count: Floats) -> Floats:
-        distribution, limits = self._throughout()
+        distribution, limits = self._load_and_limits(_ALL, *self.span, rough=True)
         least = most = _log_hazards(distribution, limits)
         if self.native.trend is Trend.UNKNOWN:
             most = _log_hazards(distribution, [limit * (1 - ROUGH * np.sign(limit)) for limit in limits])
         middle = -(least + most + log_count) / 2
         reach = (np.where(most > least, most - least, 0.0) + log_count) / 2 + 0.01
         if len(limits) > 1:  # Its two ends may be at their worst in different intervals.
-            reach += limits[1] < np.inf
+            reach = reach + (limits[1] < np.inf)
         beyond = np.abs(middle - against) - reach
-        weights = np.fmin(1 - beyond / reach, 1.0)  # The sum fades in, so that the result stays continuous.
+        weights = np.fmin(1 - beyond / reach, 1.0) if self.native.is_continuous else 1.0 - (beyond > 0)  # Of the sum.
         # A range that moves may leave little in common, and yet be wide at each time.
         is_loose = (reach == np.inf) | ((most > -1) & (len(limits) > 1) & (limits[-1] < np.inf))
         reduced, weights = np.where(is_loose, 0.0, middle), np.where(is_loose, 1.0, weights)
@@ -116,36 +108,33 @@ class _HazardSums:
         return reduced
 
     def _summed(self, samples: Ints) -> Floats:
-        parts = [np.empty(0)]
-        for start in range(0, len(samples), _SUMS_AT_ONCE):
-            some = samples[start : start + _SUMS_AT_ONCE]
-            part = _HazardSums(self.native, len(some), picked(self.args, some))
+        def summed(count: int, args: Inputs) -> Floats:
+            part = _HazardSums(self.native, count, args)
             series = Series(part._log_terms, part._is_steady, self.native.tolerance, -_ALWAYS_FAILS)
-            parts.append(-series.log_sum(part.first, part.last))
-        return np.concatenate(parts)
+            return -series.log_sum(part.first, part.last)
+
+        return in_chunks(summed, picked(self.args, samples), _SUMS_AT_ONCE) + np.zeros(len(samples))
 
     @cached_property
     def is_monotone(self) -> Bools:
         """Whether the safe range is, throughout the period."""
-        if self.native.trend is not Trend.UNKNOWN:
-            return np.ones(len(self.every), dtype=bool)
-        first, last, inputs = self._instants(self.every, self.first, self.last)
-        parts = [found.is_monotone for limit in self.native.limits for found in enclose(limit, inputs, first, last)]
-        return np.asarray(
-            np.all(np.broadcast_arrays(self.every >= 0, *parts), axis=0) & (not self.native.holds_natives)
-        )
+        is_monotone = np.ones(len(self.every), dtype=bool)
+        for limit in self.native.limits if self.native.trend is Trend.UNKNOWN else ():
+            first, last, inputs = self._instants(_ALL, *self.span)
+            is_monotone &= not limit.natives and enclose(limit, inputs, first, last)[0].is_monotone
+        return is_monotone
 
-    def _instants(self, samples: Ints, low: Floats, high: Floats) -> tuple[Floats, Floats, Inputs]:
+    def _instants(self, samples: Ints | slice, low: Floats, high: Floats) -> tuple[Floats, Floats, Inputs]:
         """The first instant of one interval and the last of another, within the period; and the inputs."""
         start, end, origin, length, *inputs = picked(self.args, samples)
-        return *_instants(
-            np.maximum(origin + (low - 1) * length, start), np.minimum(origin + high * length, end)
-        ), inputs
+        start, end = np.maximum(origin + (low - 1) * length, start), np.minimum(origin + high * length, end)
+        last = np.maximum(end, FIRST_INSTANT)
+        return np.minimum(np.maximum(start * JUST_AFTER, FIRST_INSTANT), last), last, inputs
 
     def _is_steady(self, samples: Ints, low: Floats, high: Floats) -> Bools:
         """Whether nothing turns or steps between two intervals, which the term in the middle might not show."""
         native, is_monotone, is_steady = self.native, self.is_monotone[samples], np.ones(len(samples), dtype=bool)
-        if is_monotone.all() and native.parameters.is_constant and not any(limit.may_jump for limit in native.limits):
+        if is_monotone.all() and native.parameters.is_constant and not native.may_jump:
             return is_steady
         first, last, inputs = self._instants(samples, low, high)
         for trajectory in (*native.limits, native.drift):
@@ -157,35 +146,32 @@ class _HazardSums:
                     is_steady &= (is_known | found.is_monotone) & changes_evenly(found, last - first)
         return is_steady
 
-    def _load_and_limits(self, samples: Ints, intervals: Floats) -> tuple[Distribution, list[Floats]]:
-        native = self.native
-        first, last, inputs = self._instants(samples, intervals, intervals)
-        _, _, origin, length = picked(self.args[:4], samples)
-        distribution = make(native.recipe, native.parameters.at(origin + (intervals - 0.5) * length, inputs))
-        by_ends = Trend.MONOTONE if native.trend is Trend.UNKNOWN else native.trend
-        limits = [Least(limit, by_ends, 1).within(first, last, inputs, len(samples)) for limit in native.limits]
+    def _load_and_limits(
+        self, samples: Ints | slice, low: Floats, high: Floats, rough: bool = False
+    ) -> tuple[Distribution, list[Floats]]:
+        """The load of the interval `high`, and the range that is safe in all from `low` to that."""
+        native, count = self.native, len(self.every[samples])
+        first, last, inputs = self._instants(samples, low, high)
+        args, (origin, length) = [first, last, *inputs], picked(self.args[2:4], samples)
+        distribution = make(native.recipe, native.parameters.at(origin + (high - 0.5) * length, inputs))
+        limits = [least_at_ends(limit, native.trend, count, args) for limit in native.limits]
         if native.trend is Trend.UNKNOWN and len(turning := np.flatnonzero(~self.is_monotone[samples])):
-            limits = [limit.copy() for limit in limits]
+            grid, tolerance = (native.grid, ROUGH) if rough else (native.grid // GRID, FINE)
+            limits, args = [limit.copy() for limit in limits], picked(args, turning)
             for limit, trajectory in zip(limits, native.limits, strict=True):
-                search = Least(trajectory, Trend.UNKNOWN, max(native.grid // GRID, 1), FINE, is_margin=False)
-                limit[turning] = search.within(first[turning], last[turning], picked(inputs, turning), len(turning))
+                limit[turning] = Least(trajectory, grid, tolerance, is_margin=False).within(len(turning), args)
         return distribution, limits
 
     def _log_terms(self, samples: Ints, intervals: Floats) -> Floats:
-        return _log_hazards(*self._load_and_limits(samples, intervals))
+        return _log_hazards(*self._load_and_limits(samples, intervals, intervals))
 
     def _room(self, samples: Ints, intervals: Floats) -> Floats:
         """How far the middle of the load lies within its safe range, in units of its spread."""
-        distribution, limits = self._load_and_limits(samples, intervals)
+        distribution, limits = self._load_and_limits(samples, intervals, intervals)
         low, middle, high = (distribution.from_normal(np.asarray(u)) for u in (-1.0, 0.0, 1.0))
         room = limits[0] - middle if len(limits) == 1 else np.minimum(limits[0] - middle, limits[1] + middle)
         spread = np.where(high > low, high - low, np.where(middle != 0, np.abs(middle), 1.0))
         return np.asarray(np.clip(room / spread, -1e6, 1e6))
-
-
-def _instants(start: Floats, end: Floats) -> tuple[Floats, Floats]:
-    last = np.maximum(end, FIRST_INSTANT)
-    return np.minimum(np.maximum(start * JUST_AFTER, FIRST_INSTANT), last), last
 
 
 def _log_hazards(distribution: Distribution, limits: list[Floats]) -> Floats:
