@@ -7,21 +7,20 @@ Parameters that are not valid give NaN, silently.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from inspect import isfunction
-from typing import Any, ClassVar, Self
+from typing import Any, Self, dataclass_transform
 
 import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
 from ...lang.graph.operations import EQUAL_WITHIN
 from ..numerics.normals import standard_normals
-from ..numerics.special import floats, log_between, log_ndtr
-from .expectations import moments
+from ..numerics.special import floats, log_between, log_ndtr, log_phi
+from .expectations import integrated_moments
 
 Size = int | tuple[int, ...]
 Pair = tuple[Floats, Floats]
-Triple = tuple[Floats, Floats, Floats]
 
 ZERO, ONE, INFINITY = floats(0), floats(1), floats(np.inf)
 REACH = 12.0  # Tables and lists of atoms go this far out in u, to a probability of 2e-33.
@@ -29,10 +28,11 @@ MOST_ATOMS = 20_000
 quietly = np.errstate(all="ignore")
 
 
+@dataclass_transform(eq_default=False, frozen_default=True)
+@dataclass(frozen=True, eq=False)
 class Distribution(ABC):
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
     def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, eq=False)(cls)
         # Overflow and NaN are answers here, so no method may warn of them.
         for name, method in list(vars(cls).items()):
             if isfunction(method) and not name.startswith("_"):
@@ -47,15 +47,18 @@ class Distribution(ABC):
         """Phi_inv(P(X <= x))."""
 
     @abstractmethod
-    def derivatives(self, u: Floats) -> Triple:
-        """`from_normal` with its first and second derivative."""
-
-    @abstractmethod
     def log_pdf(self, x: Floats) -> Floats:
         """The density of the continuous part."""
 
+    @quietly
+    def slope(self, u: Floats) -> Floats:
+        """The derivative of `from_normal`."""
+        x = self.from_normal(u)
+        log_pdf = self.log_pdf(x)
+        return np.where(self.has_atom(x) | (log_pdf == -np.inf), 0.0, np.exp(log_phi(u) - log_pdf))
+
     def support(self) -> Pair:
-        return -INFINITY, INFINITY
+        return self.from_normal(-INFINITY), self.from_normal(INFINITY)
 
     def edges(self) -> Floats:
         """For one row: every atom, and both ends of every gap in the support. There may be other values too."""
@@ -77,12 +80,17 @@ class Distribution(ABC):
         """The mean exists where this is above 1, and the standard deviation where it is above 2."""
         return floats(np.minimum(*self.tail_indices()))
 
+    def moments(self) -> Pair:
+        """The mean and the standard deviation; infinite or NaN where they do not exist."""
+        return integrated_moments(self)
+
     def mean(self) -> Floats:
-        return moments(self)[0]
+        return self.moments()[0]
 
     def sd(self) -> Floats:
-        return moments(self)[1]
+        return self.moments()[1]
 
+    # A kind has its own `sample` or `log_cdf` only where that is at least twice as quick.
     def sample(self, rng: np.random.Generator, size: Size) -> Floats:
         return self.from_normal(standard_normals(rng, size))
 
@@ -136,9 +144,3 @@ class Distribution(ABC):
 def just_below(x: Floats) -> Floats:
     """The largest number that the language does not count as equal to x."""
     return floats(np.nextafter(x * (1 - EQUAL_WITHIN * np.sign(x)), -np.inf))
-
-
-def chain(outer: Triple, slope: Floats, curvature: Floats) -> Triple:
-    """A function's value and derivatives by u, from those by its argument and that argument's by u."""
-    value, first, second = outer
-    return value, first * slope, second * slope * slope + first * curvature

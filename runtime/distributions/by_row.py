@@ -1,16 +1,14 @@
 """Distributions that must be worked out one at a time, for parameters that differ between rows."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
 from ..core.errors import ModelError
 from ..numerics.special import floats
-from .base import Distribution, Pair, Triple
+from .base import Distribution, Pair
 
 MOST_ROWS = 2000  # Each takes a tenth of a second or so.
 
@@ -33,7 +31,6 @@ def distinct_rows(values: Sequence[Floats | float], *, limited: bool = True) -> 
     return [tuple(column[row] for column in columns) for row in range(len(first))], which.reshape(shape)
 
 
-@dataclass(frozen=True, eq=False)
 class ByRow(Distribution):
     make: Callable[[tuple[float, ...]], Distribution]
     values: tuple[Floats, ...]
@@ -43,34 +40,29 @@ class ByRow(Distribution):
         rows, which = distinct_rows(self.values)
         return [self.make(row) for row in rows], which
 
-    def _at(self, method: str, x: Floats, *results: int) -> Any:
+    def _at(self, method: str, x: Floats) -> Floats:
         distributions, which = self._distinct
         x, which = np.broadcast_arrays(x, which)
-        if len(distributions) == 1:
-            return getattr(distributions[0], method)(x)
         order = np.argsort(which, axis=None, kind="stable")
-        found = np.empty((*results, x.size))
+        found = np.empty(x.size)
         groups = np.split(order, np.cumsum(np.bincount(which.ravel())))
         for distribution, places in zip(distributions, groups, strict=False):
-            found[..., places] = getattr(distribution, method)(x.flat[places])
-        return found.reshape(*results, *x.shape)
+            found[places] = getattr(distribution, method)(x.flat[places])
+        return found.reshape(x.shape)
 
-    def _of_rows(self, method: str) -> Floats:
+    def _of_rows(self, method: str) -> Pair:
         distributions, which = self._distinct
-        return floats([getattr(distribution, method)() for distribution in distributions]).T[..., which]
+        first, second = floats([getattr(distribution, method)() for distribution in distributions]).T[:, which]
+        return first, second
 
     def from_normal(self, u: Floats) -> Floats:
-        return floats(self._at("from_normal", u))
+        return self._at("from_normal", u)
 
     def to_normal(self, x: Floats) -> Floats:
-        return floats(self._at("to_normal", x))
-
-    def derivatives(self, u: Floats) -> Triple:
-        x, slope, curvature = self._at("derivatives", u, 3)
-        return x, slope, curvature
+        return self._at("to_normal", x)
 
     def log_pdf(self, x: Floats) -> Floats:
-        return floats(self._at("log_pdf", x))
+        return self._at("log_pdf", x)
 
     def has_atom(self, x: Floats) -> Bools:
         return np.asarray(self._at("has_atom", x), dtype=bool)
@@ -89,15 +81,10 @@ class ByRow(Distribution):
         return values.T[:, which], masses.T[:, which]
 
     def support(self) -> Pair:
-        lower, upper = self._of_rows("support")
-        return lower, upper
+        return self._of_rows("support")
 
     def tail_indices(self) -> Pair:
-        lower, upper = self._of_rows("tail_indices")
-        return lower, upper
+        return self._of_rows("tail_indices")
 
-    def mean(self) -> Floats:
-        return self._of_rows("mean")
-
-    def sd(self) -> Floats:
-        return self._of_rows("sd")
+    def moments(self) -> Pair:
+        return self._of_rows("moments")

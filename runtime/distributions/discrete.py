@@ -1,7 +1,6 @@
 """Distributions on separate values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,28 +8,20 @@ import numpy as np
 from ...lang.arrays import Bools, Floats, Ints
 from ...lang.graph.operations import nearly_equal
 from ..numerics import special
-from ..numerics.roots import rising_root
-from ..numerics.special import LAST_NORMAL, floats, log_between, ndtr, normal_of, only
-from .base import INFINITY, MOST_ATOMS, REACH, ZERO, Distribution, Pair, Size, Triple, just_below, quietly
+from ..numerics.special import LAST_NORMAL, floats, log_between, normal_of, only
+from .base import MOST_ATOMS, REACH, ZERO, Distribution, Pair, just_below, quietly
 from .incomplete import Gamma
 
 # In u. Rounding must not move the 80 % quantile past a value whose weights add up to just 80 %.
 _TIE = 1e-12
-_MOST_LISTED = 1e4  # Below this mean, a list of all the steps is quicker than a search.
-# Within these, adding up the masses is quicker than a search, and its rounding stays below `_SLACK`.
-_MOST_SUMMED, _USUAL_NORMAL, _SLACK = 100, 4.5, 1e-13
+_MOST_LISTED = 1e5  # Below this mean, a list of all the steps is quicker than a search.
 
 
 class Discrete(Distribution):
-    def derivatives(self, u: Floats) -> Triple:
-        x = self.from_normal(u)
-        return x, 0 * x, 0 * x
-
     def log_pdf(self, x: Floats) -> Floats:
-        return only(~np.isnan(x + self.mean()), -np.inf)
+        return only(~np.isnan(x + next(self.parameters())), -np.inf)
 
 
-@dataclass(frozen=True, eq=False)
 class Categorical(Discrete):
     """Values rise and probabilities add up to 1; all have one shape. Made by `categorical`."""
 
@@ -68,15 +59,9 @@ class Categorical(Discrete):
     def atoms(self) -> Pair:
         return self._stacked
 
-    def support(self) -> Pair:
-        return self.from_normal(-INFINITY), self.from_normal(INFINITY)
-
-    def mean(self) -> Floats:
-        return floats(sum(p * x for x, p in zip(*self._stacked, strict=True)))
-
-    def sd(self) -> Floats:
-        mean = self.mean()
-        return floats(np.sqrt(sum(p * (x - mean) ** 2 for x, p in zip(*self._stacked, strict=True))))
+    def moments(self) -> Pair:
+        mean = floats(sum(p * x for x, p in zip(*self._stacked, strict=True)))
+        return mean, floats(np.sqrt(sum(p * (x - mean) ** 2 for x, p in zip(*self._stacked, strict=True))))
 
 
 def _count_up_to(rising: Floats, x: Floats) -> Ints:
@@ -113,12 +98,6 @@ def listed(distribution: Distribution, values: Sequence[Floats]) -> Categorical:
     return categorical(list(rising), list(np.exp(log_between(before, steps))))
 
 
-def _furthest(rate: Floats, u: Floats) -> Floats:
-    """Bernstein's inequality bounds a Poisson count's distance from its mean, on both sides."""
-    return floats(np.abs(u) * np.sqrt(rate) + u * u / 3 + 2)
-
-
-@dataclass(frozen=True, eq=False)
 class Poisson(Discrete):
     rate: Floats
 
@@ -127,22 +106,29 @@ class Poisson(Discrete):
         return only(self.rate >= 0, np.where(x < 0, -np.inf, np.where(x == np.inf, np.inf, u)))
 
     @cached_property
-    def _steps(self) -> Floats:
-        """The u at each count from 0 that a float can reach."""
-        return self.to_normal(np.arange(float(_furthest(self.rate, floats(LAST_NORMAL)) + self.rate)))
+    def _steps(self) -> Pair:
+        """Each count whose probability a float can hold, and the u at all but the last."""
+        first, last = self._searched(floats([-LAST_NORMAL - _TIE, LAST_NORMAL]))
+        return np.arange(first, last + 1), self.to_normal(np.arange(first, last))
 
     def from_normal(self, u: Floats) -> Floats:
-        if not np.ndim(self.rate) and self.rate < _MOST_LISTED:
-            return only(u == u, np.searchsorted(self._steps, np.clip(u, -LAST_NORMAL, LAST_NORMAL) - _TIE))
-        shape = np.broadcast_shapes(np.shape(u), self.shape)
-        target = np.broadcast_to(np.clip(u, -LAST_NORMAL, LAST_NORMAL) - _TIE, shape).ravel()
-        rate = np.broadcast_to(self.rate, shape).ravel()
-        is_usual = (np.abs(target) < _USUAL_NORMAL) & (rate >= 0) & (rate < _MOST_SUMMED)
-        counts = np.empty(len(rate))
-        counts[is_usual] = _count_by_summing(rate[is_usual], ndtr(target[is_usual]))
-        if not is_usual.all():
-            counts[~is_usual] = _count_by_searching(rate[~is_usual], target[~is_usual])
-        return counts.reshape(shape)
+        target = np.clip(u, -LAST_NORMAL, LAST_NORMAL) - _TIE
+        if np.ndim(self.rate) or not self.rate < _MOST_LISTED:
+            return self._searched(target)
+        counts, steps = self._steps
+        return only(u == u, counts[np.searchsorted(steps, target)])
+
+    def _searched(self, u: Floats) -> Floats:
+        """The least count that reaches u, by single steps from Cornish and Fisher's estimate, which is mostly right."""
+        counts = floats(np.maximum(np.floor(self.rate + np.sqrt(self.rate) * u + (u * u + 2) / 6), 0))
+        targets = np.broadcast_to(u, counts.shape).ravel()
+        for step, tried in ((1, 0), (-1, -1)):
+            moving = np.flatnonzero(counts == counts)
+            while len(moving):
+                reaches = self.take(counts.shape, moving).to_normal(counts.flat[moving] + tried) >= targets[moving]
+                moving = moving[reaches == (step < 0)]
+                counts.flat[moving] += step
+        return counts
 
     def has_atom(self, x: Floats) -> Bools:
         return np.asarray(nearly_equal(x, np.rint(x)))
@@ -159,33 +145,5 @@ class Poisson(Discrete):
     def support(self) -> Pair:
         return ZERO, np.where(self.rate == 0, 0.0, np.inf)
 
-    def mean(self) -> Floats:
-        return self.rate
-
-    def sd(self) -> Floats:
-        return np.sqrt(self.rate)
-
-    def sample(self, rng: np.random.Generator, size: Size) -> Floats:
-        return only(self.rate >= 0, rng.poisson(np.where(self.rate >= 0, self.rate, 0.0), size))
-
-
-def _count_by_summing(rate: Floats, chance: Floats) -> Floats:
-    counts, waiting, mass, count = np.zeros(len(rate)), np.arange(len(rate)), np.exp(-rate), 0
-    short = chance - _SLACK - mass
-    while (goes_on := short > 0).any():
-        waiting, count = waiting[goes_on], count + 1
-        counts[waiting] = count
-        mass = mass[goes_on] * rate[waiting] / count
-        short = short[goes_on] - mass
-    return counts
-
-
-def _count_by_searching(rate: Floats, u: Floats) -> Floats:
-    reach = _furthest(rate, u)
-    smooth = rising_root(
-        lambda count, index: -Gamma(count + 1).to_normal(rate[index]) - u[index],
-        np.maximum(rate - reach, 0),
-        rate + reach,
-        _TIE / 10,
-    )
-    return np.ceil(smooth)
+    def moments(self) -> Pair:
+        return self.rate, np.sqrt(self.rate)

@@ -1,7 +1,6 @@
 """Standard forms whose quantiles are elementary: the normal, uniform, triangular and extreme value families."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,13 +18,12 @@ from ..numerics.special import (
     only,
     zeta,
 )
-from .base import INFINITY, ONE, ZERO, Distribution, Pair, Size, Triple, chain, quietly
+from .base import INFINITY, ONE, ZERO, Distribution, Pair, Size, quietly
 from .scaled import Mirrored
 
 GUMBEL_SD = math.pi / math.sqrt(6)
 
 
-@dataclass(frozen=True, eq=False)
 class Normal(Distribution):
     def from_normal(self, u: Floats) -> Floats:
         return floats(u)
@@ -33,20 +31,13 @@ class Normal(Distribution):
     def to_normal(self, x: Floats) -> Floats:
         return floats(x)
 
-    def derivatives(self, u: Floats) -> Triple:
-        return floats(u), np.ones_like(u), np.zeros_like(u)
-
     def log_pdf(self, x: Floats) -> Floats:
         return log_phi(x)
 
-    def mean(self) -> Floats:
-        return ZERO
-
-    def sd(self) -> Floats:
-        return ONE
+    def moments(self) -> Pair:
+        return ZERO, ONE
 
 
-@dataclass(frozen=True, eq=False)
 class Uniform(Distribution):
     def from_normal(self, u: Floats) -> Floats:
         return ndtr(u)
@@ -54,40 +45,24 @@ class Uniform(Distribution):
     def to_normal(self, x: Floats) -> Floats:
         return ndtri(np.clip(x, 0, 1))
 
-    def derivatives(self, u: Floats) -> Triple:
-        slope = np.exp(log_phi(u))
-        return ndtr(u), slope, -u * slope
-
     def log_pdf(self, x: Floats) -> Floats:
         return only(x == x, np.where((x >= 0) & (x <= 1), 0.0, -np.inf))
 
-    def support(self) -> Pair:
-        return ZERO, ONE
-
-    def mean(self) -> Floats:
-        return floats(0.5)
-
-    def sd(self) -> Floats:
-        return floats(math.sqrt(1 / 12))
+    def moments(self) -> Pair:
+        return floats(0.5), floats(math.sqrt(1 / 12))
 
     def sample(self, rng: np.random.Generator, size: Size) -> Floats:
         return rng.random(size)
 
 
-@dataclass(frozen=True, eq=False)
 class Triangular(Distribution):
     mode: Floats
 
     def from_normal(self, u: Floats) -> Floats:
-        return self.derivatives(u)[0]
-
-    def derivatives(self, u: Floats) -> Triple:
         below, above = ndtr(u), ndtr(-u)
         left = (below <= self.mode) & (above >= 1 - self.mode)
         reach = np.sqrt(np.where(left, below * self.mode, above * (1 - self.mode)))
-        x = np.where(left, reach, (self.mode + below * (1 - self.mode)) / (1 + reach))
-        rate = np.exp(log_phi(u) - log_ndtr(np.where(left, u, -u))) / 2
-        return x, reach * rate, reach * rate * (-u - np.where(left, rate, -rate))
+        return np.where(left, reach, (self.mode + below * (1 - self.mode)) / (1 + reach))
 
     def to_normal(self, x: Floats) -> Floats:
         z, mode = np.clip(x, 0, 1), self.mode
@@ -100,17 +75,10 @@ class Triangular(Distribution):
         height = np.where((x < self.mode) | (self.mode == 1), x / self.mode, (1 - x) / (1 - self.mode))
         return np.where((x < 0) | (x > 1), -np.inf, np.log(2 * height))
 
-    def support(self) -> Pair:
-        return ZERO, ONE
-
-    def mean(self) -> Floats:
-        return (1 + self.mode) / 3
-
-    def sd(self) -> Floats:
-        return np.sqrt((1 - self.mode + self.mode * self.mode) / 18)
+    def moments(self) -> Pair:
+        return (1 + self.mode) / 3, np.sqrt((1 - self.mode + self.mode * self.mode) / 18)
 
 
-@dataclass(frozen=True, eq=False)
 class Gumbel(Distribution):
     """Of maxima."""
 
@@ -122,22 +90,14 @@ class Gumbel(Distribution):
         far = x > 40
         return np.where(far, -1, 1) * ndtri_exp(np.where(far, -x, -np.exp(-x)))
 
-    def derivatives(self, u: Floats) -> Triple:
-        x, log_rate = self.from_normal(u), log_phi(u) - log_ndtr(u)
-        slope = np.exp(log_rate + x)
-        return x, slope, slope * (slope - u - np.exp(log_rate))
-
     def log_cdf(self, x: Floats) -> Floats:
         return -np.exp(-x)
 
     def log_pdf(self, x: Floats) -> Floats:
         return np.where(x == -np.inf, -np.inf, -x - np.exp(-x))
 
-    def mean(self) -> Floats:
-        return floats(np.euler_gamma)
-
-    def sd(self) -> Floats:
-        return floats(GUMBEL_SD)
+    def moments(self) -> Pair:
+        return floats(np.euler_gamma), floats(GUMBEL_SD)
 
     def sample(self, rng: np.random.Generator, size: Size) -> Floats:
         return -np.log(rng.standard_exponential(size))
@@ -157,7 +117,6 @@ def gumbel_growth(t: Floats) -> Pair:
     return np.where(t >= 1, np.inf, log_mean), np.where(t >= 0.5, np.inf, spread)
 
 
-@dataclass(frozen=True, eq=False)
 class Gev(Distribution):
     """(exp(xi G) - 1) / xi. A positive xi is the heavy tail."""
 
@@ -175,11 +134,6 @@ class Gev(Distribution):
     def to_normal(self, x: Floats) -> Floats:
         return Gumbel().to_normal(self._to_gumbel(x))
 
-    def derivatives(self, u: Floats) -> Triple:
-        y, slope, curvature = Gumbel().derivatives(u)
-        rate = np.exp(self.xi * y)
-        return chain((self._of_gumbel(y), rate, self.xi * rate), slope, curvature)
-
     def log_cdf(self, x: Floats) -> Floats:
         return Gumbel().log_cdf(self._to_gumbel(x))
 
@@ -187,24 +141,18 @@ class Gev(Distribution):
         y = self._to_gumbel(x)
         return np.where(np.isinf(y), -np.inf, Gumbel().log_pdf(y) - self.xi * y)
 
-    def support(self) -> Pair:
-        return self._of_gumbel(-INFINITY), self._of_gumbel(INFINITY)
-
     def tail_indices(self) -> Pair:
         return INFINITY, np.where(self.xi > 0, 1 / self.xi, np.inf)
 
-    def mean(self) -> Floats:
-        return np.where(self.xi == 0, np.euler_gamma, np.expm1(gumbel_growth(self.xi)[0]) / self.xi)
-
-    def sd(self) -> Floats:
+    def moments(self) -> Pair:
         log_mean, spread = gumbel_growth(self.xi)
-        return np.where(self.xi == 0, GUMBEL_SD, np.exp(log_mean) * np.sqrt(np.expm1(spread)) / np.abs(self.xi))
+        mean, sd = np.expm1(log_mean) / self.xi, np.exp(log_mean) * np.sqrt(np.expm1(spread)) / np.abs(self.xi)
+        return np.where(self.xi == 0, np.euler_gamma, mean), np.where(self.xi == 0, GUMBEL_SD, sd)
 
     def sample(self, rng: np.random.Generator, size: Size) -> Floats:
         return self._of_gumbel(Gumbel().sample(rng, size))
 
 
-@dataclass(frozen=True, eq=False)
 class Exponentiated(Distribution):
     """exp(power * Y), for a positive power: lognormal for a normal Y, Fréchet for a Gumbel, Weibull for its mirror."""
 
@@ -231,29 +179,15 @@ class Exponentiated(Distribution):
     def to_normal(self, x: Floats) -> Floats:
         return self.exponent.to_normal(np.log(np.maximum(x, 0)) / self.power)
 
-    def derivatives(self, u: Floats) -> Triple:
-        y, slope, curvature = self.exponent.derivatives(u)
-        x = np.exp(self.power * y)
-        return chain((x, x, x), self.power * slope, self.power * curvature)
-
-    def log_cdf(self, x: Floats) -> Floats:
-        return self.exponent.log_cdf(np.log(np.maximum(x, 0)) / self.power)
-
     def log_pdf(self, x: Floats) -> Floats:
         log_x = np.log(x)
         density = np.where(x <= 0, -np.inf, self.exponent.log_pdf(log_x / self.power) - log_x) - np.log(self.power)
         # The exponential distribution alone has a finite density above zero at 0.
         return np.where((x == 0) & (self.power == 1), 0.0, density) if isinstance(self.exponent, Mirrored) else density
 
-    def support(self) -> Pair:
-        return ZERO, INFINITY
-
-    def mean(self) -> Floats:
-        return np.exp(self._growth()[0][0])
-
-    def sd(self) -> Floats:
+    def moments(self) -> Pair:
         log_mean, spread = self._growth()[0]
-        return floats(np.exp(log_mean) * np.sqrt(np.expm1(spread)))
+        return np.exp(log_mean), np.exp(log_mean) * np.sqrt(np.expm1(spread))
 
     def sample(self, rng: np.random.Generator, size: Size) -> Floats:
         return np.exp(self.power * self.exponent.sample(rng, size))

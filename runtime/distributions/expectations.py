@@ -27,8 +27,7 @@ def normal_rule(function: Curves, rows: int, noise: Floats | float = 0.0) -> Rul
 
 
 @np.errstate(all="ignore")
-def moments(distribution: "Distribution") -> tuple[Floats, Floats]:
-    """Mean and standard deviation; infinite or NaN where they do not exist."""
+def integrated_moments(distribution: "Distribution") -> tuple[Floats, Floats]:
     shape = distribution.shape
     count = int(np.prod(shape))
     blocks = [np.arange(start, min(start + _ROWS_AT_ONCE, count)) for start in range(0, count, _ROWS_AT_ONCE)]

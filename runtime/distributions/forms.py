@@ -11,7 +11,7 @@ import numpy as np
 
 from ...lang.arrays import Floats, Ints
 from ..numerics.roots import rising_root
-from ..numerics.special import floats, ndtri, positive
+from ..numerics.special import floats, ndtri, only, positive
 from .base import ONE, ZERO, Distribution
 from .by_row import ByRow
 from .discrete import Categorical, Poisson, categorical, listed, shares
@@ -58,14 +58,11 @@ def _shifted(family: str, given: Given) -> Distribution:
     if "mean" in given:
         mean, sd = given["mean"], given["sd"]
     else:
-        value, factor = (
-            given["value"],
-            (standard.from_normal(ndtri(given["fractile"])) - standard.mean()) / standard.sd(),
-        )
+        factor = (standard.from_normal(ndtri(given["fractile"])) - standard.mean()) / standard.sd()
         if "sd" in given:
-            mean, sd = value - factor * given["sd"], given["sd"]
+            mean, sd = given["value"] - factor * given["sd"], given["sd"]
         else:
-            mean = value / positive(1 + np.sign(value) * factor * given["cov"])
+            mean = given["value"] / positive(1 + np.sign(given["value"]) * factor * given["cov"])
             sd = given["cov"] * np.abs(mean)
     scale = sd / standard.sd()
     return scaled(standard, mean - scale * standard.mean(), scale)
@@ -98,19 +95,16 @@ def _cov_for(family: str, u: Floats, ratio: Floats) -> Floats:
     shape = np.broadcast_shapes(u.shape, np.shape(ratio))
     normals, ratios = np.broadcast_to(u, shape).ravel(), np.broadcast_to(ratio, shape).ravel()
 
-    def excess(cov: Floats, index: Ints) -> Floats:
+    def ratio_at(cov: Floats, u: Floats) -> Floats:
         standard = _WITH_COV[family](cov)
-        return floats(np.log(cov * standard.mean() / standard.from_normal(normals[index]) / ratios[index]))
+        return cov * standard.mean() / standard.from_normal(u)
 
-    lower, upper = np.minimum(ratios, _COVS[0]) / 2, np.full(len(ratios), np.nan)
-    waiting = np.flatnonzero(ratios > 0)
-    for covs in np.array_split(_COVS, 4):
-        reached = excess(covs[:, None], waiting) >= 0
-        found, first = reached.any(axis=0), reached.argmax(axis=0)
-        upper[waiting[found]] = covs[first[found]]
-        lower[waiting] = np.where(found, np.where(first > 0, covs[first - 1], lower[waiting]), covs[-1])
-        waiting = waiting[~found]
-    return np.where(ratios == 0, 0.0, rising_root(excess, lower, upper, 1e-15)).reshape(shape)
+    reached = ratio_at(_COVS[:, None], normals if u.ndim else u) >= ratios
+    first = reached.argmax(axis=0)
+    lower = np.where(first > 0, _COVS[first - 1], np.minimum(ratios, _COVS[0]) / 2)
+    upper = only(reached.any(axis=0), _COVS[first])
+    found = rising_root(lambda cov, at: np.log(ratio_at(cov, normals[at]) / ratios[at]), lower, upper, 1e-15)
+    return np.where(ratios == 0, 0.0, found).reshape(shape)
 
 
 def _beta(given: Given) -> Distribution:

@@ -4,51 +4,50 @@ A native takes the point first, and then the numbers of the distribution.
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 from ...lang.arrays import Floats
 from ...lang.graph.build import call
 from ...lang.graph.families import FAMILIES, ClosedForm
-from ...lang.graph.native import Native
+from ...lang.graph.native import Difference, Native
 from ...lang.graph.node import Node
 from ...lang.graph.variables import parameters_of
+from ..numerics.special import floats
 from .recipes import Recipe, make, take_apart
 
 
 @dataclass(frozen=True)
-class Quantile(Native):
-    """`from_normal`, or one of its derivatives by u."""
-
+class DistributionFunction(Native):
     recipe: Recipe
-    order: int = 0
+    method: Literal["from_normal", "slope", "log_density"]
     name = "a distribution"
 
     def __call__(self, *args: Floats) -> Floats:
-        distribution = make(self.recipe, args[1:])
-        return distribution.derivatives(args[0])[self.order] if self.order else distribution.from_normal(args[0])
+        return floats(getattr(make(self.recipe, args[1:]), self.method)(args[0]))
 
     def partial(self, position: int) -> Native:
-        return Quantile(self.recipe, self.order + 1) if position == 0 and self.order < 2 else super().partial(position)
+        if position or self.method == "log_density":
+            return super().partial(position)
+        return curvature(self) if self.method == "slope" else DistributionFunction(self.recipe, "slope")
 
 
-@dataclass(frozen=True)
-class LogDensity(Native):
-    recipe: Recipe
-    name = "a distribution"
-
-    def __call__(self, *args: Floats) -> Floats:
-        return make(self.recipe, args[1:]).log_density(args[0])
+def curvature(slope: Native) -> Native:
+    """By u, whose usual size is 1. The step is wide beside the error of a quantile, and narrow beside a bend."""
+    return Difference(slope, 0, 1e-4, (1.0,))
 
 
 def from_normal(distribution: Node, u: Node) -> Node:
-    return _function(distribution, u, FAMILIES[distribution.data.family].from_normal, Quantile)
+    return _function(distribution, "from_normal", u)
 
 
 def log_density(distribution: Node, x: Node) -> Node:
     """The log of the probability at a value that has one, and of the density elsewhere."""
-    return _function(distribution, x, FAMILIES[distribution.data.family].log_density, LogDensity)
+    return _function(distribution, "log_density", x)
 
 
-def _function(distribution: Node, point: Node, form: ClosedForm | None, native: type[Quantile | LogDensity]) -> Node:
+def _function(distribution: Node, method: Literal["from_normal", "log_density"], point: Node) -> Node:
     given, (recipe, inputs) = parameters_of(distribution), take_apart(distribution)
-    closed = form and "fractile" not in given and form(FAMILIES[recipe.family].valid_only(given), point)
-    return closed or call(native(recipe), point, *inputs)
+    family = FAMILIES[recipe.family]
+    form: ClosedForm | None = getattr(family, method)
+    closed = form and "fractile" not in given and form(family.valid_only(given), point)
+    return closed or call(DistributionFunction(recipe, method), point, *inputs)

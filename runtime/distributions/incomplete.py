@@ -1,7 +1,6 @@
 """Standard forms that rest on the incomplete gamma and beta functions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -10,8 +9,8 @@ from numpy.polynomial.polynomial import polyval
 from ...lang.arrays import Bools, Floats, Ints
 from ..numerics import special
 from ..numerics.roots import rising_root
-from ..numerics.special import LAST_NORMAL, LOG_ROOT_TWO_PI, floats, log_phi, ndtr, ndtri, only
-from .base import INFINITY, ONE, ZERO, Distribution, Pair, Size, Triple
+from ..numerics.special import LAST_NORMAL, LOG_ROOT_TWO_PI, floats, ndtr, ndtri, only
+from .base import Distribution, Pair, Size
 from .chebyshev import Cells, PiecewiseChebyshev
 
 _LARGE_SHAPE = 1e5  # Above it, SciPy's series for the lower tail stops short.
@@ -39,11 +38,15 @@ def stirling_error(a: Floats) -> Floats:
     return np.where(a > 20, series, special.gammaln(a) - (a - 0.5) * np.log(a) + a - LOG_ROOT_TWO_PI)
 
 
+def _log_gamma_peak(k: Floats) -> Floats:
+    """The greatest log density of the logarithm of a gamma variable."""
+    return 0.5 * np.log(k) - LOG_ROOT_TWO_PI - stirling_error(k)
+
+
 def _deviance(ratio: Floats) -> Floats:
     return floats(ratio - 1 - np.log(ratio))
 
 
-@dataclass(frozen=True, eq=False)
 class Gamma(Distribution):
     k: Floats
 
@@ -61,26 +64,13 @@ class Gamma(Distribution):
             plain = eta - _eta_correction(self.k, plain)
         return np.where((self.k > _LARGE_SHAPE) & (np.abs(excess) < 0.5), plain * np.sqrt(self.k), u)
 
-    def _log_pdf_of_log(self, x: Floats) -> Floats:
-        return 0.5 * np.log(self.k) - LOG_ROOT_TWO_PI - stirling_error(self.k) - self.k * _deviance(x / self.k)
-
-    def derivatives(self, u: Floats) -> Triple:
-        x = self.from_normal(u)
-        rate = np.where(x == 0, 0.0, np.exp(log_phi(u) - self._log_pdf_of_log(x)))
-        return x, x * rate, x * rate * (-u - rate * (self.k - 1 - x))
-
     def log_pdf(self, x: Floats) -> Floats:
-        density = np.where(x == 0, special.xlogy(self.k - 1, 0.0), self._log_pdf_of_log(x) - np.log(x))
+        inside = _log_gamma_peak(self.k) - self.k * _deviance(x / self.k) - np.log(x)
+        density = np.where(x == 0, special.xlogy(self.k - 1, 0.0), inside)
         return np.where((x < 0) | (x == np.inf), -np.inf, density)
 
-    def support(self) -> Pair:
-        return ZERO, INFINITY
-
-    def mean(self) -> Floats:
-        return self.k
-
-    def sd(self) -> Floats:
-        return np.sqrt(self.k)
+    def moments(self) -> Pair:
+        return self.k, np.sqrt(self.k)
 
     def sample(self, rng: np.random.Generator, size: Size) -> Floats:
         return only(self.k > 0, rng.standard_gamma(np.where(self.k > 0, self.k, 1.0), size))
@@ -105,7 +95,6 @@ def _log_gamma_quantile(k: float) -> PiecewiseChebyshev:
     return PiecewiseChebyshev(lambda u: np.log(_gamma_quantile(floats(k), u)), _CELLS)
 
 
-@dataclass(frozen=True, eq=False)
 class Beta(Distribution):
     a: Floats
     b: Floats
@@ -121,38 +110,20 @@ class Beta(Distribution):
         return self.split(u)[0]
 
     def to_normal(self, x: Floats) -> Floats:
-        return _beta_normal(self.a, self.b, np.clip(x, 0, 1))
-
-    def derivatives(self, u: Floats) -> Triple:
-        x, rest = self.split(u)
-        rate = np.where(x * rest == 0, 0.0, np.exp(log_phi(u) - _log_pdf_of_logit(self.a, self.b, x, rest)))
-        slope = x * rest * rate
-        return x, slope, slope * (-u - rate * ((self.a - 1) * rest - (self.b - 1) * x))
+        left = x < self.a / (self.a + self.b)
+        tail = either(left, special.betainc, special.betaincc, self.a, self.b, np.clip(x, 0, 1))
+        return np.where(left, 1, -1) * ndtri(tail)
 
     def log_pdf(self, x: Floats) -> Floats:
-        at_end = special.xlogy(self.a - 1, x) + special.xlogy(self.b - 1, 1 - x) - special.betaln(self.a, self.b)
-        inside = _log_pdf_of_logit(self.a, self.b, x, 1 - x) - np.log(x * (1 - x))
+        a, b, total = self.a, self.b, self.a + self.b
+        at_end = special.xlogy(a - 1, x) + special.xlogy(b - 1, 1 - x) - special.betaln(a, b)
+        peak = _log_gamma_peak(a) + _log_gamma_peak(b) - _log_gamma_peak(total)
+        inside = peak - a * _deviance(x * total / a) - b * _deviance((1 - x) * total / b) - np.log(x * (1 - x))
         return np.where((x < 0) | (x > 1), -np.inf, np.where((x == 0) | (x == 1), at_end, inside))
 
-    def support(self) -> Pair:
-        return ZERO, ONE
-
-    def mean(self) -> Floats:
-        return self.a / (self.a + self.b)
-
-    def sd(self) -> Floats:
-        return floats(np.sqrt(self.a * self.b / (self.a + self.b + 1)) / (self.a + self.b))
-
-
-def _log_pdf_of_logit(a: Floats, b: Floats, x: Floats, rest: Floats) -> Floats:
-    total = a + b
-    peak = 0.5 * np.log(a * b / total) - LOG_ROOT_TWO_PI + stirling_error(total) - stirling_error(a) - stirling_error(b)
-    return floats(peak - a * _deviance(x * total / a) - b * _deviance(rest * total / b))
-
-
-def _beta_normal(a: Floats, b: Floats, x: Floats) -> Floats:
-    left = x < a / (a + b)
-    return np.where(left, 1, -1) * ndtri(either(left, special.betainc, special.betaincc, a, b, x))
+    def moments(self) -> Pair:
+        total = self.a + self.b
+        return self.a / total, np.sqrt(self.a * self.b / (total + 1)) / total
 
 
 def _far_beta_quantile(a: Floats, b: Floats, tail: Floats) -> Floats:
@@ -184,7 +155,6 @@ def _logit_beta_quantile(a: float, b: float) -> PiecewiseChebyshev:
     return PiecewiseChebyshev(lambda u: np.log(np.divide(*_beta_split(floats(a), floats(b), u))), _CELLS)
 
 
-@dataclass(frozen=True, eq=False)
 class Student(Distribution):
     """Through dof / (dof + t^2), which has the beta distribution of shapes dof / 2 and 1 / 2."""
 
@@ -205,21 +175,10 @@ class Student(Distribution):
         return floats(np.sign(u) * np.sqrt(self.dof) * np.where(power_law > 20, np.exp(power_law), np.sqrt(far / near)))
 
     def to_normal(self, x: Floats) -> Floats:
-        log_ratio, half = self._log_ratio(x), self.dof / 2
-        both_tails = either(
-            log_ratio > 0.5,
-            lambda half, log_ratio: special.betainc(half, 0.5, np.exp(-log_ratio)),
-            lambda half, log_ratio: special.betaincc(0.5, half, -np.expm1(-log_ratio)),
-            half,
-            log_ratio,
-        )
-        power_law = self._log_peak() - 0.5 * np.log(self.dof) - half * log_ratio
-        return np.copysign(special.ndtri_exp(np.where(log_ratio > 40, power_law, np.log(both_tails / 2))), x)
-
-    def derivatives(self, u: Floats) -> Triple:
-        x = self.from_normal(u)
-        slope = np.exp(log_phi(u) - self.log_pdf(x))
-        return x, slope, slope * (slope * (self.dof + 1) / (self.dof / x + x) - u)
+        log_ratio = self._log_ratio(x)
+        power_law = self._log_peak() - 0.5 * np.log(self.dof) - self.dof / 2 * log_ratio
+        log_tail = np.where(log_ratio > 40, power_law, np.log(special.stdtr(self.dof, -np.abs(x))))
+        return np.copysign(special.ndtri_exp(log_tail), x)
 
     def log_pdf(self, x: Floats) -> Floats:
         return self._log_peak() - (self.dof + 1) / 2 * self._log_ratio(x)
@@ -227,11 +186,9 @@ class Student(Distribution):
     def tail_indices(self) -> Pair:
         return self.dof, self.dof
 
-    def mean(self) -> Floats:
-        return only(self.dof > 1, 0.0)
-
-    def sd(self) -> Floats:
-        return only(self.dof > 1, np.where(self.dof > 2, np.sqrt(self.dof / (self.dof - 2)), np.inf))
+    def moments(self) -> Pair:
+        sd = np.where(self.dof > 2, np.sqrt(self.dof / (self.dof - 2)), np.inf)
+        return only(self.dof > 1, 0.0), only(self.dof > 1, sd)
 
     def sample(self, rng: np.random.Generator, size: Size) -> Floats:
         return only(self.dof > 0, rng.standard_t(np.where(self.dof > 0, self.dof, 1.0), size))

@@ -1,21 +1,19 @@
 """One of several distributions, chosen at random."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
 from ..numerics.roots import rising_root
-from ..numerics.special import floats, log_ndtr, log_phi, log_sum, normal_of, only
-from .base import Distribution, Pair, Size, Triple
+from ..numerics.special import floats, log_ndtr, normal_of, only
+from .base import Distribution, Pair, Size
 from .chebyshev import Cells, PiecewiseChebyshev
 
 _CELLS = Cells(1 / 16, 7, 1e-8)  # Narrow, for the sharp bend between two parts.
 
 
-@dataclass(frozen=True, eq=False)
 class Mixture(Distribution):
     parts: tuple[Distribution, ...]
     probabilities: tuple[Floats, ...]
@@ -27,7 +25,7 @@ class Mixture(Distribution):
 
     def _log_average(self, logs: Iterable[Floats]) -> Floats:
         terms = (np.log(p) + log for p, log in zip(self.probabilities, logs, strict=True))
-        return log_sum(np.stack(np.broadcast_arrays(*self._present(terms, -np.inf))))
+        return reduce(np.logaddexp, self._present(terms, -np.inf))
 
     def _average(self, values: Iterable[Floats]) -> Floats:
         return floats(sum(p * value for p, value in zip(self.probabilities, self._present(values, 0.0), strict=True)))
@@ -59,19 +57,6 @@ class Mixture(Distribution):
 
         return rising_root(excess, lower, upper, 2e-14).reshape(shape)
 
-    def derivatives(self, u: Floats) -> Triple:
-        x = self.from_normal(u)
-        log_pdf = self.log_pdf(x)
-        slope = np.where(self.has_atom(x) | (log_pdf == -np.inf), 0.0, np.exp(log_phi(u) - log_pdf))
-
-        def growth(part: Distribution) -> Floats:
-            """The part's share of d log(pdf) / du."""
-            v, share = part.to_normal(x), np.exp(part.log_pdf(x) - log_pdf)
-            _, first, second = part.derivatives(v)
-            return np.where((share > 0) & (first > 0), -share * (v + second / first) * slope / first, 0.0)
-
-        return x, slope, -slope * (u + self._average(map(growth, self.parts)))
-
     def log_pdf(self, x: Floats) -> Floats:
         return self._log_average(part.log_pdf(x) for part in self.parts)
 
@@ -79,9 +64,7 @@ class Mixture(Distribution):
         return np.concatenate([part.edges() for part in self.parts])
 
     def has_atom(self, x: Floats) -> Bools:
-        found = (part.has_atom(x) for part in self.parts)
-        atom: Bools = reduce(np.logical_or, found)
-        return atom
+        return reduce(np.logical_or, [part.has_atom(x) for part in self.parts])
 
     def support(self) -> Pair:
         lowers, uppers = zip(*(part.support() for part in self.parts), strict=True)
@@ -91,13 +74,11 @@ class Mixture(Distribution):
         lowers, uppers = zip(*(part.tail_indices() for part in self.parts), strict=True)
         return self._least(lowers), self._least(uppers)
 
-    def mean(self) -> Floats:
-        return self._average(part.mean() for part in self.parts)
-
-    def sd(self) -> Floats:
-        mean = self.mean()
-        variance = self._average(part.sd() ** 2 + (part.mean() - mean) ** 2 for part in self.parts)
-        return np.where(np.isinf(mean), np.inf, np.sqrt(variance))
+    def moments(self) -> Pair:
+        of_parts = [part.moments() for part in self.parts]
+        mean = self._average(own for own, _ in of_parts)
+        variance = self._average(sd**2 + (own - mean) ** 2 for own, sd in of_parts)
+        return mean, np.where(np.isinf(mean), np.inf, np.sqrt(variance))
 
     def sample(self, rng: np.random.Generator, size: Size) -> Floats:
         # Every part is drawn in full, so that a change of weights leaves the other samples as they were.

@@ -1,42 +1,19 @@
 """Truncations and maxima: distributions whose probabilities are a function of another's."""
 
-from abc import abstractmethod
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ...lang.arrays import Bools, Floats
-from ..numerics.special import floats, log_between, log_complement, log_ndtr, log_phi, ndtr, ndtri_exp, normal_of, only
-from .base import ZERO, Distribution, Pair, Triple, chain, just_below
+from ..numerics.special import floats, log_between, log_complement, log_ndtr, ndtr, ndtri_exp, normal_of, only
+from .base import ZERO, Distribution, Pair, just_below
 from .elementary import Gumbel
 
 
-@dataclass(frozen=True, eq=False)
 class Reweighted(Distribution):
     """This distribution's standard normal number is u, and that of the one under it is v."""
 
     of: Distribution
-
-    @abstractmethod
-    def inner_normal(self, u: Floats) -> Floats: ...
-
-    @abstractmethod
-    def log_weight(self, v: Floats) -> Pair:
-        """log of this density over the inner one, and its derivative by v."""
-
-    def from_normal(self, u: Floats) -> Floats:
-        return self.of.from_normal(self.inner_normal(u))
-
-    def derivatives(self, u: Floats) -> Triple:
-        v = self.inner_normal(u)
-        log_weight, growth = self.log_weight(v)
-        slope = np.exp(log_phi(u) - log_phi(v) - log_weight)
-        return chain(self.of.derivatives(v), slope, slope * (slope * (v - growth) - u))
-
-    def log_pdf(self, x: Floats) -> Floats:
-        inner = self.of.log_pdf(x)
-        return np.where(inner == -np.inf, inner, inner + self.log_weight(self.of.to_normal(x))[0])
 
     def edges(self) -> Floats:
         return np.append(self.of.edges(), [*self.support(), 0.0])  # The maximum of no events is 0.
@@ -44,18 +21,11 @@ class Reweighted(Distribution):
     def has_atom(self, x: Floats) -> Bools:
         return self.of.has_atom(x)
 
-    def support(self) -> Pair:
-        return self.of.support()
-
-    def tail_indices(self) -> Pair:
-        return self.of.tail_indices()
-
 
 # Within this much of a bound, in v, differences of v have lost five digits, and the midpoint rule has not.
 _BESIDE = 1e-5
 
 
-@dataclass(frozen=True, eq=False)
 class Truncated(Reweighted):
     """Both bounds belong to the range."""
 
@@ -63,26 +33,19 @@ class Truncated(Reweighted):
     upper: Floats
 
     @cached_property
-    def _cut(self) -> Triple:
+    def _cut(self) -> tuple[Floats, Floats, Floats]:
         """v at each bound, and the log of the probability between them."""
         start = self.of.to_normal(np.where(self.of.has_atom(self.lower), just_below(self.lower), self.lower))
         end = self.of.to_normal(np.where(self.of.has_atom(self.upper), -just_below(-self.upper), self.upper))
         log_mass = log_between(start, end)
         return start, end, only(log_mass > -np.inf, log_mass)
 
-    def inner_normal(self, u: Floats) -> Floats:
+    def from_normal(self, u: Floats) -> Floats:
         start, end, log_mass = self._cut
         below = np.logaddexp(log_ndtr(start), log_ndtr(u) + log_mass)
         v = normal_of(below, np.logaddexp(log_ndtr(-end), log_ndtr(-u) + log_mass))
         # A step that ends at the lower bound is outside the range, and one that ends at the upper is inside.
-        return np.clip(v, start + 1e-11, end - 1e-11)
-
-    def log_weight(self, v: Floats) -> Pair:
-        return -self._cut[2], ZERO
-
-    def from_normal(self, u: Floats) -> Floats:
-        start, end, log_mass = self._cut
-        v = self.inner_normal(u)
+        v = np.clip(v, start + 1e-11, end - 1e-11)
         x = self.of.from_normal(v)
         for bound, gap, side in ((self.lower, v - start, 1), (self.upper, end - v, -1)):
             if np.any(gap < _BESIDE):
@@ -108,9 +71,6 @@ class Truncated(Reweighted):
         u = normal_of(tails[0] - log_mass, tails[1] - log_mass)
         return np.where(x >= self.upper, np.inf, np.where(x < self.lower, -np.inf, u)) + 0 * log_mass
 
-    def derivatives(self, u: Floats) -> Triple:
-        return self.from_normal(u), *super().derivatives(u)[1:]
-
     def log_pdf(self, x: Floats) -> Floats:
         return np.where((x < self.lower) | (x > self.upper), -np.inf, self.of.log_pdf(x)) - self._cut[2]
 
@@ -123,14 +83,13 @@ class Truncated(Reweighted):
         return np.where(np.isinf(self.lower), lower, np.inf), np.where(np.isinf(self.upper), upper, np.inf)
 
 
-@dataclass(frozen=True, eq=False)
 class Maximum(Reweighted):
     """F^count, which is a shift by log(count) on Gumbel paper."""
 
     count: Floats
 
-    def inner_normal(self, u: Floats) -> Floats:
-        return Gumbel().to_normal(Gumbel().from_normal(u) + np.log(self.count))
+    def from_normal(self, u: Floats) -> Floats:
+        return self.of.from_normal(Gumbel().to_normal(Gumbel().from_normal(u) + np.log(self.count)))
 
     def to_normal(self, x: Floats) -> Floats:
         return Gumbel().to_normal(Gumbel().from_normal(self.of.to_normal(x)) - np.log(self.count))
@@ -138,16 +97,18 @@ class Maximum(Reweighted):
     def log_cdf(self, x: Floats) -> Floats:
         return self.count * self.of.log_cdf(x)
 
-    def log_weight(self, v: Floats) -> Pair:
-        below, others = log_ndtr(v), self.count - 1
-        return np.log(self.count) + np.where(others == 0, 0.0, others * below), others * np.exp(log_phi(v) - below)
+    def log_pdf(self, x: Floats) -> Floats:
+        inner, others = self.of.log_pdf(x), np.where(self.count == 1, 0.0, (self.count - 1) * self.of.log_cdf(x))
+        return np.where(inner == -np.inf, inner, inner + np.log(self.count) + others)
+
+    def support(self) -> Pair:
+        return self.of.support()
 
     def tail_indices(self) -> Pair:
         lower, upper = self.of.tail_indices()
         return lower * self.count, upper
 
 
-@dataclass(frozen=True, eq=False)
 class PoissonMaximum(Reweighted):
     """Of a Poisson number of events, and 0 if there is none: exp(-rate S(x)), less exp(-rate) below zero."""
 
@@ -172,28 +133,17 @@ class PoissonMaximum(Reweighted):
         """The range of u that gives 0."""
         return self.to_normal(just_below(ZERO)), self.to_normal(ZERO)
 
-    def inner_normal(self, u: Floats) -> Floats:
-        v = -ndtri_exp(np.minimum(-Gumbel().from_normal(u) - np.log(self.rate), 0.0))
-        negative = u <= self._nothing[0]
-        if not np.any(negative):
-            return v
-        log_p = log_ndtr(u)
-        below = np.log(np.logaddexp(0.0, log_p + self.rate) / self.rate)
-        return np.where(negative, normal_of(below, np.log(-np.logaddexp(log_p, -self.rate) / self.rate)), v)
-
-    def log_weight(self, v: Floats) -> Pair:
-        return np.log(self.rate) - self.rate * ndtr(-v), self.rate * np.exp(log_phi(v))
-
-    def _unless_nothing(self, u: Floats, values: Floats) -> Floats:
-        start, end = self._nothing
-        return np.where((u > start) & (u <= end), 0.0, values)
-
     def from_normal(self, u: Floats) -> Floats:
-        return self._unless_nothing(u, super().from_normal(u))
+        start, end = self._nothing
+        v = -ndtri_exp(np.minimum(-Gumbel().from_normal(u) - np.log(self.rate), 0.0))
+        if np.any(u <= start):
+            log_p = log_ndtr(u)
+            below = np.log(np.logaddexp(0.0, log_p + self.rate) / self.rate)
+            v = np.where(u <= start, normal_of(below, np.log(-np.logaddexp(log_p, -self.rate) / self.rate)), v)
+        return np.where((u > start) & (u <= end), 0.0, self.of.from_normal(v))
 
-    def derivatives(self, u: Floats) -> Triple:
-        x, slope, curvature = (self._unless_nothing(u, derivative) for derivative in super().derivatives(u))
-        return x, slope, curvature
+    def log_pdf(self, x: Floats) -> Floats:
+        return self.of.log_pdf(x) + np.log(self.rate) - self.rate * ndtr(-self.of.to_normal(x))
 
     def has_atom(self, x: Floats) -> Bools:
         return np.asarray(self.of.has_atom(x) | (floats(x) == 0))

@@ -1,16 +1,13 @@
 """Distributions moved, stretched and mirrored."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...lang.arrays import Bools, Floats
 from ...lang.graph.operations import nearly_equal
 from ..numerics.special import floats, only
-from .base import Distribution, Pair, Size, Triple
+from .base import Distribution, Pair, Size
 
 
-@dataclass(frozen=True, eq=False)
 class Scaled(Distribution):
     """location + scale * Z, for a continuous Z. A scale of zero is a constant. Made by `scaled`."""
 
@@ -26,11 +23,9 @@ class Scaled(Distribution):
 
     def to_normal(self, x: Floats) -> Floats:
         u = self.standard.to_normal((x - self.location) / self.scale)
-        return u if self.scale.all() else np.where((self.scale == 0) & (x == x), _step(x >= self.location), u)
-
-    def derivatives(self, u: Floats) -> Triple:
-        z, slope, curvature = self.standard.derivatives(u)
-        return self.location + self._stretched(z), self._stretched(slope), self._stretched(curvature)
+        if self.scale.all():
+            return u
+        return np.where((self.scale == 0) & (x == x), np.where(x >= self.location, np.inf, -np.inf), u)
 
     def log_cdf(self, x: Floats) -> Floats:
         return self.standard.log_cdf((x - self.location) / self.scale) if self.scale.all() else super().log_cdf(x)
@@ -53,18 +48,12 @@ class Scaled(Distribution):
         lower, upper = (np.where(self.scale == 0, np.inf, index) for index in self.standard.tail_indices())
         return lower, upper
 
-    def mean(self) -> Floats:
-        return self.location + self._stretched(self.standard.mean())
-
-    def sd(self) -> Floats:
-        return self._stretched(self.standard.sd())
+    def moments(self) -> Pair:
+        mean, sd = self.standard.moments()
+        return self.location + self._stretched(mean), self._stretched(sd)
 
     def sample(self, rng: np.random.Generator, size: Size) -> Floats:
         return self.location + self._stretched(self.standard.sample(rng, size))
-
-
-def _step(reached: Bools) -> Floats:
-    return np.where(reached, np.inf, -np.inf)
 
 
 def scaled(standard: Distribution, location: Floats | float, scale: Floats | float) -> Scaled:
@@ -74,7 +63,6 @@ def scaled(standard: Distribution, location: Floats | float, scale: Floats | flo
     return Scaled(standard, floats(location), only(valid, scale))
 
 
-@dataclass(frozen=True, eq=False)
 class Mirrored(Distribution):
     """-X."""
 
@@ -86,10 +74,6 @@ class Mirrored(Distribution):
     def to_normal(self, x: Floats) -> Floats:
         atom = self.of.has_atom(-x)
         return -self.of.to_normal(np.where(atom, np.nextafter(-x, -np.inf), -x) if np.any(atom) else -x)
-
-    def derivatives(self, u: Floats) -> Triple:
-        x, slope, curvature = self.of.derivatives(-u)
-        return 0.0 - x, slope, -curvature
 
     def log_pdf(self, x: Floats) -> Floats:
         return self.of.log_pdf(-x)
@@ -107,11 +91,9 @@ class Mirrored(Distribution):
     def tail_indices(self) -> Pair:
         return self.of.tail_indices()[::-1]
 
-    def mean(self) -> Floats:
-        return 0.0 - self.of.mean()
-
-    def sd(self) -> Floats:
-        return self.of.sd()
+    def moments(self) -> Pair:
+        mean, sd = self.of.moments()
+        return 0.0 - mean, sd
 
     def sample(self, rng: np.random.Generator, size: Size) -> Floats:
         return 0.0 - self.of.sample(rng, size)

@@ -4,7 +4,6 @@ Two knots of one x are an atom, and two of one u are a gap in the support. Past 
 exponentially, which is exact for normal and lognormal tails.
 """
 
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ import numpy as np
 from ...lang.arrays import Bools, Floats
 from ...lang.graph.operations import nearly_equal
 from ..numerics.special import floats, log_ndtr, log_phi, only
-from .base import Distribution, Pair, Triple, just_below, quietly
+from .base import Distribution, Pair, just_below, quietly
 
 ENDLESS = 40.0  # Stands for an infinite u, at an atom that ends the support.
 _STENCIL = 5  # Knots for each slope: its error is then of the order of the cubic's.
@@ -31,10 +30,10 @@ class Tail(NamedTuple):
     slope: float
     growth: float
 
-    def at(self, u: Floats) -> Triple:
-        slope = self.slope * np.exp(self.growth * u)
+    def at(self, u: Floats) -> Pair:
+        """x and its slope."""
         x = self.slope * (np.expm1(self.growth * u) / self.growth if self.growth else u)
-        return (x, slope, self.growth * slope) if self.slope else (np.zeros_like(u),) * 3
+        return (x, self.slope * np.exp(self.growth * u)) if self.slope else (np.zeros_like(u),) * 2
 
     def inverse(self, x: Floats) -> Floats:
         return np.log1p(np.maximum(self.growth * x / self.slope, -1)) / self.growth if self.growth else x / self.slope
@@ -76,33 +75,31 @@ def _tail(slope: float, secant: float, width: float, room: float) -> Tail:
     return Tail(slope, -slope / room if room < np.inf else growth)
 
 
-@dataclass(frozen=True, eq=False)
 class Tabulated(Distribution):
     knots: Knots
     bounds: tuple[float, float]  # Known to hold every value, but not always reached.
 
-    def _curve(self, u: Floats, orders: int) -> list[Floats]:
+    def _curve(self, u: Floats, with_slope: bool) -> list[Floats]:
         knots, u = self.knots, floats(u)
         piece = np.searchsorted(knots.u[1:-1], u)
         width, rise = knots.width[piece], knots.rise[piece]
         a, b, c = (coefficient[piece] for coefficient in knots.cubic)
         s = (u - knots.u[piece]) / width
         found = [knots.x[piece] + rise * s * (a + s * (b + s * c))]
-        if orders > 1:
-            found += [rise / width * (a + s * (2 * b + 3 * s * c)), rise / width**2 * (2 * b + 6 * s * c)]
+        if with_slope:
+            found.append(rise / width * (a + s * (2 * b + 3 * s * c)))
         for tail, end, side in zip(knots.tails, (0, -1), (-1, 1), strict=True):
             if np.any(beyond := side * u >= side * knots.u[end]):
-                x, slope, curvature = tail.at(side * (u - knots.u[end]))
-                outer = np.clip(knots.x[end] + side * x, *self.bounds), slope, side * curvature
+                x, slope = tail.at(side * (u - knots.u[end]))
+                outer = np.clip(knots.x[end] + side * x, *self.bounds), slope
                 found = [np.where(beyond, *pair) for pair in zip(outer, found, strict=False)]
         return found
 
     def from_normal(self, u: Floats) -> Floats:
-        return self._curve(u, 1)[0]
+        return self._curve(u, with_slope=False)[0]
 
-    def derivatives(self, u: Floats) -> Triple:
-        x, slope, curvature = self._curve(u, 3)
-        return x, slope, curvature
+    def slope(self, u: Floats) -> Floats:
+        return self._curve(u, with_slope=True)[1]
 
     def to_normal(self, x: Floats) -> Floats:
         knots, x = self.knots, floats(x)
@@ -122,7 +119,7 @@ class Tabulated(Distribution):
 
     def log_pdf(self, x: Floats) -> Floats:
         u = self.to_normal(x)
-        back, slope, _ = self.derivatives(u)
+        back, slope = self._curve(u, with_slope=True)
         # In a gap, u belongs to another x.
         inside = np.isfinite(u) & (slope > 0) & (np.abs(back - x) <= 1e-6 * slope + 1e-13 * np.abs(x))
         return only(x == x, np.where(inside, log_phi(u) - np.log(slope), -np.inf))

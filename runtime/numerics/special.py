@@ -29,7 +29,7 @@ ndtr, ndtri, log_ndtr, ndtri_exp = map(_lazy, ("ndtr", "ndtri", "log_ndtr", "ndt
 gammaln, digamma, polygamma, zeta = map(_lazy, ("gammaln", "digamma", "polygamma", "zeta"))
 gammainc, gammaincc, gammaincinv, gammainccinv = map(_lazy, ("gammainc", "gammaincc", "gammaincinv", "gammainccinv"))
 betainc, betaincc, betaincinv, betaln = map(_lazy, ("betainc", "betaincc", "betaincinv", "betaln"))
-xlogy, betainccinv = map(_lazy, ("xlogy", "betainccinv"))
+xlogy, betainccinv, stdtr = map(_lazy, ("xlogy", "betainccinv", "stdtr"))
 
 
 def floats(values: Any) -> Floats:
@@ -68,10 +68,3 @@ def log_between(lower: Floats, upper: Floats) -> Floats:
     flip = lower > 0
     large, small = log_ndtr(np.where(flip, -lower, upper)), log_ndtr(np.where(flip, -upper, lower))
     return np.where(upper <= lower, -np.inf, large + log_complement(np.minimum(small - large, 0.0)))
-
-
-def log_sum(terms: Floats) -> Floats:
-    """log of the sum of exp(terms) over the first axis, added in order so that the shape cannot change the bits."""
-    largest = np.max(terms, axis=0)
-    shift = np.where(np.isfinite(largest), largest, 0.0)
-    return floats(shift + np.log(sum(np.exp(terms - shift))))

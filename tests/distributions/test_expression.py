@@ -71,7 +71,7 @@ def test_closed_forms(quantity, oracle):
     made, u = built(node), np.linspace(-4, 4, 41) + 0.1
     assert_tails(made, oracle.cdf, oracle.sf)
     assert (made.mean(), made.sd()) == pytest.approx((oracle.mean(), oracle.std()), abs=1e-5 * oracle.std())
-    x, slope, _ = made.derivatives(u)
+    x, slope = made.from_normal(u), made.slope(u)
     assert slope == pytest.approx(stats.norm.pdf(u) / oracle.pdf(x), rel=2e-3)
     assert made.log_density(x) == pytest.approx(oracle.logpdf(x), abs=2e-3)
     assert made.support()[0] <= oracle.support()[0] < oracle.support()[1] <= made.support()[1]
@@ -164,7 +164,7 @@ def test_a_load_is_the_same_within_an_interval():
     assert built(distribution_of(add(first, next_one))).sd() == pytest.approx(math.sqrt(2))
 
 
-def test_rows_each_get_their_own_law_and_share_what_is_common(monkeypatch):
+def test_rows_each_get_their_own_distribution_and_share_what_is_common(monkeypatch):
     calls = []
     original = reduction.of_pair
     monkeypatch.setattr(reduction, "of_pair", lambda op, *rest: calls.append(op) or original(op, *rest))

@@ -79,11 +79,17 @@ def test_moments(node, oracle):
 
 @each_family
 def test_derivatives(node, oracle):
-    made, step = built(node), 1e-3
-    x, slope, curvature = made.derivatives(U)
-    assert slope == pytest.approx(stats.norm.pdf(U) / oracle.pdf(x), rel=1e-6)
-    differences = (made.derivatives(U + step)[1] - made.derivatives(U - step)[1]) / (2 * step)
-    assert curvature == pytest.approx(differences, rel=1e-3, abs=1e-5)
+    slope, step = graph.DistributionFunction(nodes.recipe_of(node), "from_normal").partial(0), 1e-3
+    below, at, above = (stats.norm.pdf(u) / oracle.pdf(oracle.ppf(special.ndtr(u))) for u in (U - step, U, U + step))
+    assert slope(U, *values_of(node)) == pytest.approx(at, rel=1e-6)
+    assert slope.partial(0)(U, *values_of(node)) == pytest.approx((above - below) / (2 * step), rel=1e-3, abs=1e-5)
+
+
+@each_family
+def test_support(node, oracle):
+    lower, upper = built(node).support()
+    # A Poisson maximum is 0 without events, which its oracle leaves out.
+    assert (lower, upper) == pytest.approx((0, np.inf) if "mean_count" in node.data.names else oracle.support())
 
 
 @each_family
@@ -92,7 +98,7 @@ def test_samples(node, oracle):
 
 
 @each_family
-def test_graph_and_rows_agree_with_one_law(node, oracle):
+def test_graph_and_rows_agree_with_one_distribution(node, oracle):
     u = parameter("u")
     x = oracle.ppf(special.ndtr(U))
     assert evaluate(graph.from_normal(node, u), {u: U}) == pytest.approx(x, rel=1e-8, abs=1e-9)
@@ -381,7 +387,12 @@ def test_an_atom_and_gaps_between_the_points_of_a_polynomial():
     assert made.from_normal(np.array(0.00201)) == pytest.approx(0.00205, rel=1e-9)
 
 
-def test_counts_with_usual_random_means_need_no_search(monkeypatch):
-    monkeypatch.setattr("bra.runtime.distributions.discrete._count_by_searching", None)
-    means = np.linspace(0.1, 90, len(U))
-    assert list(nodes.build(POISSON, [means]).from_normal(U)) == list(stats.poisson.ppf(special.ndtr(U), means))
+def test_counts_of_any_mean_in_rows_and_alone():
+    means, u = np.array([1e-3, 0.7, 12, 900, 2e5]), np.array([-30, -8, *U, 8, 30])[:, None]
+    counts = nodes.build(POISSON, [means]).from_normal(u)
+    below, at = (
+        np.where(u < 0, special.ndtri(stats.poisson.cdf(k, means)), -special.ndtri(stats.poisson.sf(k, means)))
+        for k in (counts - 1, counts)
+    )
+    assert np.all((below < u) & (u <= at))
+    assert np.array_equal(np.hstack([nodes.build(POISSON, [mean]).from_normal(u) for mean in means]), counts)

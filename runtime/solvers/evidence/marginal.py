@@ -7,6 +7,7 @@ import numpy as np
 
 from ....lang.arrays import Floats
 from ....lang.graph.native import Native
+from ...distributions.graph import curvature
 from ...distributions.tabulated import Knots, Tabulated
 from ...numerics.roots import rising_root
 from ...numerics.special import ndtr, normal_of
@@ -24,17 +25,17 @@ _CELLS = ndtr(np.concatenate([[-np.inf], np.linspace(-6.5, 6.5, 2001), [np.inf]]
 
 @dataclass(frozen=True)
 class PriorNormal(Native):
-    """From the standard normal number of the posterior to that of the prior, or a derivative of this."""
+    """From the standard normal number of the posterior to that of the prior, or the slope of this."""
 
     table: Tabulated
-    order: int = 0
+    is_slope: bool = False
     name = "the evidence"
 
     def __call__(self, *args: Floats) -> Floats:
-        return self.table.derivatives(args[0])[self.order]
+        return self.table.slope(args[0]) if self.is_slope else self.table.from_normal(args[0])
 
     def partial(self, position: int) -> Native:
-        return PriorNormal(self.table, self.order + 1) if self.order < 2 else super().partial(position)
+        return curvature(self) if self.is_slope else PriorNormal(self.table, is_slope=True)
 
 
 def prior_normal(problem: Problem) -> PriorNormal | None:
