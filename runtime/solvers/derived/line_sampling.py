@@ -5,7 +5,6 @@ errors, and both are measured: that of having only so many lines, from independe
 which the scan steps over, from a finer scan.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,11 +18,8 @@ from ...numerics.special import floats
 from .lines import Function, Lines
 from .offsets import SETS, slopes_at, spread_offsets, tail_points
 
-Enclosure = Callable[[Floats, Floats], Floats]  # The width of bounds on the function between two values of u.
-
 _STEP, _FINER = 0.25, 4  # Of the scan along each of many lines.
 _SINGLE_STEP, _STAIRCASE_STEP = 0.005, 5e-5  # Along the only line; the second gives `floor` two points on each step.
-_HALVINGS, _MOST_CELLS = 30, 2000  # More cells than this hide nothing: their bounds are loose everywhere.
 _TABLE_REACH = 8.5  # A probability of 1e-17: further out, too few lines cross.
 # Lines in a set, and the relative error that is good enough not to go on to more.
 _STAGES = ((127, 2e-5), (509, 2e-4), (2039, 2e-3), (8191, 0.0))
@@ -46,30 +42,12 @@ def _scan(reach: float, step: float) -> Floats:
 
 
 @quietly
-def of_one_variable(function: Function, enclose: Enclosure, bounds: tuple[float, float], has_steps: bool) -> Derived:
-    grid = np.union1d(_scan(REACH + 2, _STAIRCASE_STEP if has_steps else _SINGLE_STEP), _hidden(function, enclose))
+def of_one_variable(function: Function, features: Floats, bounds: tuple[float, float], has_steps: bool) -> Derived:
+    """`features` are values of u in the windows and peaks that a scan may step over."""
+    grid = np.union1d(_scan(REACH + 2, _STAIRCASE_STEP if has_steps else _SINGLE_STEP), features)
     line = Lines(function, np.ones(1), np.zeros((1, 1)), np.ones((1, 1)), grid)
     seeds = line.rough_quantiles(np.arange(-REACH - 0.5, REACH + 0.6, 0.25))
     return replace(tabulate(line.to_normal, seeds, line.atoms(), bounds), undefined=line.undefined)
-
-
-def _hidden(function: Function, enclose: Enclosure) -> Floats:
-    """Points in the windows and peaks that the scan steps over.
-
-    Bounds on a smooth function halve with the cell. A cell whose bounds do not, and are much wider than its ends show,
-    is halved again.
-    """
-    left, step, found = _scan(REACH + 2, _SINGLE_STEP), _SINGLE_STEP, [np.empty(0)]
-    before = enclose(left - step / 2, left + 1.5 * step)
-    for _ in range(_HALVINGS):
-        width, shown = enclose(left, left + step), np.abs(function(left[None] + step) - function(left[None]))
-        hides = (width > 0.75 * before) & (width > 2 * shown) & (width > 1e-9 * np.abs(function(left[None])))
-        if not 0 < hides.sum() <= _MOST_CELLS:
-            break
-        step /= 2
-        found.append(left[hides] + step)
-        left, before = np.append(left[hides], found[-1]), np.tile(width[hides], 2)
-    return np.concatenate(found)
 
 
 @quietly

@@ -4,12 +4,14 @@ Each line is scanned on a grid, whose local extremes are moved to the function's
 bracketed and found, and the normal probability between them is exact. One line is a function of one variable.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from ....lang.arrays import Floats, Ints
 from ...distributions.derived import undefined_error, worst_errors
+from ...numerics.minima import least_between
 from ...numerics.roots import rising_root
 from ...numerics.special import floats, ndtr, ndtri, phi
 
@@ -17,7 +19,7 @@ Function = Callable[[Floats], Floats]  # Of points, which are columns.
 
 MOST_UNDEFINED = 1e-6
 _AT_ONCE = 30_000  # Points: as many as stay in the cache.
-_GOLDEN = (3 - 5**0.5) / 2
+_LEAST_STRETCH = 1e-6  # Over less, rounding flattens the top of a smooth peak.
 _LEAST_ATOM = 1e-30  # About the reach of a table.
 _CANCELLED = 1e-13  # A difference of probabilities that is smaller than this share of them is rounding.
 
@@ -49,7 +51,7 @@ class Lines:
         # The little that is undefined is put in the middle, where it cannot spoil a tail.
         self._filling = self._values.flat[np.argmax(self._masses * defined)]
         self._values[~defined] = self._filling
-        self._sharpen()
+        self._sharpen(math.ceil(math.log(2 * np.diff(grid).max() / self._resolution, 4)))
 
     def _at(self, t: Floats, line: Ints) -> Floats:
         values = np.empty(len(t))
@@ -58,23 +60,12 @@ class Lines:
             values[part] = self._function(self._offsets[:, line[part]] + self._direction * t[part])
         return np.where(np.isfinite(values), values, self._filling)
 
-    def _sharpen(self) -> None:
-        """Golden section search."""
+    def _sharpen(self, zooms: int) -> None:
         rise = np.diff(self._values, axis=1)
         line, before = np.nonzero((rise[:, :-1] != 0) & (np.sign(rise[:, :-1]) != np.sign(rise[:, 1:])))
-        if not len(line):
-            return
-        side = np.sign(rise[line, before])
-        low, best, high = (self._t[line, before + step] for step in range(3))
-        height = side * self._values[line, before + 1]
-        while np.max(high - low - 8 * np.abs(np.spacing(best))) > self._resolution:
-            trial = best + _GOLDEN * np.where(high - best > best - low, high - best, low - best)
-            at_trial = side * self._at(trial, line)
-            better = at_trial > height
-            best, worse = np.where(better, trial, best), np.where(better, best, trial)
-            low, high = np.where(worse < best, worse, low), np.where(worse > best, worse, high)
-            height = np.maximum(height, at_trial)
-        self._t[line, before + 1], self._values[line, before + 1] = best, side * height
+        side, (lower, best, upper) = -np.sign(rise[line, before]), (self._t[line, before + step] for step in range(3))
+        best, depth = least_between(lambda t, some: side[some] * self._at(t, line[some]), lower, best, upper, zooms)
+        self._t[line, before + 1], self._values[line, before + 1] = best, side * depth
         order = np.argsort(self._t, axis=1, kind="stable")
         self._t, self._values = (np.take_along_axis(array, order, axis=1) for array in (self._t, self._values))
 
@@ -84,7 +75,8 @@ class Lines:
     def atoms(self) -> Floats:
         """Values that are held for a stretch, and on several lines if there are several."""
         filling = self._filling if self.undefined else np.nan
-        line, cell = np.nonzero((np.diff(self._values, axis=1) == 0) & (self._values[:, 1:] != filling))
+        is_held = (np.diff(self._values, axis=1) == 0) & (np.diff(self._t, axis=1) > _LEAST_STRETCH)
+        line, cell = np.nonzero(is_held & (self._values[:, 1:] != filling))
         values, position = np.unique(self._values[line, cell], return_inverse=True)
         lines = np.bincount(np.unique(position * len(self._t) + line) // len(self._t), minlength=len(values))
         masses = np.bincount(position, self._masses[line, cell], len(values))

@@ -5,28 +5,28 @@ take one integral, and a discrete leaf is given each of its values in turn. What
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 
 import numpy as np
 
 from ....lang.arrays import Floats
-from ....lang.graph.build import apply, constant
+from ....lang.graph.build import apply, constant, parameter
 from ....lang.graph.evaluate import evaluate, evaluate_interval
 from ....lang.graph.intervals import Interval, point
 from ....lang.graph.kinds import Drawn, Variable
 from ....lang.graph.node import Node
 from ....lang.graph.walk import postorder, substitute, variables_in
 from ...analysis.affine import linear_form
-from ...distributions.base import REACH, Distribution, Pair, quietly
+from ...analysis.breakpoints import Resolution, breakpoints
+from ...distributions.base import REACH, Distribution, quietly
 from ...distributions.derived import Derived, atom_values, of_values
 from ...distributions.discrete import Categorical
 from ...distributions.mixture import Mixture
 from ...distributions.scaled import Mirrored, Scaled, scaled
 from ...distributions.tabulate import tabulate
 from ...distributions.tabulated import Tabulated
-from ...numerics.special import floats, only
+from ...numerics.special import floats
 from .convolution import PAIRED, of_pair
 from .line_sampling import of_one_variable, of_several_variables
 from .lines import Function
@@ -34,6 +34,8 @@ from .parts import Parts, leaf, renumbered
 
 _MOST_STATES = 2_000_000  # Of discrete leaves that are enumerated at once, for the sake of memory.
 _MOST_CASES = 256  # Of the discrete leaves that are given their values in turn.
+_BESIDE = 1e-11  # In u: more than is lost on the way from a value to its u and back.
+_VALUE = parameter("the value of the only variable")
 
 
 @lru_cache(maxsize=512)
@@ -132,33 +134,33 @@ def as_function(quantity: Node) -> Function:
 
 def as_a_whole(quantity: Node) -> Derived:
     leaves, function = variables_in([quantity]), as_function(quantity)
-
-    def enclose(start: Floats, end: Floats) -> Floats:
-        found = _interval(quantity, lambda one: (one.from_normal(start), one.from_normal(end)))
-        return only(~found.doubtful, found.upper - found.lower) + 0 * start
-
     if len(leaves) == 1:
         has_steps = any(part.op in ("floor", "ceil", "round") for part in postorder([quantity]))
-        found = of_one_variable(function, enclose, _bounds(quantity), has_steps)
+        found = of_one_variable(function, _features(quantity, leaves[0]), _bounds(quantity), has_steps)
     else:
         found = of_several_variables(function, len(leaves), _bounds(quantity))
     return found.resting_on(variable.data.derived for variable in leaves)
 
 
+def _features(quantity: Node, variable: Node) -> Floats:
+    """For a function of one variable, values of u beside and between the points at which it turns or jumps."""
+    own, formula = variable.data.derived.distribution, substitute(quantity, {variable: _VALUE})
+    edges = np.unique(own.from_normal(np.linspace(-REACH - 2, REACH + 2, 50)))
+    found = breakpoints(formula, _VALUE, partial(evaluate, known={}), edges[np.isfinite(edges)][None], Resolution(0.0))
+    ends = np.unique(own.to_normal(found.x))
+    u = np.concatenate([ends - _BESIDE, ends + _BESIDE, (ends[:-1] + ends[1:]) / 2])
+    return floats(u[np.isfinite(u + as_function(quantity)(u[None]))])
+
+
 def _bounds(quantity: Node) -> tuple[float, float]:
-    found = _interval(quantity, lambda distribution: distribution.support())
-    return (-math.inf, math.inf) if found.doubtful else (float(found.lower), float(found.upper))
-
-
-@quietly
-def _interval(quantity: Node, range_of: Callable[[Distribution], Pair]) -> Interval:
     known: dict[Node, Interval] = {}
     for part in postorder([quantity], lambda part: part.random):
         if not part.random:
             known[part] = point(evaluate(part, {}))
         elif isinstance(part, Variable):
-            lower, upper = range_of(part.data.derived.distribution)
+            lower, upper = part.data.derived.distribution.support()
             known[part] = Interval(lower, upper, np.isinf(lower), np.isinf(upper))
         else:
             known[part] = evaluate_interval(part, [known[arg] for arg in part.args])
-    return known[quantity]
+    found = known[quantity]
+    return (-math.inf, math.inf) if found.doubtful else (float(found.lower), float(found.upper))
