@@ -88,6 +88,8 @@ def test_derivatives(node, oracle):
 @each_family
 def test_support(node, oracle):
     lower, upper = built(node).support()
+    in_rows = nodes.build(node, [np.full(2, value) for value in values_of(node)]).support()
+    assert all(np.all(found == alone) for found, alone in zip(in_rows, (lower, upper), strict=True))
     # A Poisson maximum is 0 without events, which its oracle leaves out.
     assert (lower, upper) == pytest.approx((0, np.inf) if "mean_count" in node.data.names else oracle.support())
 
@@ -263,6 +265,18 @@ def test_mixture_with_a_gap_and_an_atom():
 )
 def test_moments_that_do_not_exist(node, moments):
     assert list(np.isfinite([built(node).mean(), built(node).sd()])) == [moments > 0, moments > 1]
+
+
+def test_a_moment_takes_in_the_tail_beyond_the_last_float():
+    made = built(family_node("maximum", of=family_node("frechet", shape=2.01, scale=1), count=4))
+    assert made.sd() == pytest.approx(stats.invweibull(2.01, scale=4 ** (1 / 2.01)).std(), rel=1e-6)
+
+
+def test_a_weibull_distribution_with_very_little_scatter():
+    made = built(family_node("weibull", mean=1, sd=1e-7))
+    assert np.diff(made.from_normal(U)) == pytest.approx(
+        np.diff(stats.gumbel_l.ppf(special.ndtr(U))) * 1e-7 / stats.gumbel_l.std(), rel=1e-5, abs=0
+    )
 
 
 @pytest.mark.parametrize(

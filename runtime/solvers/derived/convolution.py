@@ -4,7 +4,7 @@ Given the value of one (the outer), the probability that the result is below a l
 function at a point. That is integrated over the outer's normal number, adaptively and for the smaller tail.
 """
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -32,11 +32,11 @@ def of_pair(op: str, first: Distribution, second: Distribution, bounds: tuple[fl
     if op == "div" and second.has_atom(floats(0)):
         raise undefined_error(float(np.exp(second.log_density(floats(0)))))
     if op in ("min", "max"):
-        to_normal = _extreme(first, second, 1 if op == "max" else -1)
+        to_normal = partial(_extreme, first, second, 1 if op == "max" else -1)
     elif op != "div" and isinstance(first, Categorical):  # As the outer one, it makes a sum of the integral.
-        to_normal = _integrated(op, second, first, float(np.nanmedian(values[2])))
+        to_normal = partial(_integrated, op, second, first, float(np.nanmedian(values[2])))
     else:
-        to_normal = _integrated(op, first, second, float(np.nanmedian(values[2])))
+        to_normal = partial(_integrated, op, first, second, float(np.nanmedian(values[2])))
     return tabulate(to_normal, seeds, _atoms(op, atom_values(first), atom_values(second)), bounds)
 
 
@@ -47,12 +47,9 @@ def _atoms(op: str, first: Floats, second: Floats) -> Floats:
     return np.concatenate([OPERATIONS[op](first[:, None], second).ravel()[:MOST_ATOMS], absorbing])
 
 
-def _extreme(first: Distribution, second: Distribution, side: int) -> Callable[[Floats], Floats]:
-    def to_normal(x: Floats) -> Floats:
-        u, v = side * first.to_normal(x), side * second.to_normal(x)
-        return side * normal_of(log_ndtr(u) + log_ndtr(v), np.logaddexp(log_ndtr(-u), log_ndtr(u) + log_ndtr(-v)))
-
-    return to_normal
+def _extreme(first: Distribution, second: Distribution, side: int, levels: Floats) -> Floats:
+    u, v = side * first.to_normal(levels), side * second.to_normal(levels)
+    return side * normal_of(log_ndtr(u) + log_ndtr(v), np.logaddexp(log_ndtr(-u), log_ndtr(u) + log_ndtr(-v)))
 
 
 def _given_outer(op: str, inner: Distribution, outer: Floats, level: Floats) -> Floats:
@@ -63,26 +60,16 @@ def _given_outer(op: str, inner: Distribution, outer: Floats, level: Floats) -> 
     return np.where(outer == 0, np.where(level >= 0, np.inf, -np.inf), u) if op == "mul" else u
 
 
-def _integrated(op: str, inner: Distribution, outer: Distribution, centre: float) -> Callable[[Floats], Floats]:
-    def tail(levels: Floats, side: Floats) -> Floats:
-        if isinstance(outer, Categorical):
-            values, masses = outer.atoms()
-            return floats(
-                [masses @ ndtr(s * _given_outer(op, inner, values, x)) for x, s in zip(levels, side, strict=True)]
-            )
+def _integrated(op: str, inner: Distribution, outer: Distribution, centre: float, levels: Floats) -> Floats:
+    """The u of each level, from its tail away from `centre`."""
+    side = np.where(levels < centre, 1.0, -1.0)
+    if isinstance(outer, Categorical):
+        values, masses = outer.atoms()
+        tails = [masses @ ndtr(s * _given_outer(op, inner, values, x)) for x, s in zip(levels, side, strict=True)]
+        return side * ndtri(tails)
 
-        def integrand(u: Floats, row: Ints) -> tuple[Floats, float]:
-            distinct, position = np.unique(u, return_inverse=True)  # The levels share most of their panels.
-            return ndtr(side[row] * _given_outer(op, inner, outer.from_normal(distinct)[position], levels[row])), 0.0
+    def integrand(u: Floats, row: Ints) -> tuple[Floats, float]:
+        distinct, position = np.unique(u, return_inverse=True)  # The levels share most of their panels.
+        return ndtr(side[row] * _given_outer(op, inner, outer.from_normal(distinct)[position], levels[row])), 0.0
 
-        return integrate(integrand, Panels.between(np.tile(_EDGES, (len(levels), 1))), _ACCURACY, phi).value
-
-    def to_normal(levels: Floats) -> Floats:
-        side = np.where(levels < centre, 1.0, -1.0)
-        probability = tail(levels, side)
-        if (larger := probability > 0.9).any():
-            side[larger] *= -1
-            probability[larger] = tail(levels[larger], side[larger])
-        return side * ndtri(probability)
-
-    return to_normal
+    return side * ndtri(integrate(integrand, Panels.between(np.tile(_EDGES, (len(levels), 1))), _ACCURACY, phi).value)
