@@ -30,11 +30,11 @@ def markov_forecast(call: Arguments) -> Value:
 
 def semi_markov_leaving(call: Arguments) -> Value:
     call.bind("exits", "age", "step")
-    rates = chain_nodes.leaving_rates(_laws(call), call.number("age").node)
+    rates = chain_nodes.leaving_rates(_exit_ages(call), call.number("age").node)
     leaving = [apply("mul", rate, call.number("step").node) for rate in rates]
-    defined = fold("and", [chain_nodes.is_probability(each) for each in leaving])
+    defined = fold("and", [chain_nodes.is_probability(rate) for rate in leaving])
     call.require(defined, f"{_NO_PROBABILITY} at this age", _WAY_OUT)
-    return _numbers([apply("if", defined, each, np.nan) for each in leaving])
+    return _numbers([apply("if", defined, rate, np.nan) for rate in leaving])
 
 
 def semi_markov_forecast(call: Arguments) -> Value:
@@ -45,7 +45,7 @@ def semi_markov_forecast(call: Arguments) -> Value:
         apply("le", steps, MOST_STEPS), f"the forecast takes more than {MOST_STEPS:,} steps", "lengthen `step`"
     )
     *shares, spoilt_at, strained_at = chain_nodes.semi_markov_forecast(
-        _nodes(call, "start"), _laws(call), begin, end, step
+        _nodes(call, "start"), _exit_ages(call), begin, end, step
     )
     call.require(apply("le", end, spoilt_at), f"{_NO_PROBABILITY} before the end of this forecast", _WAY_OUT)
     unharmed = "no probability is in that state by then, so the forecast stands"
@@ -58,16 +58,16 @@ def _nodes(call: Arguments, name: str) -> list[Node]:
 
 
 def _numbers(nodes: list[Node]) -> List:
-    return Items([Scalar(each) for each in nodes])
+    return Items([Scalar(share) for share in nodes])
 
 
-def _laws(call: Arguments) -> list[Node]:
+def _exit_ages(call: Arguments) -> list[Node]:
     exits = call.items("exits")
-    laws = [each.node for each in exits if isinstance(each, Distribution)]
-    if not laws or len(laws) < len(exits):
+    distributions = [age.node for age in exits if isinstance(age, Distribution)]
+    if not distributions or len(distributions) < len(exits):
         help = "write them as in `[lognormal(mean = 11 year, sd = 10 year), ...]`, or use `condition.forecast`"
         raise call.error("`exits` must list a distribution for each state but the last", help)
-    return laws
+    return distributions
 
 
 def fit_chain(call: Arguments) -> Value:
@@ -94,7 +94,7 @@ def fit_chain(call: Arguments) -> Value:
             call.warn(f"{left_out.sum():,} of {len(used):,} pairs {what}, and are left out of the fit", help)
     stay = _fitted_stay(call, chain_fitting.merge(before[used], after[used], steps[used], len(states)), states)
     counts = {"used": used, "improved": improved, "too_fast": too_fast}
-    return Record({"stay": Vector(stay, Scalar(ZERO)), **{name: number(each.sum()) for name, each in counts.items()}})
+    return Record({"stay": Vector(stay, Scalar(ZERO)), **{name: number(count.sum()) for name, count in counts.items()}})
 
 
 def _fitted_stay(call: Arguments, pairs: chain_fitting.Pairs, states: Vector) -> Floats:

@@ -51,8 +51,8 @@ class _IsProbability(Native):
 
 
 def _take_apart(exits: Sequence[Node]) -> tuple[Exits, list[Node]]:
-    recipes = tuple((nodes.recipe_of(law), len(nodes.distribution_inputs(law))) for law in exits)
-    return recipes, [each for law in exits for each in nodes.distribution_inputs(law)]
+    recipes = tuple((nodes.recipe_of(exit_age), len(nodes.distribution_inputs(exit_age))) for exit_age in exits)
+    return recipes, [given for exit_age in exits for given in nodes.distribution_inputs(exit_age)]
 
 
 def _put_together(exits: Exits, values: Sequence[Floats]) -> list[Distribution]:

@@ -44,8 +44,8 @@ def leaving_rates(exits: Sequence[Distribution], age: Floats) -> Floats:
     ended_before: Floats | float = 0.0
     lasting_before: Floats | float = -np.inf
     with np.errstate(all="ignore"):
-        for law in exits:
-            density, ended, lasting = law.log_density(age), law.log_cdf(age), law.log_sf(age)
+        for exit_age in exits:
+            density, ended, lasting = exit_age.log_density(age), exit_age.log_cdf(age), exit_age.log_sf(age)
             # The same difference of two logarithms, taken in the tail where it keeps its digits.
             inside = np.where(
                 ended < lasting,

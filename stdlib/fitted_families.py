@@ -1,4 +1,4 @@
-"""How each family is fitted, and its law for a centre and a spread that may be uncertain."""
+"""How each family is fitted, and its distribution for a centre and a spread that may be uncertain."""
 
 import math
 from collections.abc import Callable
@@ -31,7 +31,7 @@ FAMILIES = {
 }
 
 
-def law(family: str, **parameters: Node | float) -> Node:
+def of_family(family: str, **parameters: Node | float) -> Node:
     return distribution(family, {name: x if isinstance(x, Node) else constant(x) for name, x in parameters.items()})
 
 
@@ -70,8 +70,8 @@ class Fit:
         """Of one more result, for a normal or lognormal quantity of which nothing else is known."""
         centre, dof, scale = self.estimates[0], self.count - 1, self._student_scale
         if self._sign:
-            return law("log_student", dof=dof, median=math.exp(centre), sigma_log=scale)
-        return law("student", dof=dof, location=centre, scale=scale)
+            return of_family("log_student", dof=dof, median=math.exp(centre), sigma_log=scale)
+        return of_family("student", dof=dof, location=centre, scale=scale)
 
     def asymptotic(self) -> Node:
         """The spread is drawn first, and then the centre given the spread; each is cut to its range."""
@@ -81,24 +81,24 @@ class Fit:
         spread_sd = math.sqrt(covariance[1, 1])
         if self.family == "beta":
             normals = {"spread": spread, "spread_sd": spread_sd, "start": start, "slope": slope, "mean_sd": rest}
-            return law("uncertain_beta", lower=self._lower, upper=self._upper, **normals)
+            return of_family("uncertain_beta", lower=self._lower, upper=self._upper, **normals)
         s = _drawn("spread", _positive_normal(spread, spread_sd))
         if self.family == "gamma":
             mean, result = (
                 _drawn("centre", _positive_normal(centre, rest)),
-                _drawn("result", law("gamma", mean=1, sd=s)),
+                _drawn("result", of_family("gamma", mean=1, sd=s)),
             )
             return distribution_of(apply("mul", mean, result))
         # The part of the centre that follows the spread joins the standard variable, so that each stands once.
         is_normal = self.family in ("normal", "lognormal")
-        standard = law("normal", mean=slope, sd=1) if is_normal else law("gumbel", location=slope, scale=1)
-        own = _drawn("centre", law("normal", mean=start, sd=rest))
+        standard = of_family("normal", mean=slope, sd=1) if is_normal else of_family("gumbel", location=slope, scale=1)
+        own = _drawn("centre", of_family("normal", mean=start, sd=rest))
         quantity = apply("add", own, apply("mul", s, _drawn("result", standard)))
         return distribution_of(apply("exp", apply("mul", self._sign, quantity)) if self._sign else quantity)
 
 
 def _positive_normal(mean: float, sd: float) -> Node:
-    return law("truncated", of=law("normal", mean=mean, sd=sd), lower=0, upper=math.inf)
+    return of_family("truncated", of=of_family("normal", mean=mean, sd=sd), lower=0, upper=math.inf)
 
 
 def _drawn(name: str, drawn_from: Node) -> Node:

@@ -11,7 +11,7 @@ from ..lang.graph.validity import VALUE
 from ..lang.units.dimension import PURE
 from ..runtime.distributions.nodes import build, distribution_inputs
 from .estimation import kolmogorov_distance
-from .fitted_families import FAMILIES, Fit, law
+from .fitted_families import FAMILIES, Fit, of_family
 
 _FEW = 10
 _FARTHEST = 8.0  # Scales of the Student form, beyond which only its doubt about the scatter speaks.
@@ -29,8 +29,8 @@ def fit(call: Arguments) -> Value:
             "`predictive` adds the statistical uncertainty",
         )
     parameters = fitted.parameters()
-    node = law(fitted.family, **parameters)
-    made = build(node, [each.data for each in distribution_inputs(node)])
+    node = of_family(fitted.family, **parameters)
+    made = build(node, [given.data for given in distribution_inputs(node)])
     numbers = parameters | {
         "mean": float(made.mean()),
         "sd": float(made.sd()),

@@ -23,5 +23,5 @@ def is_matrix(call: Arguments) -> Value:
 def drifts(call: Arguments) -> Value:
     """Whether it changes within the period that a query searches, other than by a load being renewed."""
     call.bind("value")
-    parts = postorder([call.number("value").node], lambda each: each.op != "renewed" and bool(each.free))
-    return condition(constant(any(each.op == "parameter" and each.data[0] == TIME for each in parts)))
+    parts = postorder([call.number("value").node], lambda part: part.op != "renewed" and bool(part.free))
+    return condition(constant(any(part.op == "parameter" and part.data[0] == TIME for part in parts)))

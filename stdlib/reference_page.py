@@ -24,7 +24,9 @@ are in [Sources](sources.md).
 
 def page() -> str:
     modules = [module(name) for name in module_names()]
-    contents = _table(("Module", "Holds"), [(f"[`{each.name}`](#{each.name})", each.summary) for each in modules])
+    contents = _table(
+        ("Module", "Holds"), [(f"[`{module.name}`](#{module.name})", module.summary) for module in modules]
+    )
     return "\n".join([_OPENING, contents, *map(_section, modules)])
 
 
@@ -41,7 +43,9 @@ def _entry(entry: Entry) -> str:
         "".join(f"- **{heading}:** {_prose(text)}\n" for heading, text in facts.items()),
     ]
     if entry.members:
-        parts.append(_table(("Member", "Meaning"), [(f"`{each.signature}`", each.summary) for each in entry.members]))
+        parts.append(
+            _table(("Member", "Meaning"), [(f"`{member.signature}`", member.summary) for member in entry.members])
+        )
     return "\n".join([*parts, f"```bra\n{entry.example}\n```\n"])
 
 

@@ -133,12 +133,12 @@ def _described(made: Scalar, definition: Span, unit: Unit, wording: CaseWording)
 
 
 def _with_moments(variable: Variable, made: Scalar, unit: Unit) -> Variable:
-    law = made.node.args[0]
-    inputs = nodes.distribution_inputs(law)
+    distribution = made.node.args[0]
+    inputs = nodes.distribution_inputs(distribution)
     if made.kind != "number" or any(each.random or each.solved or each.free for each in inputs):
         return variable
     try:
-        built = nodes.build(law, [evaluate(each, {}) for each in inputs])
+        built = nodes.build(distribution, [evaluate(each, {}) for each in inputs])
         if built.tail_index().item() <= 2:
             return variable
         mean, sd = unit.from_si(built.mean().item()), built.sd().item() / unit.factor
@@ -147,7 +147,7 @@ def _with_moments(variable: Variable, made: Scalar, unit: Unit) -> Variable:
         return variable
 
 
-def _family(law: Node) -> str:
-    inner = parameters_of(law).get("of")
-    family = "derived" if law.data.family == "expression" else str(law.data.family)
+def _family(distribution: Node) -> str:
+    inner = parameters_of(distribution).get("of")
+    family = "derived" if distribution.data.family == "expression" else str(distribution.data.family)
     return f"{family} ({_family(inner)})" if inner and inner.op == "distribution" else family

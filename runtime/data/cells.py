@@ -4,16 +4,7 @@ from .options import Cell, DataError
 
 
 class Percentage(str):
-    """A number in a percentage format. It keeps its value, since no decimal mark applies to it."""
-
-    shown: float
-
-    @classmethod
-    def of(cls, share: float) -> "Percentage":
-        digits = f"{share * 100:.15g}"
-        cell = cls(f"{digits} %")
-        cell.shown = float(digits)
-        return cell
+    """A number in a percentage format, as `4.5 %`. Its point is a decimal mark, whatever the file's is."""
 
 
 class Fault(str):

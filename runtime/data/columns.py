@@ -23,7 +23,8 @@ def find_column(rows: Rows, name: str) -> int:
     name = tidy_name(name)
     found = [at for at, heading in enumerate(rows.headings) if name and name in heading.spellings]
     if not found:
-        found = [at for at, each in enumerate(rows.headings) if any(spelt_alike(name, one) for one in each.spellings)]
+        spellings = (heading.spellings for heading in rows.headings)
+        found = [at for at, texts in enumerate(spellings) if any(spelt_alike(name, text) for text in texts)]
     if len(found) == 1:
         return found[0]
     if found:
@@ -36,7 +37,7 @@ def find_column(rows: Rows, name: str) -> int:
         )
     names = [heading.name for heading in rows.headings if heading.name]
     if near := similar_names(name, names):
-        help = "did you mean " + " or ".join(f"`{each}`" for each in near) + "?"
+        help = "did you mean " + " or ".join(f"`{other}`" for other in near) + "?"
     else:
         listed = ", ".join(map(quoted, names[:_LISTED])) + (", ..." if len(names) > _LISTED else "")
         help = (
@@ -63,8 +64,8 @@ def _key(name: str) -> str:
 
 
 def similar_names(name: str, names: Sequence[str], cutoff: float = 0.7) -> list[str]:
-    by_key, key = {_key(each): each for each in names}, _key(name)
-    return [by_key[each] for each in ([key] if key in by_key else get_close_matches(key, by_key, 2, cutoff))]
+    by_key, key = {_key(other): other for other in names}, _key(name)
+    return [by_key[near] for near in ([key] if key in by_key else get_close_matches(key, by_key, 2, cutoff))]
 
 
 def stated_unit(heading: Heading, file: str) -> Unit | None:

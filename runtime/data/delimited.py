@@ -76,8 +76,8 @@ class TextFile:
         )
 
     def _find_separator(self, head: list[str]) -> str:
-        present = [each for each in _SEPARATORS if any(each in line for line in head)]
-        fits = {each: self._fit(head, each) for each in present}
+        present = [mark for mark in _SEPARATORS if any(mark in line for line in head)]
+        fits = {mark: self._fit(head, mark) for mark in present}
         best = max(fits, key=fits.__getitem__, default=None)
         fit = fits[best] if best else _SeparatorFit()
         if not fit.has_names:
@@ -86,7 +86,7 @@ class TextFile:
                 return " "
         if best and fit.is_table:
             return best
-        return next((each for each in ";\t|" if each not in present), ";")  # A single column.
+        return next((mark for mark in ";\t|" if mark not in present), ";")  # A single column.
 
     def _fit(self, head: list[str], separator: str) -> _SeparatorFit:
         sample: list[Line] = []

@@ -66,7 +66,7 @@ def _code_page(sample: bytes) -> Encoding:
         found = detect(sample, compat_names=False, prefer_superset=True, exclude_encodings=_NOT_CODE_PAGES)
         return Encoding(found["encoding"] or "cp1252", guessed=True)
     ranked = detect_all(sample, ignore_threshold=True, compat_names=False, include_encodings=_NEARBY)
-    scores = {each["encoding"]: each["confidence"] for each in ranked if each["encoding"]}
+    scores = {guess["encoding"]: guess["confidence"] for guess in ranked if guess["encoding"]}
     rival = next((name for name in scores if sample.decode(name, "replace") != western), "")
     is_unlikely = rival == next(iter(scores), "") and scores.get("cp1252", 0) < _UNLIKELY * scores.get(rival, 0)
     return Encoding("cp1252", rival=rival if is_unlikely or _ODD_WORD.search(western) else "")
@@ -78,5 +78,5 @@ def _known(name: str, options: ReadOptions) -> str:
             return name
     except (LookupError, ValueError):
         pass
-    examples = " or ".join(options.spelt("encoding", each) for each in ("utf-8", "cp1250"))
+    examples = " or ".join(options.spelt("encoding", example) for example in ("utf-8", "cp1250"))
     raise DataError(f"unknown encoding `{name}`", f"name one as in {examples}")

@@ -58,7 +58,7 @@ def heading_of(text: str, below: str = "") -> Heading:
     name, unit, is_set_off = split_unit(text)
     if below.lower() not in _NO_UNIT and not is_set_off:
         name, unit = text, ""
-    units = tuple(each for each in (unit, unbracketed(below)) if each.lower() not in _NO_UNIT)
+    units = tuple(stated for stated in (unit, unbracketed(below)) if stated.lower() not in _NO_UNIT)
     return Heading(text, name, units, is_set_off or not unit)
 
 
@@ -83,7 +83,8 @@ def find_header(sample: Sequence[Line], row: int | None, merged: Sequence[tuple[
     headings = [_under(group, name, unit, names.count(name) == 1 if group else True) for name, unit, group in columns]
     taken = Counter(heading.name for heading in headings)
     headings = [
-        each if each.is_set_off or taken[each.name] == 1 else Heading(each.text, each.text) for each in headings
+        heading if heading.is_set_off or taken[heading.name] == 1 else Heading(heading.text, heading.text)
+        for heading in headings
     ]
     return Header(number, _names(cells), filled[at + has_units][0], headings)
 
@@ -184,7 +185,7 @@ def _header_position(filled: list[Line], numeric: set[int]) -> int:
 
     best = max(range(min(_CANDIDATES, max(1, len(filled) - 1))), key=merit)
     cells = filled[best][1]
-    if best and _is_units_row(cells, [each for _, each in filled[best + 1 :]]) and merit(best - 1)[:2] >= (True, 1):
+    if best and _is_units_row(cells, [later for _, later in filled[best + 1 :]]) and merit(best - 1)[:2] >= (True, 1):
         return best - 1
     # A second table under the first must not hide it.
     names = {cell for cell in cells if _is_word(cell)}

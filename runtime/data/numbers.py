@@ -50,7 +50,7 @@ def written_number(cell: Cell) -> Written | None:
     if not isinstance(cell, str):
         return Written({".": cell, ",": cell})
     if isinstance(cell, Percentage):
-        return Written({".": cell.shown, ",": cell.shown}, parse_unit("%"))
+        return Written(dict.fromkeys(".,", float(cell.removesuffix(" %"))), parse_unit("%"))
     if _SIMPLE.fullmatch(cell):
         return Written({".": float(cell)})
     match = _NUMBER.fullmatch(cell if cell.isascii() else cell.translate(_NARROW)) if len(cell) < _LONGEST else None

@@ -55,7 +55,7 @@ class DataTable:
 
     @cached_property
     def has_numeric_markers(self) -> bool:
-        return any(isinstance(each, float) for each in self.empty)
+        return any(isinstance(marker, float) for marker in self.empty)
 
     def column(self, name: str) -> "Column":
         at = find_column(self.rows, name)
@@ -158,7 +158,7 @@ class Column:
             place = self._table.place(kinds.index(float), self._at)
             message = f"{place}: a plain number among percentages is read as it is shown, and not as a fraction"
             found.append((message, "give all cells of the column one format"))
-        return [each for each in found if each]
+        return [warning for warning in found if warning]
 
     @property
     def unit(self) -> Unit:
@@ -206,12 +206,12 @@ class Column:
         """Of a column of numbers or truths, in SI units."""
         if self.kind == "number" and self._plain is not None and self._reader.style.reads_as_decimal(self._plain[0]):
             return self.unit.to_si(self._plain[1] if rows is None else self._plain[1][list(rows)])
-        return np.array(self._each(self.number, rows), dtype=np.float64)
+        return np.array(self._by_row(self.number, rows), dtype=np.float64)
 
     def texts(self, rows: Sequence[int] | None = None) -> list[str]:
-        return self._each(self.text, rows)
+        return self._by_row(self.text, rows)
 
-    def _each(self, value: Callable[[int], T], rows: Sequence[int] | None) -> list[T]:
+    def _by_row(self, value: Callable[[int], T], rows: Sequence[int] | None) -> list[T]:
         known: dict[Cell, T] = {}
         cells, chosen = self._cells, range(len(self._cells)) if rows is None else rows
         for row in chosen:

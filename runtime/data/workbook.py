@@ -36,7 +36,7 @@ class Worksheet:
         self.totals = self._find_totals(sheet)
         for row, column in sheet.percentages:
             if row < len(values) and column < width and isinstance(share := self._cells[row][column], float):
-                self._cells[row][column] = Percentage.of(share)
+                self._cells[row][column] = Percentage(f"{share * 100:.15g} %")
 
     def lines(self) -> Iterator[Line]:
         return enumerate(self._cells, start=1)

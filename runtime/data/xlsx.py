@@ -90,7 +90,7 @@ class Xlsx:
 
     def _find_percent_styles(self) -> set[int]:
         custom = self._elements("xl/styles.xml", "{*}numFmts/{*}numFmt")
-        codes = _BUILT_IN_FORMATS | {each.attrib["numFmtId"]: each.get("formatCode", "") for each in custom}
+        codes = _BUILT_IN_FORMATS | {entry.attrib["numFmtId"]: entry.get("formatCode", "") for entry in custom}
         styles = self._elements("xl/styles.xml", "{*}cellXfs/{*}xf")
         return {at for at, style in enumerate(styles) if is_percent_format(codes.get(style.get("numFmtId", ""), ""))}
 

@@ -43,6 +43,8 @@ class ByRow(Distribution):
     def _at(self, method: str, x: Floats) -> Floats:
         distributions, which = self._distinct
         x, which = np.broadcast_arrays(x, which)
+        if len(distributions) == 1:
+            return floats(getattr(distributions[0], method)(x))
         order = np.argsort(which, axis=None, kind="stable")
         found = np.empty(x.size)
         groups = np.split(order, np.cumsum(np.bincount(which.ravel())))

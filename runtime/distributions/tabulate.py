@@ -52,10 +52,7 @@ class _KnotSet:
         low[:-1] &= ~same | low[1:]
         high[1:] &= ~same | high[:-1]
         self.fences = [np.max(x[low], initial=self.fences[0]), np.min(x[high], initial=self.fences[1])]
-        x, u = x[~low & ~high], np.clip(u[~low & ~high], -ENDLESS, ENDLESS)
-        level = np.diff(u) == 0
-        needless = np.concatenate([[False], level]) & np.concatenate([level, [False]])
-        self.x, self.u = x[~needless[: len(x)]], u[~needless[: len(x)]]
+        self.x, self.u = x[~low & ~high], np.clip(u[~low & ~high], -ENDLESS, ENDLESS)
 
     def find_gaps(self, to_normal: Callable[[Floats], Floats]) -> None:
         """Knots of one u lie somewhere in a gap. The first and the last of them are moved to its ends."""

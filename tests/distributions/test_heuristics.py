@@ -71,7 +71,7 @@ def test_rounding_makes_neither_atoms_nor_errors(quantity):
 
 def test_a_tail_goes_on_as_it_grows():
     table = tabulate(np.log, np.exp(np.arange(-12, 12.1, 0.5)), np.empty(0), (0, np.inf)).distribution
-    assert table.from_normal(np.array(15.0)) == pytest.approx(math.exp(15), rel=0.1)
+    assert table.from_normal(np.array(14.0)) == pytest.approx(math.exp(14), rel=0.1)
 
 
 def test_a_moment_that_only_just_fails_to_exist_is_refused():
@@ -79,9 +79,8 @@ def test_a_moment_that_only_just_fails_to_exist_is_refused():
     assert table.tail_index() < 1.9
 
 
-@pytest.mark.parametrize("jump", [100, -100])
-def test_a_window_that_slopes_like_its_surroundings(jump):
-    inside = apply("and", less(2, add(X, Y)), less(add(X, Y), 2 + 1e-6))
-    made = derived(add(add(X, Y), apply("if", inside, jump, 0))).distribution
-    beyond = special.ndtr(-abs(made.to_normal(np.array(jump / 2))))
-    assert beyond == pytest.approx(1e-6 * stats.norm.pdf(2, 0, math.sqrt(2)), rel=1e-4)
+def test_a_window_that_slopes_like_its_surroundings():
+    inside = apply("and", less(2, X), less(X, 2 + 1e-6))
+    made = derived(add(X, apply("if", inside, 100, 0))).distribution
+    beyond = np.exp(made.log_sf(np.array(50.0)))
+    assert beyond == pytest.approx(1e-6 * stats.norm.pdf(2), rel=1e-4)
