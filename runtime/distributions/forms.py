@@ -141,7 +141,8 @@ def _from_others(construct: Callable[..., Distribution]) -> Callable[..., Distri
 
     def constructor(given: Given, *parts: Distribution) -> Distribution:
         made, lists = construct(given, *parts), [part.values for part in parts if isinstance(part, Categorical)]
-        values = [value for own in lists for value in own] + [ZERO] * ("mean_count" in given)
+        may_be_no_event = "mean_count" in given or bool(np.any(given.get("count", 1) == 0))
+        values = [value for own in lists for value in own] + [ZERO] * may_be_no_event
         return listed(made, values) if len(lists) == len(parts) else made
 
     return constructor

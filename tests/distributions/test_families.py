@@ -238,6 +238,14 @@ def test_maximum_of_no_events_is_zero():
     )
 
 
+@pytest.mark.parametrize(("family", "of_two"), [("maximum", 161 / 36), ("minimum", 91 / 36)])
+def test_an_extreme_of_no_draws_from_a_list_is_zero(family, of_two):
+    node = family_node(family, of=DIE, count=0)
+    *numbers, _ = values_of(node)
+    assert built(node).mean() == 0
+    assert nodes.build(node, [*numbers, np.array([0, 1, 2])]).mean() == pytest.approx([0, 3.5, of_two])
+
+
 def test_mixture_with_a_gap_and_an_atom():
     parts = [
         family_node("normal", mean=0, sd=0),
