@@ -240,10 +240,11 @@ def test_maximum_of_no_events_is_zero():
 
 @pytest.mark.parametrize(("family", "of_two"), [("maximum", 161 / 36), ("minimum", 91 / 36)])
 def test_an_extreme_of_no_draws_from_a_list_is_zero(family, of_two):
-    node = family_node(family, of=DIE, count=0)
-    *numbers, _ = values_of(node)
-    assert built(node).mean() == 0
-    assert nodes.build(node, [*numbers, np.array([0, 1, 2])]).mean() == pytest.approx([0, 3.5, of_two])
+    assert built(family_node(family, of=DIE, count=0)).mean() == 0
+    count = parameter("count")
+    node = family_node(family, of=DIE, count=count)
+    numbers = [evaluate(number, {count: np.arange(3.0)}) for number in nodes.distribution_inputs(node)]
+    assert nodes.build(node, numbers).mean() == pytest.approx([0, 3.5, of_two])
 
 
 def test_mixture_with_a_gap_and_an_atom():

@@ -14,7 +14,7 @@ from .tail_sample import tail_sample
 SETS = 4
 _BETAS = np.array([-7.5, -6.0, -4.5, -3.0, 3.0, 4.5, 6.0, 7.5])  # The levels whose design points are covered.
 _FURTHER = 1.5  # A design point this much further out than its level's nearest has no weight.
-_SEARCH_STEPS = 16  # A rough design point will do.
+_EARLY, _LATE = 4, 12  # Steps of the search. Its early points show how broad the region around a design point is.
 _STEP = 0.05  # Of the differences: wide enough to smooth over the knots of a table.
 
 
@@ -36,7 +36,8 @@ def tail_points(function: Function, dimension: int) -> Floats:
     """The design points of some levels in both tails, searched for from each axis."""
     margins = _LevelMargins(function, rough_quantiles(*tail_sample(function, dimension), _BETAS))
     rows, axes = np.repeat(np.arange(len(_BETAS)), 2 * dimension), np.hstack([np.eye(dimension), -np.eye(dimension)])
-    u = find_design_points(margins, np.kron(_BETAS, axes), rows, _SEARCH_STEPS).u
+    early = find_design_points(margins, np.kron(_BETAS, axes), rows, _EARLY).u
+    u, rows = np.hstack([early, find_design_points(margins, early, rows, _LATE).u]), np.tile(rows, 2)
     distance, nearest = np.where(np.abs(linearised(margins, u, rows)[0]) < _FURTHER, length(u), np.inf), np.abs(_BETAS)
     np.minimum.at(nearest, rows, distance)
     return u[:, distance < nearest[rows] + _FURTHER]
