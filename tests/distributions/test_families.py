@@ -283,6 +283,7 @@ def test_a_moment_takes_in_the_tail_beyond_the_last_float():
 
 def test_a_weibull_distribution_with_very_little_scatter():
     made = built(family_node("weibull", mean=1, sd=1e-7))
+    assert made.sd() == pytest.approx(1e-7, rel=1e-9, abs=0)
     assert np.diff(made.from_normal(U)) == pytest.approx(
         np.diff(stats.gumbel_l.ppf(special.ndtr(U))) * 1e-7 / stats.gumbel_l.std(), rel=1e-5, abs=0
     )
