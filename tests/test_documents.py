@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-from support import messages, shifted
+from support import ERRORS, messages, shifted
 
 from bra.cli.driver.case import Case
 from bra.cli.driver.outcome import Status
@@ -78,6 +78,9 @@ def test_the_tutorial_step_by_step(tmp_path, monkeypatch, capsys):
             for line in block.splitlines():
                 assert re.search(re.escape(" ".join(line.split())).replace(r"\.\.\.", ".*?"), printed), (line, printed)
     assert Path("girder.html").exists()
+    # The policy has two ranges. By quadrature they meet at 51.35, about which the fit scatters by 1.2.
+    [threshold] = set(re.findall(r"if (?:\S+ <= )?measured_rate (?:<|>=) (\S+) um/year", printed))
+    assert float(threshold) == pytest.approx(51.35, abs=ERRORS * 1.2)
 
 
 def test_the_output_of_compile_in_the_manual(monkeypatch, capsys):

@@ -41,7 +41,7 @@ def faults_in_decisions(program: Program) -> Iterator[Diagnostic]:
     origins = program.checker.origins
     if not any(each.op == "branch" for each in origins):
         return
-    from ...runtime.solvers.decisions.nonanticipativity import refuse_foresight
+    from ...runtime.solvers.decisions.paths import refuse_foresight
 
     for query in [part for part in origins if isinstance(part, DecisionQuery) and LEARNT not in part.free]:
         try:

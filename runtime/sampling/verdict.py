@@ -12,8 +12,10 @@ _WORST_FIT = 0.003  # Effective samples for each that is drawn.
 _LEAST_MEAN_WEIGHT = 0.03  # It is about 1 where the samples meet all that the search for the posterior found.
 
 
-def judge_precision(task: Task, row: int, what: str, error: float, goal: Goal, samples: int, is_plain: bool) -> None:
-    """Warns or raises where the relative `error` of `what` falls short of the goal."""
+def judge_precision(
+    task: Task, row: int, what: str, error: float, goal: Goal, samples: int, is_plain: bool, advice: str = ""
+) -> None:
+    """Warns or raises where the relative `error` of `what` falls short of the goal. With `advice`, it only warns."""
     # Samples that are kept while `solve` closes in were planned for another point.
     if error <= (1.2 if task.plans is None else 2.0) * goal.precision:
         return
@@ -21,7 +23,7 @@ def judge_precision(task: Task, row: int, what: str, error: float, goal: Goal, s
         if error > 1.5 * COARSEST:
             message = "so few samples count that both the result and its error are rough"
             task.warn(message, "leave out `method` and `samples`, or ask for more samples", rows=row)
-    elif error > max(_WORST_ERROR, 2 * goal.precision) and not is_plain:
+    elif error > max(_WORST_ERROR, 2 * goal.precision) and not (is_plain or advice):
         raise SolverError(
             f"{what} did not settle after {samples:,} samples",
             "ask for a fixed number of `samples` to see a rough result, or split the event into its modes",
@@ -29,7 +31,8 @@ def judge_precision(task: Task, row: int, what: str, error: float, goal: Goal, s
     else:
         task.warn(
             f"the limit on samples was reached before the error fell to {100 * goal.precision:.2g} %",
-            "leave out `method`" if is_plain else "the stated error holds; ask for more `samples` to lower it",
+            advice
+            or ("leave out `method`" if is_plain else "the stated error holds; ask for more `samples` to lower it"),
             rows=row,
         )
 

@@ -1,5 +1,7 @@
 """Fitted boundaries, against the best choice when the chance of a loss is known."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
@@ -7,7 +9,7 @@ from support import shifted
 
 from bra.runtime.solvers.decisions.boundary import fit_boundary
 from bra.runtime.solvers.decisions.findings import scale_of
-from bra.runtime.solvers.decisions.thresholds import ranges_along
+from bra.runtime.solvers.decisions.thresholds import Choices
 
 
 @pytest.mark.parametrize(
@@ -37,11 +39,28 @@ def test_a_threshold_far_from_the_bulk_of_the_votes_is_not_drawn_towards_it():
     assert grid[np.argmax(fit_boundary(z, savings, rng).score(grid[None]) > 0)] == pytest.approx(4.5, abs=0.07)
 
 
-def test_a_range_that_gains_nothing_is_not_given_as_advice():
-    found = np.arange(300.0)
-    taken = np.where((found < 100) | (found > 280), 1, 0)
-    costs = np.array([np.where(found < 100, 2.0, 0.0), np.ones(300)])
-    assert [(each.way, each.high) for each in ranges_along(found, taken, costs)] == [(1, 99.5), (0, np.inf)]
+@pytest.mark.parametrize(
+    ("leave", "repair", "last"),
+    [
+        (0.0, 1.0, ["100 <= y < 900", "y >= 900"]),
+        (2.0, 1.0, ["y >= 100"]),
+        (np.resize([-9.0, 10.0], 100), 1.0, ["y >= 100"]),
+        (1000.0, 1001.0, ["y >= 100"]),
+        (1000.0, np.inf, ["100 <= y < 900", "y >= 900"]),
+    ],
+    ids=["a gain", "a loss", "within chance", "lost either way", "barred"],
+)
+def test_a_rare_range_is_given_as_advice_only_if_the_samples_bear_it_out(leave, repair, last):
+    y = np.arange(1000) + 0.5
+    costs = np.array([np.where(y < 100, 0.0, 2.0), np.ones(1000)])
+    costs[0, 900:], costs[1, 900:] = leave, repair
+    weights = np.where(y < 900, 1.0, 1e-6)
+    choices = Choices(1 * ((y > 100) & (y < 900)), costs, weights / weights.sum())
+    learn, wording = (
+        SimpleNamespace(finding=SimpleNamespace(label="y")),
+        SimpleNamespace(quantity=lambda _, x: f"{x:g}"),
+    )
+    assert [region.label for region in choices.ranges([learn], y[None], wording)] == ["y < 100", *last]
 
 
 def test_a_skewed_finding_is_read_on_a_logarithmic_scale():

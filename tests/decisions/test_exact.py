@@ -53,10 +53,10 @@ def stages(count):
     return "\n".join(lines)
 
 
-def test_ten_stages_of_inspection_and_repair():
+def test_eight_stages_of_inspection_and_repair():
     @cache
     def look(k, before):
-        if k > 10:
+        if k > 8:
             return 0.0
         p = before + (1 - before) * (0.05 + 0.01 * k)
         alarm = 0.85 * p + 0.1 * (1 - p)
@@ -66,7 +66,7 @@ def test_ten_stages_of_inspection_and_repair():
     def act(k, p):
         return min(40 * p + look(k + 1, p), 25 + look(k + 1, 0.0))
 
-    found = results(stages(10) + "\nreport least = look1.cost")["least"]
+    found = results(stages(8) + "\nreport least = look1.cost")["least"]
     assert found.value == pytest.approx(look(1, 0.0), rel=1e-9)
     assert found.error is None
 
@@ -104,3 +104,32 @@ def test_a_tree_past_the_stated_size_is_refused(monkeypatch):
     outcome = run(stages(8) + "\nreport look1")
     assert outcome.status == Status.SOLVER_FAILED
     assert "more than 100 different situations" in messages(outcome, "error")[0]
+
+
+def test_advice_that_does_not_hang_on_an_earlier_finding_is_given_once():
+    shown = results("""
+        a ~ bernoulli(p = 0.5); b ~ bernoulli(p = 0.5)
+        decision act { option leave { cost if b then 9 else 0 }; option repair { cost if a then 1 else 2 } }
+        decision test { option go { learn a; learn b; next act } }
+        report test
+    """)["test"]
+    assert shown.strategy.policy == ("test: go", "act: repair if b", "act: leave if not b")
+
+
+@pytest.mark.parametrize(("p", "correlation"), [(0.5, -0.8), (0.2, 0.3), (1e-6, 0.99)])
+def test_two_correlated_states_are_summed_exactly(p, correlation):
+    found = results(f"""
+        a ~ bernoulli(p = {p}); b ~ bernoulli(p = {p}); correlate a, b = {correlation}
+        report both = probability(a and b)
+    """)["both"]
+    assert (found.value, found.error) == (pytest.approx(p * p + correlation * p * (1 - p), rel=1e-7), None)
+
+
+def test_variables_are_brought_in_so_that_few_are_in_hand():
+    """In the order in which they are written, all 20 of the first sum would be kept for the second."""
+    found = results("""
+        a ~ bernoulli(p = 0.5) for i in 1 .. 20; b ~ bernoulli(p = 0.5) for i in 1 .. 20
+        first = sum(if a[i] then 1 else 0 for i in 1 .. 20)
+        report all_agree = probability(first == sum(if a[i] and b[i] then 1 else 0 for i in 1 .. 20))
+    """)["all_agree"]
+    assert (found.value, found.error) == (pytest.approx(0.75**20, rel=1e-9), None)

@@ -83,7 +83,7 @@ def test_one_inspection_at_two_ages_draws_a_warning(case):
         {"model": "y ~ bernoulli(p = if weak then age / 20 else 0.1)", "cost": "if y then 10 else 0"},
         {"model": "y = e + 14 < age"},
         {"model": "z ~ bernoulli(p = if weak then a / 20 else 0.1) for a in [10, 15]; y = z[visit]"},
-        {"model": f"own ~ poisson(mean = 0.1) for i in 1 .. 2; y = {DEPTH} + e + own[visit]"},
+        {"model": f"own ~ bernoulli(p = 0.1) for i in 1 .. 2; y = {DEPTH} + e + (if own[visit] then 1 else 0)"},
     ],
     ids=["once", "without error", "the state itself", "an onset", "a variable each", "a shared bias"],
 )

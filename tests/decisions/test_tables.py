@@ -96,8 +96,8 @@ def test_a_query_with_no_event_of_its_own_is_solved_wherever_the_reading_falls(m
 @pytest.fixture
 def bulk_alone(monkeypatch):
     """A table that starts on the bulk of the findings, where the defect never shows."""
-    monkeypatch.setattr(f"{TABLES}._COVERED", np.inf)
-    monkeypatch.setattr(f"{TABLES}._FAR_TAIL", 0.01)
+    monkeypatch.setattr("bra.runtime.solvers.decisions.interpolation._COVERED", np.inf)
+    monkeypatch.setattr(f"{TABLES}._FAR_TAILS", np.array([0.01, 0.99]))
 
 
 BLIND = (

@@ -8,9 +8,9 @@ import numpy as np
 
 from ....lang.arrays import Floats
 from ....lang.graph.node import Node
-from ....lang.graph.operations import OPERATIONS
 from ...distributions.base import Distribution
 from ...distributions.nodes import build
+from ...numerics.special import log_between, normal_of
 
 MOST_STATES = 250_000
 _FAR = 37.0  # Tails beyond this many standard deviations hold less than 1e-299.
@@ -45,9 +45,7 @@ def _fixed_atoms(distribution: Node, inputs: tuple[float, ...]) -> Atoms:
 
 def _sorted_atoms(distribution: Distribution, states: int) -> Atoms:
     found = distribution.atoms() or _whole_numbers(distribution, MOST_STATES // states)
-    if len(found[0]) * states > MOST_STATES:
-        raise NotEnumerable
-    values, masses = (np.broadcast_to(np.reshape(part, (len(part), -1)), (len(part), states)) for part in found)
+    values, masses = np.broadcast_arrays(*(np.reshape(part, (len(part), -1)) for part in found))
     if np.isnan(values).any() or not np.all(np.abs(masses.sum(axis=0) - 1) < 1e-8):
         raise NotEnumerable
     order = np.argsort(values, axis=0, kind="stable")
@@ -66,13 +64,11 @@ def normal_intervals(masses: Floats) -> tuple[Floats, Floats]:
     """The part of the standard normal axis that gives each atom."""
     below = np.cumsum(masses, axis=0)[:-1]
     above = np.cumsum(masses[::-1], axis=0)[::-1][1:]
-    inverse = OPERATIONS["Phi_inv"]
-    cuts = np.where(below < above, inverse(below), -inverse(above))
+    cuts = normal_of(np.log(below), np.log(above))
     ends = np.full((1, masses.shape[1]), np.inf)
     return np.vstack([-ends, cuts]), np.vstack([cuts, ends])
 
 
 def normal_mass(low: Floats, high: Floats) -> Floats:
-    cdf = OPERATIONS["Phi"]
     # Cuts that are equal but for rounding must leave no sliver between them.
-    return np.where(high - low > 1e-13, np.where(low > 0, cdf(-low) - cdf(-high), cdf(high) - cdf(low)), 0.0)
+    return np.where(high - low > 1e-13, np.exp(log_between(low, high)), 0.0)

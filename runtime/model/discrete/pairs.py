@@ -5,10 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....lang.arrays import Floats
+from ....lang.arrays import Floats, Ints
 from ....lang.graph.node import Node
 from ....lang.graph.variables import Identity
 from ...core.task import Task
+from ...numerics.quadrature import Accuracy, Panels, integrate
+from ...numerics.special import LAST_NORMAL, phi
 from ..space import Space
 from .atoms import NotEnumerable, normal_mass
 
@@ -36,18 +38,17 @@ def correlated_pairs(variables: Sequence[Node], task: Task, row: int) -> Pairs:
 
 def pair_masses(first: Interval, second: Interval, correlation: float) -> Floats:
     """The chance that one normal number lies in its interval, given that the other lies in `first`."""
-    ends, positions = np.unique(
-        np.array(np.broadcast_arrays(*first, *second)).reshape(4, -1), axis=1, return_inverse=True
+    table = np.reshape(np.broadcast_arrays(*first, *second), (4, -1))
+    (low, high, lower, upper), positions = np.unique(
+        np.clip(table, -LAST_NORMAL, LAST_NORMAL), axis=1, return_inverse=True
     )
-    low, high = np.clip(ends[:2], -38, 38)
     rest = np.sqrt(1 - correlation**2)
 
-    def conditional(share: float) -> Floats:
-        x = low + share * (high - low)
-        density = np.exp(-x * x / 2) / np.sqrt(2 * np.pi) * (high - low) / normal_mass(low, high)
-        return np.asarray(density * normal_mass((ends[2] - correlation * x) / rest, (ends[3] - correlation * x) / rest))
+    def conditional(x: Floats, at: Ints) -> tuple[Floats, float]:
+        return normal_mass((lower[at] - correlation * x) / rest, (upper[at] - correlation * x) / rest), 0.0
 
-    from scipy.integrate import quad_vec
-
-    masses = quad_vec(conditional, 0, 1, epsabs=1e-14, epsrel=1e-13, points=np.linspace(0, 1, 20))[0]
+    # The panels end at the peak of the density, and where a strong correlation makes a step.
+    edges = np.sort(np.clip([low, high, 0 * low, lower * correlation, upper * correlation], low, high), axis=0)
+    whole = normal_mass(low, high)
+    masses = integrate(conditional, Panels.between(edges.T), Accuracy(1e-11, 1e-15 * whole), phi).value / whole
     return np.asarray(masses[positions.ravel()].reshape(second[0].shape))

@@ -5,7 +5,7 @@ all that is left can be merged. The next variable is the one that leaves the few
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
@@ -29,63 +29,46 @@ def inputs_of(current: Node) -> Sequence[Node]:
     return distribution_inputs(current.distribution) if isinstance(current, Variable) else current.args
 
 
-class _Planner:
-    def __init__(self, outputs: tuple[Node, ...], observed: tuple[Node, ...], known: frozenset[Node]) -> None:
-        self.inputs: dict[Node, list[Node]] = {ORIGIN: []} if known else {}
-        self.users: dict[Node, list[Node]] = defaultdict(list)
-        for part in postorder([*outputs, *observed], lambda part: part.random and part not in known):
-            if part.random and part not in known and part.op not in STRUCTURE:
-                self.inputs[part] = list({ORIGIN if arg in known else arg: 0 for arg in inputs_of(part) if arg.random})
-                for arg in self.inputs[part]:
-                    self.users[arg].append(part)
-        self.position = {part: number for number, part in enumerate(self.inputs)}
-        self.missing = {part: len(inputs) for part, inputs in self.inputs.items()}
-        self.uses = {part: len(self.users[part]) + (part in outputs) for part in self.inputs}
-        self.ready = {part: None for part, missing in self.missing.items() if not missing}
-        self.live: dict[Node, None] = {}
-
-    def following(self, variable: Node) -> list[Node]:
-        """The variable, and all that can be worked out once it is known."""
-        done, arrived = [variable], Counter[Node]()
-        for current in done:
-            for user in self.users[current]:
-                arrived[user] += 1
-                if arrived[user] == self.missing[user] and not isinstance(user, Variable):
-                    done.append(user)
-        return done
-
-    def growth(self, variable: Node) -> int:
-        done = self.following(variable)
-        used = Counter(arg for part in done for arg in self.inputs[part])
-        return len(done) - sum(used[part] == self.uses[part] for part in {*done, *used})
-
-    def candidates(self) -> Iterable[Node]:
-        """Those that have waited longest, and those that have just become ready."""
-        return sorted(
-            {*islice(self.ready, _CANDIDATES), *islice(reversed(self.ready), _CANDIDATES)},
-            key=self.position.__getitem__,
-        )
-
-    def step(self) -> EliminationStep:
-        variable = min(self.candidates(), key=self.growth)
-        done = self.following(variable)
-        del self.ready[variable]
-        for part in done:
-            self.live[part] = None
-            for arg in self.inputs[part]:
-                self.uses[arg] -= 1
-            for user in self.users[part]:
-                self.missing[user] -= 1
-                if isinstance(user, Variable) and not self.missing[user]:
-                    self.ready[user] = None
-        self.live = {part: None for part in self.live if self.uses[part]}
-        return EliminationStep(variable, tuple(done[1:]), frozenset([ORIGIN, *self.live]))
-
-
 @lru_cache(maxsize=1024)
 def schedule(outputs: tuple[Node, ...], observed: tuple[Node, ...], known: frozenset[Node]) -> list[EliminationStep]:
     """`outputs` are kept to the end; `observed` nodes are used once, when they are worked out."""
-    planner, steps = _Planner(outputs, observed, known), []
-    while planner.ready:
-        steps.append(planner.step())
+    inputs: dict[Node, list[Node]] = {ORIGIN: []} if known else {}
+    users: dict[Node, list[Node]] = defaultdict(list)
+    for part in postorder([*outputs, *observed], lambda part: part.random and part not in known):
+        if part.random and part not in known and part.op not in STRUCTURE:
+            inputs[part] = list({ORIGIN if arg in known else arg: 0 for arg in inputs_of(part) if arg.random})
+            for arg in inputs[part]:
+                users[arg].append(part)
+    position = {part: number for number, part in enumerate(inputs)}
+    missing = {part: len(args) for part, args in inputs.items()}
+    uses = Counter({part: len(users[part]) + (part in outputs) for part in inputs})
+
+    def following(variable: Node) -> list[Node]:
+        """The variable, and all that can be worked out once it is known."""
+        done, arrived = [variable], Counter[Node]()
+        for current in done:
+            arrived.update(users[current])
+            done += [
+                user for user in users[current] if arrived[user] == missing[user] and not isinstance(user, Variable)
+            ]
+        return done
+
+    def growth(done: list[Node]) -> tuple[int, int]:
+        used = Counter(arg for part in done for arg in inputs[part])
+        return len(done) - sum(used[part] == uses[part] for part in {*done, *used}), position[done[0]]
+
+    ready = {part: None for part in inputs if not missing[part]}
+    steps, live = [], frozenset[Node]()
+    while ready:
+        # Those that have waited longest, and those that have just become ready.
+        done = min(map(following, {*islice(ready, _CANDIDATES), *islice(reversed(ready), _CANDIDATES)}), key=growth)
+        del ready[done[0]]
+        for part in done:
+            uses.subtract(inputs[part])
+            for user in users[part]:
+                missing[user] -= 1
+                if isinstance(user, Variable) and not missing[user]:
+                    ready[user] = None
+        live = frozenset(part for part in [*live, *done] if uses[part])
+        steps.append(EliminationStep(done[0], tuple(done[1:]), live | {ORIGIN}))
     return steps

@@ -15,6 +15,7 @@ from ....lang.graph.kinds import Variable
 from ....lang.graph.node import Node
 from ....lang.graph.walk import STRUCTURE, postorder
 from ...analysis.affine import is_linear
+from ...analysis.dependence import random_parts
 from ...core.task import Task
 from ...model.discrete.pairs import correlated_pairs
 from ...model.discrete.states import Elimination, States, distinct, interval_ends
@@ -45,15 +46,16 @@ class Beliefs(NamedTuple):
 
 
 class Filter:
-    """Carries beliefs forward. For a task of one row, and all the `variables` of a tree."""
+    """Carries beliefs forward. For a task of one row, and the `roots` of all that is random."""
 
-    def __init__(self, task: Task, variables: Sequence[Node]) -> None:
+    def __init__(self, task: Task, roots: Sequence[Node]) -> None:
+        variables = [part for part in random_parts(roots) if isinstance(part, Variable)]
         self.task, self._pairs = task, correlated_pairs(variables, task, 0)
-        self._needs: dict[tuple[Node, frozenset[Node]], set[Node]] = {}
+        self._frontiers: dict[tuple[Node, frozenset[Node]], tuple[Node, ...]] = {}
         self._outcomes: dict[tuple[tuple[Node, ...], bytes, tuple[Node, ...]], States] = {}
-        self._ranks: dict[Node, int] = {}
 
-    def prior(self, seen: Observations, future: Node) -> Beliefs:
+    def prior(self, given: Sequence[Node], future: Node) -> Beliefs:
+        seen = Observations(given, self.task)
         frontier = self.frontier((), [*(event.condition for event in seen.events), *seen.terms], future)
         states = Elimination(self.task, 0, self._pairs, {}).states(frontier, seen)
         return Beliefs(frontier, states.values, states.probabilities[None])
@@ -76,14 +78,12 @@ class Filter:
     def frontier(self, before: Sequence[Node], drawn: Sequence[Node], future: Node) -> tuple[Node, ...]:
         parts = postorder(drawn, lambda part: part.random and part not in before)
         fresh = [part for part in parts if part.random and part not in before and part.op not in STRUCTURE]
-        past = frozenset(nodes := [*before, *fresh, *self._ends_of(fresh)])
-        if past and (future, past) not in self._needs:
+        past = frozenset([*before, *fresh, *self._ends_of(fresh)])
+        if past and (future, past) not in self._frontiers:
             read = postorder([future], lambda part: part not in past and (part.random or depends(part)))
             ends = self._ends_of([part for part in read if part not in past])
-            self._needs[future, past] = set(past).intersection([*read, *ends])
-        for part in nodes:
-            self._ranks.setdefault(part, len(self._ranks))
-        return tuple(sorted(self._needs.get((future, past), ()), key=self._ranks.__getitem__))
+            self._frontiers[future, past] = tuple(part for part in dict.fromkeys([*read, *ends]) if part in past)
+        return self._frontiers.get((future, past), ())
 
     def _ends_of(self, parts: Sequence[Node]) -> list[Node]:
         return [end for part in parts if isinstance(part, Variable) for end in interval_ends(part, self._pairs)]

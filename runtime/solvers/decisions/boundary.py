@@ -6,37 +6,94 @@ is the better option. The first fit is a plane. Richer layers are kept if they d
 not fitted to, and a last one is fitted near the boundary alone.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from ....lang.arrays import Bools, Floats, Ints
-from .layers import LocalQuadratic, MaxAffine, Plane, Quadratic, facets_from, quadratic_about
 
 _LEAST_SAMPLES = 40  # For a plane. Richer layers need ten times as many.
 _POINTS_OF_A_LAYER = 6000  # Those in most doubt, of all the samples.
 _LEAST_GAIN = 0.003  # Of the loss on held-out samples, for a layer to be kept.
-_RIDGE = 1e-9
-_MOST_STEPS = 60
-_MOST_QUADRATICS = 5
+_LEAST_DAMPING, _MOST_DAMPING, _MOST_STEPS, _CONVERGED = 1e-9, 1e5, 60, 2e-5
+_MOST_QUADRATICS, _MOST_CROSSED, _MOST_BUMPS, _MOST_FACETS = 5, 8, 50, 12  # These bound the time of a fit.
+_AT_ONCE = 3000  # Samples whose features fit the cache.
 _BANDS = (0.5, 1.0, 2.0)  # Of a local fit, in the log of the ratio of the savings.
 _SAMPLES_FOR_A_COEFFICIENT = 25  # Effective ones, on either side.
 
 
+class Plane:
+    """Linear in the findings. Like any layer, it turns them and the score so far into a new score."""
+
+    def features(self, z: Floats, score: Floats) -> Floats:
+        return np.concatenate([np.ones((1, z.shape[1])), z])
+
+    def score(self, coefficients: Floats, features: Floats) -> Floats:
+        return coefficients @ features
+
+    def slopes(self, coefficients: Floats, features: Floats) -> Floats:
+        return features
+
+    def applied(self, coefficients: Floats, z: Floats, score: Floats) -> Floats:
+        parts = (slice(at, at + _AT_ONCE) for at in range(0, len(score) or 1, _AT_ONCE))
+        return np.concatenate([self.score(coefficients, self.features(z[:, part], score[part])) for part in parts])
+
+
+@dataclass
+class Quadratic(Plane):
+    """Adds to the score so far a quadratic and a bump at each centre, but no more than `reach`."""
+
+    centres: Floats  # (bump, finding)
+    reach: float = np.inf
+
+    def features(self, z: Floats, score: Floats) -> Floats:
+        first, second = np.triu_indices(len(z)) if len(z) <= _MOST_CROSSED else np.diag_indices(len(z))
+        # A bump is as wide as the way to its third neighbour.
+        widths = np.sort(((self.centres[:, None] - self.centres) ** 2).sum(axis=2))[:, :4].max(axis=1, initial=4e-4)
+        distances = (z * z).sum(axis=0) - 2 * self.centres @ z + (self.centres**2).sum(axis=1)[:, None]
+        bumps = 1 / (1 + distances / widths[:, None])
+        return np.concatenate([score[None], super().features(z, score), z[first] * z[second], bumps])
+
+    def score(self, coefficients: Floats, features: Floats) -> Floats:
+        return np.asarray(np.clip(coefficients @ features, features[0] - self.reach, features[0] + self.reach))
+
+    def unchanged(self) -> Floats:
+        """The coefficients that leave the score as it is."""
+        return np.eye(len(self.features(np.zeros((self.centres.shape[1], 1)), np.zeros(1))), 1).ravel()
+
+
+@dataclass
+class MaxAffine(Plane):
+    """A soft maximum of planes, or minimum: the shape for "if any of the readings is low"."""
+
+    side: float
+
+    def _heights(self, coefficients: Floats, features: Floats) -> tuple[Floats, Floats]:
+        heights = self.side * coefficients.reshape(-1, len(features)) @ features
+        highest = heights.max(axis=0)
+        return highest, np.exp(heights - highest)
+
+    def score(self, coefficients: Floats, features: Floats) -> Floats:
+        highest, shares = self._heights(coefficients, features)
+        return np.asarray(self.side * (highest + np.log(shares.sum(axis=0))))
+
+    def slopes(self, coefficients: Floats, features: Floats) -> Floats:
+        _, shares = self._heights(coefficients, features)
+        return np.asarray(((shares / shares.sum(axis=0))[:, None] * features).reshape(len(coefficients), -1))
+
+
 class Boundary(NamedTuple):
-    otherwise: bool  # The answer everywhere, if there are no layers.
-    layers: tuple[tuple[Plane, Floats], ...] = ()
+    layers: list[tuple[Plane, Floats]]
     low: Floats | float = 0.0  # Beyond the samples, the answer is that at their edge.
     high: Floats | float = 0.0
 
     def score(self, z: Floats, extrapolate: bool = False) -> Floats:
         """Above zero where the saving is. To `extrapolate` the first layer shows where to look for more samples."""
-        if not self.layers:
-            return np.full(z.shape[1], 1.0 if self.otherwise else -1.0)
         within, score = np.clip(z, self.low, self.high), np.zeros(z.shape[1])
         for depth, (layer, coefficients) in enumerate(self.layers):
-            score = layer.score(coefficients, layer.features(z if extrapolate and not depth else within, score))
+            score = layer.applied(coefficients, z if extrapolate and not depth else within, score)
         return score
 
 
@@ -45,60 +102,58 @@ def fit_boundary(z: Floats, savings: Floats, rng: np.random.Generator) -> Bounda
     z, savings = z[:, savings != 0], savings[savings != 0]
     gained, lost = savings[savings > 0].sum(), -savings[savings < 0].sum()
     if len(savings) < _LEAST_SAMPLES or not min(gained, lost) > 1e-14 * max(gained, lost):
-        return Boundary(bool(gained > lost))
-    fit = _Fit(z, np.sign(savings), np.abs(savings) / min(gained, lost), rng)
+        return Boundary([(Plane(), np.append(1.0 if gained > lost else -1.0, np.zeros(len(z))))])
+    fit = _Regression(z, np.sign(savings), np.abs(savings) / min(gained, lost), rng)
     if len(savings) > 10 * _LEAST_SAMPLES:
-        fit.enrich()
-        fit.trim()
-    return Boundary(False, tuple(fit.layers), z.min(axis=1)[:, None], z.max(axis=1)[:, None])
+        fit.add_facets()
+        fit.add_quadratics()
+        fit.localise()
+    return Boundary(fit.layers, z.min(axis=1)[:, None], z.max(axis=1)[:, None])
 
 
-class _Fit:
+class _Regression:
     def __init__(self, z: Floats, signs: Floats, savings: Floats, rng: np.random.Generator) -> None:
         self._z, self._signs, self._savings, self._rng = z, signs, savings, rng
         self._held_out: Bools = np.arange(len(signs)) % 4 == 0
         self._score = np.zeros(len(signs))
-        self._keep(Plane(), self._fitted(Plane(), np.zeros(len(z) + 1), np.arange(len(signs)), savings), [])
+        plane = self._fitted(Plane(), np.zeros(len(z) + 1), np.arange(len(signs)), savings)
+        self.layers, self._score = [(Plane(), plane)], plane[0] + plane[1:] @ z
 
-    def _keep(self, layer: Plane, coefficients: Floats, before: list[tuple[Plane, Floats]]) -> None:
-        self.layers = [*before, (layer, coefficients)]
-        self._score = layer.score(coefficients, layer.features(self._z, self._score))
-
-    def enrich(self) -> None:
-        plane, z = self.layers[0][1], self._z
-        for side in (1.0, -1.0) if len(z) > 1 else ():
-            if self._is_doubtful and self._try(
-                MaxAffine(side), facets_from(plane, z @ self._shares(), side, self._rng)
-            ):
+    def add_facets(self) -> None:
+        """They start as the plane, tilted in different ways about the centre of the doubt."""
+        plane, size = self.layers[0][1], len(self._z)
+        count, steepness = min(size + 2, _MOST_FACETS), max(float(np.linalg.norm(plane[1:])), 1.0) / size**0.5
+        for side in (1.0, -1.0) if size > 1 and self._is_doubtful else ():
+            tilts = self._rng.standard_normal((count, size)) * steepness / 2
+            tilts -= tilts.mean(axis=0)
+            heights = plane[0] - tilts @ (self._z @ self._shares()) - side * np.log(count)
+            if self._try(MaxAffine(side), np.column_stack([heights, plane[1:] + tilts]).ravel()):
                 break
+
+    def add_quadratics(self) -> None:
+        """Until two have not helped. All but the first have bumps, at samples drawn by the doubt that remains."""
         misses = 0
         for depth in range(_MOST_QUADRATICS):
             if misses == 2 or not self._is_doubtful:
                 break
-            quadratic = (
-                quadratic_about(z, self._shares(), self._rng)
-                if depth
-                else Quadratic(np.zeros((0, len(z))), np.zeros(0))
-            )
-            start = np.zeros(len(quadratic.features(z[:, :1], np.zeros(1))))
-            start[0] = 1.0
-            misses += not self._try(quadratic, start)
+            shares, most = self._shares(), min(16 * len(self._z) - 6, _MOST_BUMPS)
+            count = int(np.clip(0.05 / (shares @ shares), 4, most)) if depth else 0
+            layer = Quadratic(np.unique(self._z[:, self._rng.choice(len(shares), count, p=shares)].T, axis=0))
+            misses += not self._try(layer, layer.unchanged())
 
-    def trim(self) -> None:
+    def localise(self) -> None:
         """Local regression, in the narrowest band about the boundary that holds enough samples.
 
         A shape that fits the whole well may miss the boundary a little. Every refit misses it alike, so no comparison
         of refits shows that. A local fit leaves only the error of chance, which such a comparison does show.
         """
         for band in _BANDS:
-            layer = LocalQuadratic(np.zeros((0, len(self._z))), np.zeros(0), 2 * band)
-            start = np.eye(len(layer.features(self._z[:, :1], np.zeros(1))))[0]
-            near = np.flatnonzero(np.abs(self._score) < 3 * band)
-            weights = np.zeros(len(self._score))
-            weights[near] = _centred(self._score[near] / band, self._savings[near])
-            sides = weights[self._signs > 0], weights[self._signs < 0]
+            layer = Quadratic(np.zeros((0, len(self._z))), reach=2 * band)
+            start, near = layer.unchanged(), np.flatnonzero(np.abs(self._score) < 3 * band)
+            weights = _centred(self._score[near] / band, self._savings[near])
+            sides = weights[self._signs[near] > 0], weights[self._signs[near] < 0]
             if all(side.sum() ** 2 > _SAMPLES_FOR_A_COEFFICIENT * len(start) * (side @ side) for side in sides):
-                self._keep(layer, self._fitted(layer, start, near, weights), self.layers)
+                self.layers.append((layer, self._fitted(layer, start, near, weights)))
                 return
 
     @property
@@ -117,37 +172,31 @@ class _Fit:
         # Samples far on the right side say little, so few of them are kept.
         chances = np.minimum(_POINTS_OF_A_LAYER * (self._shares() + 0.5 / len(self._signs)), 1.0)
         kept = np.flatnonzero((self._rng.random(len(chances)) < chances) & ~self._held_out)
-        coefficients = self._fitted(layer, start, kept, self._savings / chances)
-        score = layer.score(coefficients, layer.features(self._z, self._score))
-        if not self._loss(score, self._held_out) < (1 - _LEAST_GAIN) * self._loss(self._score, self._held_out):
-            return False
-        self._keep(layer, coefficients, self.layers if isinstance(layer, Quadratic) else [])
-        return True
+        coefficients = self._fitted(layer, start, kept, self._savings[kept] / chances[kept])
+        score = layer.applied(coefficients, self._z, self._score)
+        if helps := self._loss(score, self._held_out) < (1 - _LEAST_GAIN) * self._loss(self._score, self._held_out):
+            before = self.layers if isinstance(layer, Quadratic) else []
+            self.layers, self._score = [*before, (layer, coefficients)], score
+        return helps
 
-    def _fitted(self, layer: Plane, start: Floats, among: Ints, weights: Floats) -> Floats:
-        """Gauss-Newton steps, damped until they help."""
-        features, signs, weights = (
-            layer.features(self._z[:, among], self._score[among]),
-            self._signs[among],
-            weights[among],
-        )
-        coefficients, damping = start, 1e-3 if isinstance(layer, MaxAffine) else 1e-9
-        margins = signs * layer.score(coefficients, features)
+    def _fitted(self, layer: Plane, coefficients: Floats, among: Ints, weights: Floats) -> Floats:
+        """Levenberg-Marquardt steps from these coefficients."""
+        features, signs = layer.features(self._z[:, among], self._score[among]), self._signs[among]
+        margins, damping = signs * layer.score(coefficients, features), 1e-3 if isinstance(layer, MaxAffine) else 0.0
         least = _logistic_loss(margins, weights)
         for _ in range(_MOST_STEPS):
             wrong, slopes = expit(-margins), layer.slopes(coefficients, features)
             downhill = slopes @ (signs * weights * wrong)
             curvature = (slopes * (weights * wrong * (1 - wrong))) @ slopes.T
-            for _ in range(12):
-                step = np.linalg.solve(curvature + (damping + _RIDGE) * least * np.eye(len(start)), downhill)
+            while True:
+                step = np.linalg.solve(curvature + (damping + _LEAST_DAMPING) * least * np.eye(len(slopes)), downhill)
                 margins = signs * layer.score(coefficients + step, features)
                 if (reached := _logistic_loss(margins, weights)) < least:
                     break
-                damping = max(10 * damping, 1e-6)
-            else:
-                break
+                if (damping := max(10 * damping, 1e-6)) > _MOST_DAMPING:
+                    return coefficients
             coefficients, damping, gain, least = coefficients + step, damping / 5, 1 - reached / least, reached
-            if gain < 2e-5 or least < 1e-9:
+            if gain < _CONVERGED or least < 1e-9:
                 break
         return coefficients
 

@@ -1,39 +1,41 @@
-"""Interpolates between scattered points, with an error from cross-validation."""
+"""Chooses scattered points and interpolates between them, with an error from cross-validation.
+
+Points have the shape (point, coordinate), and may have no coordinate at all.
+"""
 
 from collections.abc import Callable
-from functools import partial
+from typing import cast
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator, RBFInterpolator
 from scipy.spatial import KDTree
 
-from ....lang.arrays import Floats, Ints
+from ....lang.arrays import Bools, Floats, Ints
 
+FEWEST = 20  # Samples that say anything about a region.
 _FOLDS = 4
-Function = Callable[[Floats], Floats]  # Of points of shape (point, coordinate).
+_REACH = 3.6  # Of the points, in standard deviations of a stratum.
+_COVERED = 1.2  # A stratum needs no point this near another, in its standard deviations for each coordinate.
+Function = Callable[[Floats], Floats]
 
 
 class Interpolant:
-    """`noise` is the standard error of each value."""
+    """Through some points, and those of an `earlier` one. `noise` is the standard error of each value."""
 
-    def __init__(self, points: Floats, values: Floats, noise: Floats) -> None:
-        self._whiten = whitener(points, np.ones(len(points)))
-        points = self._whiten(points)
-        self._tree, self._noise = KDTree(points), noise
-        folds = [np.arange(len(points)) % _FOLDS == fold for fold in range(min(_FOLDS, len(points)))]
-
-        def validated(method: Callable[[Floats, Floats], Function]) -> tuple[float, Function, list[Function]]:
-            partials = [_fitted(method, points[~out], values[~out]) for out in folds if not out.all()]
-            misses = (np.abs(rest(points[out]) - values[out]).sum() for rest, out in zip(partials, folds, strict=False))
-            return sum(misses), _fitted(method, points, values), partials
-
-        # A cubic follows a smooth function best, but rings beside a step.
-        splines = [partial(RBFInterpolator, kernel=kernel, degree=1) for kernel in ("cubic", "linear")]
-        methods = [_monotone_cubic] if points.shape[1] == 1 else splines
-        _, self._whole, self._partials = min(map(validated, methods), key=lambda found: found[0])
+    def __init__(self, points: Floats, values: Floats, noise: Floats, earlier: "Interpolant | None" = None) -> None:
+        new = np.column_stack([values, noise, points])
+        self._solved: Floats = np.vstack([earlier._solved, new]) if earlier else new
+        self._whiten = _whitener(self._solved[:, 2:], np.ones(len(self._solved)))
+        values, points = self._solved[:, 0], self._whiten(self._solved[:, 2:])
+        self._tree, self._whole = KDTree(points), _spline(points, values)
+        kept = [np.arange(len(points)) % _FOLDS != fold for fold in range(min(_FOLDS, len(points)))]
+        self._partials = [_spline(points[rest], values[rest]) for rest in kept if rest.any()]
 
     def __call__(self, x: Floats) -> Floats:
         return self._whole(self._whiten(x))
+
+    def holds(self, x: Floats) -> Bools:
+        return np.asarray((x[:, None] == self._solved[:, 2:]).all(axis=2).any(axis=1))
 
     def nearest(self, x: Floats) -> Ints:
         return np.asarray(self._tree.query(self._whiten(x))[1])
@@ -42,34 +44,53 @@ class Interpolant:
         """That of interpolation, which more points would lessen, and that of the values."""
         x = self._whiten(x)
         distances, nearest = self._tree.query(x, k=2)
-        noise, whole = self._noise[nearest[:, 0]], self._whole(x)
+        noise, whole = self._solved[nearest[:, 0], 1], self._whole(x)
         change = np.max([np.zeros(len(x)), *(np.abs(rest(x) - whole) for rest in self._partials)], axis=0)
         # None at a point; midway, half of what it makes to leave points out.
         return np.maximum(change - 2 * noise, 0.0) * distances[:, 0] / distances.sum(axis=1), noise
 
 
-def _fitted(method: Callable[[Floats, Floats], Function], points: Floats, values: Floats) -> Function:
+def _spline(points: Floats, values: Floats) -> Function:
+    """In one coordinate it is monotone between the points, and runs straight on beyond its ends."""
     try:
-        return method(points, values)
+        if points.shape[1] > 1:
+            return cast(Function, RBFInterpolator(points, values, kernel="cubic", degree=1))
+        order = np.argsort(points[:, 0])
+        spline = PchipInterpolator(points[order, 0], values[order])
     except ValueError:  # Too few points, or all in one plane.
         return lambda x: np.full(len(x), values.mean())
-
-
-def _monotone_cubic(points: Floats, values: Floats) -> Function:
-    """It runs straight on beyond its ends."""
-    order = np.argsort(points[:, 0])
-    spline = PchipInterpolator(points[order, 0], values[order])
+    slopes = np.diff(values[order])[[0, -1]] / np.diff(spline.x)[[0, -1]]
 
     def at(x: Floats) -> Floats:
         inside = np.clip(x[:, 0], spline.x[0], spline.x[-1])
         return np.asarray(spline(inside) + (x[:, 0] - inside) * np.where(x[:, 0] < inside, *slopes))
 
-    slopes = np.diff(values[order])[[0, -1]] / np.diff(spline.x)[[0, -1]]
     return at
 
 
-def whitener(points: Floats, weights: Floats) -> Function:
-    """To coordinates in which the points have unit variance and no correlation."""
+def covering(samples: Floats, weights: Floats, strata: Bools, count: int) -> list[int]:
+    """For each stratum in turn, on its own scale, the samples that lie farthest from those chosen so far."""
+    chosen: list[int] = []
+    for members in (np.flatnonzero(inside) for inside in strata):
+        if chosen and len(members) < FEWEST:
+            continue
+        whiten = _whitener(samples[members], weights[members])
+        points = whiten(samples[members])
+        radii = np.linalg.norm(points, axis=1)
+        most, least = (count // 3 + 1, _COVERED * points.shape[1] ** 0.5) if chosen else (count - 1, 0.0)
+        chosen = chosen or [int(members[radii.argmin()])]
+        gaps = np.where(radii < _REACH, KDTree(whiten(samples[chosen])).query(points)[0], 0.0)
+        for _ in range(most):
+            if gaps.max() > least:
+                chosen.append(int(members[gaps.argmax()]))
+                gaps = np.minimum(gaps, np.linalg.norm(points - points[gaps.argmax()], axis=1))
+    return chosen
+
+
+def _whitener(points: Floats, weights: Floats) -> Function:
+    """To coordinates in which the points have unit variance and no correlation. There is at least one."""
+    if not points.size:
+        return lambda x: np.zeros((len(x), 1))
     centre = np.average(points, axis=0, weights=weights)
     variances, axes = np.linalg.eigh(((points - centre).T * weights) @ (points - centre) / weights.sum())
     kept = variances >= 1e-9 * variances[-1]

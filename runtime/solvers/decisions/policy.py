@@ -1,48 +1,26 @@
 """A rule for each information set, fitted from the last back to the first on what the later rules really cost."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ....lang.arrays import Floats, Ints
 from ....lang.graph.build import TRUE
-from ....lang.graph.node import Node
-from .findings import FindingScale, scale_of
-from .information_sets import Action, InformationSet
+from ...numerics.streams import generator
+from .findings import scale_of
+from .information_sets import Action, InformationSet, Openings, openings_of, quantities_in
 from .rules import DecisionRule
-from .sampler import Sample
-from .scores import undefined_in
-
-_MOST_OPENINGS = 100
-# The options taken from the first decision on, for as long as nothing has been learnt.
-Opening = tuple[int, ...]
-
-
-def blind_exit(action: Action) -> InformationSet | None:
-    """The decision that follows for certain, if it is taken in the same ignorance as the first."""
-    condition, later = action.exits[0] if len(action.exits) == 1 else (None, None)
-    return later if later and condition is TRUE and not later.known and not action.learns else None
-
-
-def openings_of(root: InformationSet) -> dict[Opening, tuple[Action, ...]]:
-    """These need no rule: the best is picked once all have been scored."""
-    found: dict[Opening, tuple[Action, ...]] = {(number,): (action,) for number, action in enumerate(root.actions)}
-    waiting = list(found)
-    for opening in waiting:
-        later = blind_exit(found[opening][-1])
-        if later is not None and len(found) + len(later.actions) <= _MOST_OPENINGS:
-            actions = found.pop(opening)
-            longer = {(*opening, number): (*actions, action) for number, action in enumerate(later.actions)}
-            found.update(longer)
-            waiting.extend(longer)
-    return dict(sorted(found.items(), key=lambda item: item[0]))
+from .sampler import Sample, Sampler
+from .scores import Scores, finite
 
 
 class Rollout(NamedTuple):
     """What a policy does on each sample, and what it costs from each information set on."""
 
     sample: Sample
+    openings: Openings
     chosen: dict[InformationSet, Ints]
     costs: dict[InformationSet, Floats]
 
@@ -54,42 +32,61 @@ class Rollout(NamedTuple):
             cost = cost + (self.costs[later] if condition is TRUE else np.where(holds == 1, self.costs[later], holds))
         return cost
 
-    def table(self, openings: Mapping[Opening, Sequence[Action]]) -> Floats:
+    def table(self) -> Floats:
         """Shape (opening, sample)."""
-        values, paths = self.sample.values, openings.values()
+        values, paths = self.sample.values, self.openings.values()
         return np.array([sum((values[early.amount] for early in path[:-1]), self.cost_of(path[-1])) for path in paths])
 
 
 class Policy:
-    def __init__(self, info_sets: Sequence[InformationSet], sample: Sample, rng: np.random.Generator) -> None:
-        self._info_sets = info_sets
-        self.scales = _scales(info_sets, sample)
+    def __init__(self, info_sets: Sequence[InformationSet], sample: Sample, stream: int) -> None:
+        self._info_sets, self._rng = info_sets, generator(stream, "fit")
+        is_number = {jump: False for info_set in info_sets for jump in info_set.jumps}
+        learns = [learn for info_set in info_sets for action in info_set.actions for learn in action.learns]
+        is_number |= {learn.quantity: learn.finding.kind == "number" for learn in learns}
+        self.scales = {finding: scale_of(sample.values[finding], flag) for finding, flag in is_number.items()}
         self.rules: dict[InformationSet, DecisionRule] = {}
-
-        def fitted(info_set: InformationSet, costs: Floats) -> DecisionRule:
-            return self.rules.setdefault(info_set, DecisionRule(info_set, self.scales, sample, costs, rng))
-
-        self._roll_back(sample, fitted)
+        self.fitted = self.follow(sample)
 
     def follow(self, sample: Sample) -> Rollout:
-        return self._roll_back(sample, lambda info_set, _: self.rules[info_set])
-
-    def _roll_back(self, sample: Sample, rule_for: Callable[[InformationSet, Floats], DecisionRule]) -> Rollout:
-        rollout, everyone = Rollout(sample, {}, {}), np.arange(len(sample.weights))
-        with np.errstate(all="ignore"):
-            for info_set in reversed(self._info_sets[1:]):
-                costs = np.array([rollout.cost_of(action) for action in info_set.actions])
-                rollout.chosen[info_set] = chosen = rule_for(info_set, costs).choose(sample.values, len(everyone))[0]
-                # An option with an undefined cost spoils the choice, whether it is taken or not.
-                spoilt = undefined_in(costs)
-                for finding in info_set.known:
-                    spoilt |= np.isnan(sample.values[finding])
-                rollout.costs[info_set] = np.where(spoilt, np.nan, costs[chosen, everyone])
+        """The rules are fitted to the first sample that is followed."""
+        rollout = Rollout(sample, openings_of(self._info_sets[0]), {}, {})
+        for info_set in reversed(self._info_sets[1:]):
+            costs = np.array([rollout.cost_of(action) for action in info_set.actions])
+            if info_set not in self.rules:
+                self.rules[info_set] = DecisionRule(info_set, self.scales, sample, costs, self._rng)
+            found = sample.table(self.rules[info_set].findings)
+            rollout.chosen[info_set] = chosen = self.rules[info_set].choose(found)[0]
+            # An option with an undefined cost spoils the choice, whether it is taken or not.
+            spoilt = np.isnan(costs).any(axis=0) | np.isnan(found).any(axis=0)
+            rollout.costs[info_set] = np.where(spoilt, np.nan, costs[chosen, np.arange(len(chosen))])
         return rollout
 
 
-def _scales(info_sets: Sequence[InformationSet], sample: Sample) -> dict[Node, FindingScale]:
-    is_number = {jump: False for info_set in info_sets for jump in info_set.jumps}
-    learns = [learn for info_set in info_sets for action in info_set.actions for learn in action.learns]
-    is_number.update({learn.quantity: learn.finding.kind == "number" for learn in learns})
-    return {finding: scale_of(sample.values[finding], flag) for finding, flag in is_number.items()}
+class PolicyFit:
+    """A policy fitted on one set of samples, and a first look at it on a second."""
+
+    def __init__(self, info_sets: Sequence[InformationSet], sampler: Sampler, n: int) -> None:
+        self._info_sets, self._sampler, self._stream = info_sets, sampler, sampler.task.stream
+        self.own, self.held = (sampler.draw(n, "training", side) for side in range(2))
+        sampler.judge(self.own, n)
+        self.policy = Policy(info_sets, self.own, self._stream)
+        self.rollout = self.policy.follow(self.held)
+        self.table = self.rollout.table()
+        self.scores = Scores.of(self.table, self.held.weights)
+
+    @cached_property
+    def losses(self) -> Floats:
+        """How much more each opening may cost than under the best policy.
+
+        A second policy is fitted on the held samples, and each looks better on its own samples by about twice what
+        chance in the fit loses. The whole of that is counted, to allow for the shape of the boundaries too.
+        """
+        rival = Policy(self._info_sets, self.held, self._stream)
+        on_own = finite(rival.follow(self.own).table() - self.policy.fitted.table()) @ self.own.shares
+        return np.abs(on_own + finite(self.table - rival.fitted.table()) @ self.held.shares) / 2
+
+    def changes_under(self, moved: Sequence[InformationSet]) -> Floats:
+        """What each training sample adds to each opening's cost, in the same tree with other numbers in it."""
+        policy = Policy(moved, self._sampler.completed(self.own, quantities_in(moved)), self._stream)
+        return finite(policy.fitted.table() - self.policy.fitted.table()) * self.own.shares

@@ -23,15 +23,14 @@ from ...analysis.dependence import are_independent, connected, sources
 from ...core.task import Task
 from ...model.discrete.states import enumerate_states
 from ...model.observations import SUPPOSED, Observations
-from .exact import is_all_discrete
-from .learnt import averaged, conditioned, depends, observations_in, with_results
+from ...sampling.run import PRECISION
+from .learnt import averaged, conditioned, depends, is_all_discrete, observations_in, with_results
 from .steps import learns_from, with_costs
 
 _MOST_CASES = 64  # Each is a query of its own; beyond this, sampling the whole tree is quicker.
 _MOST_SPLITS = 6
 # A value of information is a small difference of its inputs, so they are solved more closely than it is.
 _PRECISION_OF_INPUTS = 0.3
-_DEFAULT_PRECISION = 0.01
 _UNDEFINED = constant(math.nan)
 
 
@@ -118,7 +117,7 @@ def _scaled(op: str, side: Node, factor: Node) -> Node:
 class _Reducer:
     def __init__(self, known: Sequence[Node], options: Options, task: Task) -> None:
         self._known, self._task = known, task
-        precision = None if options.samples else _PRECISION_OF_INPUTS * (options.precision or _DEFAULT_PRECISION)
+        precision = None if options.samples else _PRECISION_OF_INPUTS * (options.precision or PRECISION)
         self._options = Options(samples=options.samples, precision=precision)
 
     def cost(self, amount: Node) -> Node:

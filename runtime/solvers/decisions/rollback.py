@@ -6,20 +6,24 @@ expected cost. Both work on all the beliefs of a node at once.
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
 from ....lang.arrays import Floats, Ints
 from ....lang.graph.evaluate import evaluate
-from ....lang.graph.kinds import NextIf, Pay, Pick, See
+from ....lang.graph.kinds import DecisionQuery, NextIf, Pay, Pick, See
 from ....lang.graph.node import Node
+from ...core.answer import Answer, Branch
 from ...core.errors import ModelError
+from ...core.task import Task, Wording
 from ...model.discrete.states import distinct
 from .beliefs import Beliefs, Filter, expectation, merged
-from .choice import first_cheapest
-from .learnt import averaged, conditioned, depends, observed, parts_of
+from .choice import answer_from, first_cheapest
+from .learnt import averaged, conditioned, depends, observations_in, observed, parts_of
 from .steps import END, steps_from, too_large
+from .strategy import LazyBranch, LazyFork, finding_label, strategy_from
 
 MOST_SITUATIONS = 2_000_000
 MOST_QUERIES = 5_000
@@ -76,15 +80,48 @@ class BeliefNode:
         if self.step is not END:
             _check_defined(np.abs(self.cost).sum(), self.step.args[0], "the expected cost")
 
+    def taken(self, belief: int) -> list[tuple[Transition, int]]:
+        """The ways that a belief goes on by, each with its position there."""
+        places = [(way, int(np.searchsorted(way.rows, belief))) for way in self.ways_out]
+        return [(way, at) for way, at in places if at < len(way.rows) and way.rows[at] == belief]
 
-class Rollback:
-    def __init__(self, observations: list[Node], bayes: Filter) -> None:
-        self._observations, self._filter = observations, bayes
-        self._waiting: dict[Node, dict[tuple[Node, ...], list[tuple[Transition | None, Beliefs]]]] = {}
+    def fork(self, belief: int, wording: Wording) -> LazyFork | None:
+        here = self
+        while isinstance(here.step, Pay | NextIf):
+            [(way, at)] = here.taken(belief)
+            here, belief = way.target, int(way.became[at])
+        step, branches = here.step, []
+        for option, (way, at) in enumerate(here.taken(belief)):
+            cost = float(way.target.cost[became := int(way.became[at])])
+            if isinstance(step, See):
+                label = finding_label(step.learn, way.value, wording)
+                branch = Branch(label, cost, probability=float(np.asarray(way.probability)[at]))
+            else:
+                branch = Branch(step.data.options[option], cost, best=option == int(here.best[belief]))
+            branches.append(LazyBranch(branch, partial(way.target.fork, became, wording)))
+        if isinstance(step, See):
+            return LazyFork("chance", step.learn.finding.label, branches, step.learn.finding.kind == "number")
+        return None if step is END else LazyFork("decision", step.data.decision, branches)
+
+
+@np.errstate(all="ignore")
+def solve_exactly(query: DecisionQuery, start: Node, task: Task) -> Answer:
+    """For a task of one row."""
+    root = _Rollback(query, start, task).root
+    costs = np.array([way.target.cost[way.became[0]] for way in root.ways_out])
+    answer = answer_from(query, start, costs, int(root.best[0]), "exact")
+    if query.options.explain and (tree := root.fork(0, task.wording)):
+        answer.strategy = strategy_from(tree)
+    return answer
+
+
+class _Rollback:
+    def __init__(self, query: DecisionQuery, start: Node, task: Task) -> None:
+        self._observations, self._filter = observations_in(query.given), Filter(task, [start, *query.given])
         self._situations = self._queries = 0
-
-    def solve(self, start: Node, prior: Beliefs) -> BeliefNode:
-        self._waiting[start] = {prior.frontier: [(None, prior)]}
+        prior = self._filter.prior(query.given, start)
+        self._waiting: dict[Node, dict[tuple[Node, ...], list[tuple[Transition | None, Beliefs]]]]
+        self._waiting = {start: {prior.frontier: [(None, prior)]}}
         nodes = [
             self._visit(step, [way for way, _ in arrivals if way], [beliefs for _, beliefs in arrivals])
             for step in reversed(steps_from(start))
@@ -92,7 +129,7 @@ class Rollback:
         ]
         for here in reversed(nodes):
             here.settle()
-        return nodes[0]
+        self.root = nodes[0]
 
     def _visit(self, step: Node, ways_in: list[Transition], arrivals: list[Beliefs]) -> BeliefNode:
         if len(arrivals) == 1 and not isinstance(step, Pick):

@@ -18,26 +18,16 @@ from .learnt import depends
 from .sampled_tree import TreeReader
 from .strategy import strategy_from
 
-_TOLERATED = 5.0  # Times the error that is aimed at.
 
-
+@np.errstate(all="ignore")
 def solve_by_sampling(query: DecisionQuery, start: Node, task: Task) -> Answer:
     """For a task of one row."""
     fees, rests = zip(*(_without_fees(arg, task) for arg in start.args), strict=True)
     evaluation = _evaluation(query, node("pick", rests, start.data), task)
-    scores, openings = evaluation.scores, evaluation.best_openings(evaluation.scores)
+    scores, openings = evaluation.scores, evaluation.best_openings
     costs = scores.means[openings] + fees
     best = int(first_cheapest(costs, scores.sizes[openings] + np.abs(fees)))
-    errors = np.hypot([scores.error(opening) for opening in openings], evaluation.doubts[openings])
-    doubts = np.where(
-        np.arange(len(costs)) == best, 0.0, evaluation.doubts[openings] + evaluation.doubts[openings[best]]
-    )
-    gaps = np.hypot([scores.error(opening, openings[best]) for opening in openings], doubts)
-    if evaluation.missed_by > _TOLERATED and not query.options.samples and task.coarseness == 1:
-        task.warn(
-            "this decision did not reach its usual precision",
-            "mind the stated error; fewer findings, or a summary of them, are easier to act on",
-        )
+    errors, gaps = (np.array([evaluation.error(at, less) for at in openings]) for less in (None, openings[best]))
     method = "importance" if len(evaluation.sampler.density.parts) > 1 else "monte_carlo"
     answer = answer_from(query, start, costs, best, method)
     answer.errors = {"value": gaps[[1 - best]]} if "value" in answer.values else cost_fields(start, errors, best)

@@ -12,11 +12,10 @@ from ...core.answer import Branch
 from ...core.task import Wording
 from .choice import first_cheapest
 from .evaluation import PolicyEvaluation
-from .information_sets import Action, InformationSet
-from .policy import Opening
-from .scores import Scores, undefined_in
+from .information_sets import Action, InformationSet, Opening
+from .scores import Scores
 from .strategy import LazyBranch, LazyFork, finding_label
-from .thresholds import range_label, ranges_along
+from .thresholds import Choices
 
 _SAMPLES = 100_000
 _FEWEST = 20  # A decision that fewer samples reach is not shown.
@@ -31,21 +30,18 @@ class TreeReader:
         self._learns = {finding.quantity: finding for action in actions for finding in action.learns}
 
     def first_decision(self, fees: Floats) -> LazyFork:
-        defined = np.flatnonzero(~undefined_in(self._rollout.table(self._evaluation.openings)))
+        defined = np.flatnonzero(~np.isnan(self._rollout.table()).any(axis=0))
         return self._opening(self._evaluation.info_sets[0], (), fees, defined)
 
     def _opening(self, info_set: InformationSet, taken: Opening, added: Floats, rows: Ints) -> LazyFork:
         """These costs were scored on all the samples. `added` turns them into costs from here on."""
-        scores, paths = self._evaluation.scores, list(self._evaluation.openings)
-        branches, sizes = [], []
+        scores, branches, sizes = self._evaluation.scores, [], []
         for option, action in enumerate(info_set.actions):
-            path = (*taken, option)
-            own = [number for number, other in enumerate(paths) if other[: len(path)] == path]
-            best = own[int(first_cheapest(scores.means[own], scores.sizes[own]))]
-            error = float(np.hypot(scores.error(best), self._evaluation.doubts[best]))
-            branch = Branch(info_set.names.options[option], float(scores.means[best] + added[option]), error or None)
+            best = self._evaluation.best_opening(*(path := (*taken, option)))
+            cost, error = float(scores.means[best] + added[option]), self._evaluation.error(best)
+            branch = Branch(info_set.names.options[option], cost, error or None)
             sizes.append(scores.sizes[best] + abs(added[option]))
-            if path in paths:
+            if path in self._evaluation.openings:
                 branches.append(LazyBranch(branch, partial(self._after, action, action.learns, rows)))
             else:
                 later, paid = action.exits[0][1], self._mean(self._values[action.amount], rows)[0]
@@ -57,7 +53,7 @@ class TreeReader:
 
     def _mean(self, values: Floats, rows: Ints) -> tuple[float, float | None]:
         scores = Scores.of(values[None, rows], self._weights[rows])
-        return float(scores.means[0]), scores.error(0) or None
+        return float(scores.means[0]), scores.error(np.ones(1)) or None
 
     def _finding(self, label: str, action: Action, part: Ints, rows: Ints) -> Branch:
         cost, error = self._mean(self._rollout.cost_of(action) - self._values[action.fee], part)
@@ -80,47 +76,23 @@ class TreeReader:
         if not action.exits or len(rows) < _FEWEST:
             return None
         ways = [(later, option) for _, later in action.exits for option in range(len(later.actions))]
-        taken, first = np.zeros(len(rows), dtype=np.int64), 0
-        costs = np.full((len(ways), len(rows)), np.inf)
+        taken, costs = np.zeros(len(rows), dtype=np.int64), list[Floats]()
         for condition, later in action.exits:
             here = self._values[condition][rows] == 1
-            taken[here] = first + self._rollout.chosen[later][rows[here]]
-            for option, choice in enumerate(later.actions):
-                costs[first + option, here] = self._rollout.cost_of(choice)[rows[here]]
-            first += len(later.actions)
-        scales = self._evaluation.policy.scales
-        known = [
-            *(finding for _, later in action.exits for finding in later.known),
-            *(finding.quantity for finding in action.learns),
-        ]
-        read = [self._learns[finding] for finding in dict.fromkeys(known) if scales[finding].is_continuous]
-        is_news = any(learn in action.learns for learn in read)
-        if not read or (not is_news and np.ptp(taken) == 0):
-            return self._decision(*ways[int(np.bincount(taken, self._weights[rows]).argmax())], rows)
-        if len(read) == 1:
-            found = self._values[read[0].quantity][rows]
-            runs = ranges_along(found, taken, costs * self._weights[rows])
-            parts = [(run.way, rows[run.members], range_label(read[0], run, self._wording)) for run in runs]
-        else:
-            regions = [(int(way), rows[taken == way]) for way in np.unique(taken) if (taken == way).sum() >= _FEWEST]
-            parts = [(way, part, self._region_label(read, part, len(regions))) for way, part in regions]
+            taken[here] = len(costs) + self._rollout.chosen[later][rows[here]]
+            costs += [np.where(here, self._rollout.cost_of(choice)[rows], np.inf) for choice in later.actions]
+        choices = Choices(taken, np.array(costs), self._weights[rows] / self._weights[rows].sum())
+        known = [*(seen for _, later in action.exits for seen in later.known), *(new.quantity for new in action.learns)]
+        read = [finding for finding in dict.fromkeys(known) if self._evaluation.policy.scales[finding].is_continuous]
+        learns, found = [self._learns[finding] for finding in read], self._rollout.sample.table(read)[:, rows]
+        if not read or (set(learns).isdisjoint(action.learns) and np.ptp(taken) == 0):
+            return self._decision(*ways[int(np.bincount(taken, choices.shares).argmax())], rows)
+        regions = choices.ranges if len(read) == 1 else choices.regions
         branches = [
-            LazyBranch(self._finding(label, action, part, rows), partial(self._decision, *ways[way], part))
-            for way, part, label in parts
+            LazyBranch(self._finding(label, action, rows[part], rows), partial(self._decision, *ways[way], rows[part]))
+            for way, part, label in regions(learns, found, self._wording)
         ]
-        return LazyFork("chance", ", ".join(learn.finding.label for learn in read), branches)
-
-    def _region_label(self, learns: Sequence[Learn], rows: Ints, regions: int) -> str:
-        if regions == 1:
-            return "any values"
-        typical = [
-            np.quantile(self._values[finding.quantity][rows], 0.5, weights=self._weights[rows], method="inverted_cdf")
-            for finding in learns
-        ]
-        shown = [
-            finding_label(finding, float(f"{x:.4g}"), self._wording) for finding, x in zip(learns, typical, strict=True)
-        ]
-        return f"the findings are more like {', '.join(shown)}"
+        return LazyFork("chance", ", ".join(learn.finding.label for learn in learns), branches)
 
     def _decision(self, info_set: InformationSet, best: int, rows: Ints) -> LazyFork:
         branches = []

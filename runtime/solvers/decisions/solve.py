@@ -1,6 +1,6 @@
 """Answers `decide` and `information`, by the first of three ways that applies.
 
-1. Over discrete variables alone, exact rollback (`exact`).
+1. Over discrete variables alone, exact rollback (`rollback`).
 2. Where nothing is learnt about a continuous variable, the same on the answers to ordinary queries (`reduce`).
 3. Otherwise a policy is fitted on some samples and scored on others (`sampled`).
 """
@@ -12,18 +12,17 @@ from dataclasses import replace
 import numpy as np
 
 from ....lang.graph.kinds import DecisionQuery, InformationQuery
-from ....lang.graph.node import Node, node
+from ....lang.graph.node import Node
 from ....lang.graph.queries import field
 from ...core.answer import APPROXIMATIONS, Answer
 from ...core.estimate import BOUND, TOO_CLOSE, Estimate, Method, Note
 from ...core.rows import gathered
 from ...core.task import Task
 from ...model.discrete.atoms import NotEnumerable
-from .exact import is_all_discrete, solve_exactly
-from .learnt import observations_in, tidy
-from .nonanticipativity import refuse_foresight
+from .learnt import is_all_discrete, tidy
+from .paths import refuse_foresight, warn_of_repeated_errors
 from .reduce import reduced
-from .repeated_errors import warn_of_repeated_errors
+from .rollback import solve_exactly
 from .steps import first_step, with_costs
 
 
@@ -32,14 +31,11 @@ def answer_decision(query: DecisionQuery, task: Task) -> Answer:
     given = query.given
     query = with_costs(query, lambda amount: tidy(amount, given), given)
     start = first_step(query)
-    warn_of_repeated_errors(start, observations_in(given), task)
+    warn_of_repeated_errors(query, task)
 
     def row_by_row(solve: Callable[[DecisionQuery, Node, Task], Answer]) -> Answer:
-        if task.rows == 1:
-            return solve(query, start, task)
-        return gathered(
-            [(row, solve(query, start, task.select(row))) for row in np.arange(task.rows)[:, None]], task.rows
-        )
+        rows = np.arange(task.rows)[:, None]
+        return gathered([(row, solve(query, start, task.select(row))) for row in rows], task.rows)
 
     if is_all_discrete([start, *given]):
         with suppress(NotEnumerable):
@@ -53,12 +49,9 @@ def answer_decision(query: DecisionQuery, task: Task) -> Answer:
 
 def _answer_reduced(simpler: DecisionQuery, start: Node, task: Task) -> Answer:
     """Read as fields, so that the errors of the queries in its costs are carried through it."""
-    names = (
-        ["value"]
-        if isinstance(simpler, InformationQuery)
-        else ["cost", "best", *(f"cost/{o}" for o in start.data.options)]
-    )
-    plain = node(simpler.op, simpler.args, replace(simpler.options, explain=False))
+    options = [f"cost/{option}" for option in start.data.options]
+    names = ["value"] if isinstance(simpler, InformationQuery) else ["cost", "best", *options]
+    plain = simpler.but(options=replace(simpler.options, explain=False))
     found = {name: task.estimate(field(plain, name)) for name in names}
     first = found[names[0]]
     answer = Answer(

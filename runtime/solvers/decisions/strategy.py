@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby, islice
 from typing import NamedTuple
 
 from ....lang.graph.kinds import Learn
@@ -83,70 +84,45 @@ def _fork(fork: LazyFork, shown: set[LazyFork]) -> Fork:
     return Fork(fork.kind, fork.name, tuple(branches), is_cut)
 
 
-class _Findings(NamedTuple):
-    """The branches `first` to `last` of a chance fork."""
-
-    fork: LazyFork
-    first: int
-    last: int
-
-    @property
-    def are_all(self) -> bool:
-        return self.last - self.first + 1 == len(self.fork.branches)
-
-    def __str__(self) -> str:
-        name, labels = self.fork.name, [lazy.branch.label for lazy in self.fork.branches[self.first : self.last + 1]]
-        if len(labels) == 1 or not self.fork.is_numbered:
-            return " or ".join(labels)
-        low, high = (labels[end].removeprefix(f"{name} = ") for end in (0, -1))
-        if self.last == len(self.fork.branches) - 1:
-            return f"{name} >= {low}"
-        return f"{low} <= {name} <= {high}" if self.first else f"{name} <= {high}"
-
-
 class _Advice(NamedTuple):
     action: str
-    path: tuple[_Findings, ...]
+    conditions: tuple[str, ...] = ()
+    depth: int = 0  # Forks before it.
 
     def __str__(self) -> str:
-        conditions = [str(findings) for findings in self.path]
-        grouped = [
-            f"({condition})" if " or " in condition and len(conditions) > 1 else condition for condition in conditions
-        ]
-        return self.action + (" if " + " and ".join(grouped) if conditions else "")
+        grouped = [f"({text})" if " or " in text and len(self.conditions) > 1 else text for text in self.conditions]
+        return self.action + (" if " + " and ".join(grouped) if grouped else "")
 
 
 def _policy_of(root: LazyFork) -> tuple[str, ...]:
-    rules: list[_Advice] = []
-    waiting: deque[tuple[LazyFork, tuple[_Findings, ...]]] = deque([(root, ())])
-    for _ in range(_MOST_FORKS_READ):
-        if not waiting:
-            break
-        fork, path = waiting.popleft()
+    """From the last fork back. Neighbouring findings that lead to the same advice share one condition, and all of a
+    fork's need none."""
+    forks = [root]
+    for fork in islice(forks, _MOST_FORKS_READ):
+        forks += [lazy.fork for lazy in fork.branches if (lazy.branch.best or fork.kind == "chance") and lazy.fork]
+    beyond: dict[LazyFork | None, list[_Advice]] = {}
+    for fork in reversed(forks[:_MOST_FORKS_READ]):
+        rules = [_Advice(f"{fork.name}: {lazy.branch.label}") for lazy in fork.branches if lazy.branch.best]
+        places: dict[_Advice, list[int]] = {}
         for place, lazy in enumerate(fork.branches):
-            if lazy.branch.best:
-                rules.append(_Advice(f"{fork.name}: {lazy.branch.label}", path))
-            if (lazy.branch.best or fork.kind == "chance") and lazy.fork is not None:
-                tells = fork.kind == "chance" and len(fork.branches) > 1
-                waiting.append((lazy.fork, (*path, _Findings(fork, place, place)) if tells else path))
-    while len(shorter := _joined(rules)) < len(rules):
-        rules = shorter
-    is_cut = bool(waiting) or len(rules) > MOST_RULES
+            for advice in beyond.get(lazy.fork, ()) if lazy.branch.best or fork.kind == "chance" else ():
+                places.setdefault(advice, []).append(place)
+        for (action, later, depth), own in places.items():
+            for _, neighbours in groupby(enumerate(own), lambda numbered: numbered[1] - numbered[0]):
+                run = [place for _, place in neighbours]
+                tells = fork.kind == "chance" and len(run) < len(fork.branches)
+                rules.append(_Advice(action, (_condition(fork, run), *later) if tells else later, depth + 1))
+        beyond[fork] = rules
+    rules = sorted(beyond[root], key=lambda advice: advice.depth)
+    is_cut = len(forks) > _MOST_FORKS_READ or len(rules) > MOST_RULES
     return (*map(str, rules[:MOST_RULES]), *(["and so on: the rest of the policy is too long to list"] * is_cut))
 
 
-def _joined(rules: list[_Advice]) -> list[_Advice]:
-    """Neighbouring findings that lead to the same action become one condition, and all of a fork's become none."""
-    joined: list[_Advice] = []
-    latest: dict[tuple[str, LazyFork, int], int] = {}  # Where the rule that ends at a branch stands.
-    for rule in rules:
-        if not rule.path:
-            joined.append(rule)
-            continue
-        *before, findings = rule.path
-        place = latest.pop((rule.action, findings.fork, findings.first - 1), len(joined))
-        if place < len(joined):
-            findings = findings._replace(first=joined[place].path[-1].first)
-        joined[place : place + 1] = [_Advice(rule.action, (*before, *(() if findings.are_all else (findings,))))]
-        latest[rule.action, findings.fork, findings.last] = place
-    return joined
+def _condition(fork: LazyFork, run: list[int]) -> str:
+    name, labels = fork.name, [fork.branches[place].branch.label for place in run]
+    if len(labels) == 1 or not fork.is_numbered:
+        return " or ".join(labels)
+    low, high = (labels[end].removeprefix(f"{name} = ") for end in (0, -1))
+    if run[-1] == len(fork.branches) - 1:
+        return f"{name} >= {low}"
+    return f"{low} <= {name} <= {high}" if run[0] else f"{name} <= {high}"

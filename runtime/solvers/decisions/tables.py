@@ -14,7 +14,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
 from ....lang.arrays import Bools, Floats, Ints
@@ -28,50 +27,52 @@ from ....lang.graph.walk import postorder, random_nodes, variables_in
 from ...analysis.dependence import sources
 from ...core.answer import APPROXIMATIONS
 from ...core.errors import SolverError
-from ...core.estimate import BOUND, Estimate
+from ...core.estimate import BOUND
 from ...core.task import Task
 from ...numerics.streams import generator
-from .findings import FindingScale, cells_of, scale_of
-from .interpolation import Interpolant, whitener
-from .learnt import conditioned, depends, observations_in, observed
-from .linear import Rewrite, on_its_own
+from ...numerics.weighted import weighted_quantiles
+from .findings import Cell, FindingScale, cells_of, scale_of
+from .interpolation import FEWEST, Interpolant, covering
+from .learnt import conditioned, depends, observations_in, observed, on_its_own
 from .sampler import Sample, Sampler, events_in, outcomes_of
-from .scores import undefined_in
+from .scores import finite
 from .steps import too_large
 
 MOST_QUERIES = 1000
 POINTS = (1, 9, 25, 45, 70)  # Over the bulk of the findings, by the number of continuous ones.
 _PILOT = 40_000
-_REACH = 3.6  # Of the points, in standard deviations of a stratum.
-_COVERED = 1.2  # A stratum needs no point this near another, in its standard deviations for each finding.
-_TAIL, _FAR_TAIL = 1e-3, 1e-6  # Samples are aimed beyond the first quantile, to find a point at the second.
+# Samples are aimed beyond the first quantiles, to find points at the second. Those seldom matter, so they are rough.
+_TAILS, _FAR_TAILS, _FAR_COARSENESS = np.array([1e-3, 1 - 1e-3]), np.array([1e-6, 1 - 1e-6]), 3.0
 _RAREST = 1e-12  # Of the branches that are sought.
 _MOST_BRANCHES = 16
-_FEWEST = 20  # Samples that say anything about a region.
 _BLUR = 0.01  # Of a finding's spread: the error of the reading that stands for knowing its value.
 _MISSED_SHARE, _MISSED_ERRORS = 0.03, 5.0  # An excess of failures counts if it is both material and beyond chance.
-_FARTHEST_INDEX = 38.5  # That of the least probability that a float holds.
+_INDICES = (-38.5, 8.3)  # Those of the probabilities nearest to 0 and 1 that a float holds.
 
 
 class Tabulator:
     """For a task of one row. `learns` has the `learn` node of each finding. Tables are empty until `fill`."""
 
-    def __init__(self, learns: dict[Node, Learn], given: Sequence[Node], timeless: Rewrite, task: Task) -> None:
-        self.learns, self.given, self.timeless, self.task = learns, given, timeless, task
+    def __init__(self, learns: dict[Node, Learn], given: Sequence[Node], task: Task) -> None:
+        self.learns, self.given, self.task = learns, given, task
         self._tables: dict[tuple[Node, frozenset[Node]], _QueryTable] = {}
-        self.rng = generator(task.stream, "tables")
-        self.queries = 0
+        self.timed: dict[Node, Node] = {}
+        self.rng, self.queries = generator(task.stream, "tables"), 0
         self.is_used = self.is_bound = False
+
+    def timeless(self, term: Node) -> Node:
+        return self.timed.get(term) or self.timed.setdefault(term, self.task.in_plain_variables([term])[0])
 
     def tabulated(self, result: Node, known: Sequence[Node], errors: float = 0.0) -> Node:
         """The result moved by so many `errors`, towards failure."""
         self.is_used = True
+        shift = -errors if result.data == "beta" else errors
         if not known:
             found = self.task.estimate(conditioned(result, [], self.given))
             self.is_bound |= BOUND in found.flags
-            return constant(found.value[0] + (errors and errors * _sign(result) * found.error[0]))
+            return constant(found.value[0] + (shift and shift * found.error[0]))
         table = self._tables.setdefault((result, frozenset(known)), _QueryTable(result, known, self))
-        return call(table, constant(errors), *table.known)
+        return call(table, constant(shift), *table.known)
 
     @property
     def subjects(self) -> list[Node]:
@@ -81,33 +82,30 @@ class Tabulator:
     def fill(self, sampler: Sampler) -> None:
         if not self._tables:
             return
-        findings = list(dict.fromkeys(finding for table in self._tables.values() for finding in table.known))
-        plain = [sampler.plain[finding] for finding in findings]
+        plain = {finding: sampler.plain[finding] for table in self._tables.values() for finding in table.known}
         events = events_in([sampler.plain[subject] for subject in self.subjects])
-        conditions = [part for part in random_nodes(plain) if part.op in ("lt", "le")][-_MOST_BRANCHES:]
+        conditions = [part for part in random_nodes(plain.values()) if part.op in ("lt", "le")][-_MOST_BRANCHES:]
         branches = [side for condition in conditions for side in (condition, apply("not", condition))]
         sampler.aim(events)
         pilot = sampler.draw(_PILOT // 4, "findings", 0)
-        rare = [
-            branch
-            for branch, holds in zip(branches, sampler.holding(branches, pilot), strict=True)
-            if holds.sum() < _FEWEST
-        ]
-        for finding, quantity in zip(findings, plain, strict=True):
+        for branch, holds in zip(branches, sampler.holding(branches, pilot), strict=True):
+            if holds.sum() < FEWEST:
+                sampler.seek(branch, _RAREST)
+        for finding, quantity in plain.items():
             if self.scale_of(finding, pilot).is_continuous:
-                low, high = pilot.values[finding][_tails(pilot.values[finding], pilot.weights, _TAIL)]
-                rare += [apply("lt", quantity, low), apply("lt", high, quantity)]
-        for event in rare:
-            sampler.seek(event, _RAREST)
+                values = pilot.values[finding]
+                low, high = weighted_quantiles(values, pilot.weights * np.isfinite(values), _TAILS)
+                sampler.seek(apply("lt", quantity, low), _RAREST)
+                sampler.seek(apply("lt", high, quantity), _RAREST)
         pilot = sampler.draw(_PILOT, "findings", 1)
-        states = [state for variable in variables_in(plain) for state in outcomes_of(variable)]
+        states = [state for variable in variables_in(plain.values()) for state in outcomes_of(variable)]
         strata = np.array([pilot.weights > 0, *sampler.holding([*states, *branches, *events], pilot)])
         for table in self._tables.values():
             table.fill(pilot, strata)
 
     def scale_of(self, finding: Node, sample: Sample) -> FindingScale:
-        values = sample.values[finding]
-        return scale_of(values[~np.isnan(values)], self.learns[finding].finding.kind == "number")
+        """A query is smooth in a finding's value, and not in its rank."""
+        return scale_of(sample.values[finding], self.learns[finding].finding.kind == "number")._replace(quantiles=None)
 
     def refine(self, sample: Sample, stakes: Floats) -> bool:
         """Whether points were added. `stakes` share out the effect of the tables' errors, over what is tolerated."""
@@ -126,21 +124,19 @@ class Tabulator:
                     table.result,
                 )
 
-    def count(self, queries: int) -> None:
-        self.queries += queries
-        if self.queries > MOST_QUERIES:
+    def check_room_for(self, queries: int) -> None:
+        if self.queries + queries > MOST_QUERIES:
             raise too_large(f"{MOST_QUERIES:,} queries to solve for costs that are not a multiple of `pf` or `mean`")
 
 
 class _QueryTable(Native):
-    """A function of the number of errors to add, and of the findings."""
+    """A function of the number of errors to add, and of the findings. These have the shape (finding, sample)."""
 
     name = "a query given the findings"
 
     def __init__(self, result: Node, known: Sequence[Node], tabulator: Tabulator) -> None:
-        self.result, self.known, self.tabulator = result, known, tabulator
-        self.scales: dict[Node, FindingScale] = {}
-        self._cells: dict[int, _Cell] = {}
+        self.result, self.known, self._tabulator = result, known, tabulator
+        self._interpolants: dict[int, Interpolant] = {}  # By cell.
         self.subject, query = None, result.args[0]
         if isinstance(query, ProbabilityQuery | StatisticQuery) and not depends(query.args[0]):
             self.subject = on_its_own(query.args[0], [*known, *observations_in(tabulator.given)], tabulator.timeless)
@@ -148,147 +144,105 @@ class _QueryTable(Native):
         self._is_checked = is_plain and query.data.method not in APPROXIMATIONS
 
     def fill(self, pilot: Sample, strata: Bools) -> None:
-        self.scales = {finding: self.tabulator.scale_of(finding, pilot) for finding in self.known}
-        found = np.array([pilot.values[finding] for finding in self.known])
-        numbers = np.where(undefined_in(found), -1, self._numbers(found))
-        self.tabulator.count(len(cells := np.unique(numbers[numbers >= 0])))
-        for number in cells:
-            inside = numbers == number
-            self._cells[number] = _Cell(self, found[:, inside], pilot.weights[inside], strata[:, inside])
+        self._scales = [self._tabulator.scale_of(finding, pilot) for finding in self.known]
+        self._pilot = found = pilot.table(self.known)
+        cells = list(cells_of(self._scales, found))
+        self._tabulator.check_room_for(len(cells))
+        for _, members, continuous, z in cells:
+            if continuous:
+                _refuse_hard_tables(self.result, len(continuous), self._tabulator.task)
+            weights = pilot.weights[members]
+            self._solve_at(found[:, members[covering(z.T, weights, strata[:, members], POINTS[len(z)])]])
+            far = [(row, x) for row in z for x in weighted_quantiles(row, weights, _FAR_TAILS)]
+            # Where such a point cannot be solved, the rest must do. If it matters, refinement comes back to it.
+            with suppress(SolverError):
+                self._solve_at(found[:, members[[np.argmax(row == x) for row, x in far]]], _FAR_COARSENESS)
 
-    def _numbers(self, found: Floats) -> Ints:
-        return cells_of(self.known, self.scales, dict(zip(self.known, found, strict=True)), found.shape[1])
+    def _solve_at(self, found: Floats, coarseness: float = 1.0) -> None:
+        tabulator, found = self._tabulator, np.unique(found, axis=1)
+        for cell in cells_of(self._scales, found):
+            solved = self._interpolants.get(cell.number)
+            is_new = ~solved.holds(cell.z.T) if solved else np.ones(len(cell.members), dtype=bool)
+            if not (count := int(is_new.sum())):
+                continue
+            tabulator.check_room_for(count)
+            tabulator.queries += count
+            seen, inputs = self._observations(cell, found[:, cell.members[is_new]])
+            rows = tabulator.task.select(np.zeros(count, np.int64), inputs)
+            rows = rows.varied(coarseness=coarseness * rows.coarseness, quiet=True)
+            estimate = rows.estimate(conditioned(self.result, seen, tabulator.given))
+            tabulator.is_bound |= not cell.continuous and BOUND in estimate.flags
+            values, errors = np.broadcast_to(estimate.value, count), np.broadcast_to(estimate.error, count)
+            if self.result.data == "pf":  # A probability is nearly linear in the findings once it is an index.
+                values, moved = (np.clip(ndtri(np.minimum(pf, 1.0)), *_INDICES) for pf in (values, values + errors))
+                errors = np.minimum(moved - values, 0.3)
+            if cell.continuous and not np.isfinite(values).all():
+                raise _not_smooth(self.result, rows)
+            self._interpolants[cell.number] = Interpolant(cell.z.T[is_new], values, errors, solved)
 
-    def _by_cell(self, found: Floats) -> Iterator[tuple["_Cell", Ints]]:
-        numbers = np.where(undefined_in(found), -1, self._numbers(found)) if self._cells else -1
-        for number, cell in self._cells.items():
-            if len(members := np.flatnonzero(numbers == number)):
-                yield cell, members
+    def _observations(self, cell: Cell, found: Floats) -> tuple[list[Node], dict[Node, Floats]]:
+        """That say what was found in a cell, and the values of their parameters for each sample."""
+        seen, inputs, given = [], dict[Node, Floats](), observations_in(self._tabulator.given)
+        for at, (finding, scale) in enumerate(zip(self.known, self._scales, strict=True)):
+            if at not in cell.continuous:
+                seen.append(observed(self._tabulator.learns[finding], float(found[at, 0])))
+                continue
+            value, blur = parameter("finding", at), parameter("blur", at)
+            inputs |= {value: found[at], blur: _blurs(found[at], self._pilot[at], scale)}
+            others = [self.result, *given, *(other for other in self.known if other is not finding)]
+            if not len(scale.atoms) and _is_a_reading(finding, others):
+                seen.append(reading([value], finding.args[0]))
+            else:
+                seen.append(reading([value], distribution("normal", {"mean": finding, "sd": blur})))
+                seen += [apply("not", apply("eq", finding, atom)) for atom in scale.atoms]
+        return seen, inputs
+
+    def _by_cell(self, found: Floats) -> Iterator[tuple[Interpolant, Ints, Floats]]:
+        for number, members, _, z in cells_of(self._scales, found) if self._interpolants else ():
+            if number in self._interpolants:
+                yield self._interpolants[number], members, z.T
 
     def __call__(self, *args: Floats) -> Floats:
-        errors, *columns = np.broadcast_arrays(*args)
-        found, result = np.reshape(columns, (len(columns), -1)), np.full(errors.size, np.nan)
-        for cell, members in self._by_cell(found):
-            z = cell.scaled(found[:, members])
-            result[members] = cell.interpolant(z)
-            if errors.flat[0]:
-                result[members] += errors.flat[0] * _sign(self.result) * np.add(*cell.interpolant.errors(z))
+        errors, *found = np.broadcast_arrays(*args)
+        result, shift = np.full(errors.size, np.nan), np.max(args[0])
+        for interpolant, members, z in self._by_cell(np.reshape(found, (len(found), errors.size))):
+            result[members] = interpolant(z) + (shift and shift * np.add(*interpolant.errors(z)))
         return np.asarray(ndtr(result) if self.result.data == "pf" else result).reshape(errors.shape)
 
     def refine(self, sample: Sample, stakes: Floats) -> None:
-        found, claims = np.array([sample.values[finding] for finding in self.known]), np.zeros(len(stakes))
-        for cell, members in self._by_cell(found) if stakes.sum() > 1 else ():
-            avoidable, noise = cell.interpolant.errors(cell.scaled(found[:, members]))
-            claims[members] = stakes[members] * avoidable / (avoidable + noise + 1e-300)
+        found, claims = sample.table(self.known), np.zeros(len(stakes))
+        for interpolant, members, z in self._by_cell(found) if stakes.sum() > 1 else ():
+            avoidable, noise = interpolant.errors(z)
+            claims[members] = stakes[members] * finite(avoidable / (avoidable + noise))
         if claims.sum() < 0.5:
             claims = self.missed_failures(sample)
-        count = min(2 + 2 * len(self.known), MOST_QUERIES - self.tabulator.queries)
+        count = min(2 + 2 * len(self.known), MOST_QUERIES - self._tabulator.queries)
         if count and claims.any():
-            drawn = found[:, self.tabulator.rng.choice(len(claims), count, p=claims / claims.sum())]
-            for cell, members in self._by_cell(drawn):
-                _, apart = np.unique(cell.interpolant.nearest(cell.scaled(drawn[:, members])), return_index=True)
-                cell.solve_at(drawn[:, members[apart]])
+            drawn = found[:, self._tabulator.rng.choice(len(claims), count, p=claims / claims.sum())]
+            for interpolant, members, z in self._by_cell(drawn):
+                _, apart = np.unique(interpolant.nearest(z), return_index=True)
+                self._solve_at(drawn[:, members[apart]])
 
     def missed_failures(self, sample: Sample) -> Floats:
         """The weights of the failed samples, near any point at which far more fail than the table says."""
         missed = np.zeros(len(sample.weights))
         if self.subject is None or not self._is_checked:
             return missed
-        found, failed = np.array([sample.values[finding] for finding in self.known]), sample.values[self.subject] == 1
-        most = self(np.ones(1), *found)
-        excess = sample.weights * (failed - (ndtr(-most) if self.result.data == "beta" else most))
-        for cell, members in self._by_cell(found):
-            near = cell.interpolant.nearest(cell.scaled(found[:, members]))
+        found, failed = sample.table(self.known), sample.values[self.subject] == 1
+        most = ndtr(-self(-np.ones(1), *found)) if self.result.data == "beta" else self(np.ones(1), *found)
+        excess = sample.weights * (failed - most)
+        for interpolant, members, z in self._by_cell(found):
+            near = interpolant.nearest(z)
             chance = _MISSED_ERRORS * np.sqrt(np.bincount(near, excess[members] ** 2))
             is_off = np.bincount(near, excess[members]) > np.maximum(chance, _MISSED_SHARE * sample.weights @ failed)
-            missed[members] = is_off[near] * np.maximum(excess[members], 0.0) * bool(cell.continuous)
+            missed[members] = is_off[near] * np.maximum(excess[members], 0.0) * bool(z.size)
         return missed
-
-
-class _Cell:
-    """The query for one combination of discrete findings. Findings have the shape (finding, sample)."""
-
-    interpolant: Interpolant
-
-    def __init__(self, table: _QueryTable, found: Floats, weights: Floats, strata: Bools) -> None:
-        self._table, self._found, self._solved = table, found, np.zeros((0, len(found) + 2))
-        self.continuous, self._seen = {}, []
-        for position, (finding, scale) in enumerate(table.scales.items()):
-            if scale.is_continuous and not scale.kind(found[position, :1])[0]:
-                self.continuous[position] = finding
-            else:
-                self._seen.append(observed(table.tabulator.learns[finding], float(found[position, 0])))
-        if self.continuous:
-            _refuse_hard_tables(table.result, len(self.continuous), table.tabulator.task)
-        chosen = _covering(self.scaled(found), weights, strata, POINTS[len(self.continuous)])
-        table.tabulator.queries -= 1  # Counted with the cell.
-        self.solve_at(found[:, chosen])
-        far = {int(at) for position in self.continuous for at in _tails(found[position], weights, _FAR_TAIL)}
-        # Where such a point cannot be solved, the rest must do. If it matters, refinement comes back to it.
-        with suppress(SolverError):
-            self.solve_at(found[:, sorted(far)])
-
-    def scaled(self, found: Floats) -> Floats:
-        columns = [self._table.scales[finding].scaled(found[at]) for at, finding in self.continuous.items()]
-        return np.transpose(columns) if columns else np.zeros((found.shape[1], 1))
-
-    def solve_at(self, found: Floats) -> None:
-        is_new = ~(found.T[:, None] == self._solved[:, 2:]).all(axis=2).any(axis=1)
-        if not is_new.any():
-            return
-        table, tabulator, found = self._table, self._table.tabulator, np.unique(found[:, is_new], axis=1)
-        tabulator.count(found.shape[1])
-        seen, inputs = list(self._seen), dict[Node, Floats]()
-        for position, finding in self.continuous.items():
-            value, blur, scale = parameter("finding", position), parameter("blur", position), table.scales[finding]
-            inputs |= {value: found[position], blur: _blurs(found[position], self._found[position], scale)}
-            others = [table.result, *observations_in(tabulator.given), *(k for k in table.known if k is not finding)]
-            if not len(scale.atoms) and _is_a_reading(finding, others):
-                seen.append(reading([value], finding.args[0]))
-            else:
-                seen.append(reading([value], distribution("normal", {"mean": finding, "sd": blur})))
-                seen += [apply("not", apply("eq", finding, atom)) for atom in scale.atoms]
-        rows = tabulator.task.select(np.zeros(found.shape[1], np.int64), inputs).varied(quiet=True)
-        estimate = rows.estimate(conditioned(table.result, seen, tabulator.given))
-        tabulator.is_bound |= not self.continuous and BOUND in estimate.flags
-        values, errors = (np.broadcast_to(column, rows.rows) for column in _on_scale(table.result, estimate))
-        if self.continuous and not np.isfinite(values).all():
-            raise _not_smooth(table.result, rows)
-        self._solved = np.vstack([self._solved, np.column_stack([values, errors, found.T])])
-        self.interpolant = Interpolant(self.scaled(self._solved[:, 2:].T), *self._solved[:, :2].T)
-
-
-def _covering(z: Floats, weights: Floats, strata: Bools, count: int) -> list[int]:
-    """For each stratum in turn, on its own scale, the samples that lie farthest from those chosen so far."""
-    chosen: list[int] = []
-    for members in (np.flatnonzero(inside) for inside in strata):
-        if chosen and len(members) < _FEWEST:
-            continue
-        whiten = whitener(z[members], weights[members])
-        points = whiten(z[members])
-        radii = np.linalg.norm(points, axis=1)
-        most, least = (count // 3 + 1, _COVERED * z.shape[1] ** 0.5) if chosen else (count - 1, 0.0)
-        chosen = chosen or [int(members[radii.argmin()])]
-        gaps = np.where(radii < _REACH, KDTree(whiten(z[chosen])).query(points)[0], 0.0)
-        for _ in range(most):
-            if gaps.max() > least:
-                chosen.append(int(members[gaps.argmax()]))
-                gaps = np.minimum(gaps, np.linalg.norm(points - points[gaps.argmax()], axis=1))
-    return chosen
-
-
-def _tails(values: Floats, weights: Floats, share: float) -> Ints:
-    """The samples beyond which that share of the weight lies, on either side."""
-    order = np.flatnonzero(np.isfinite(values))
-    order = order[np.argsort(values[order])]
-    below = np.cumsum(weights[order])
-    return np.asarray(order[np.searchsorted(below, [share * below[-1], (1 - share) * below[-1]])])
 
 
 def _blurs(values: Floats, samples: Floats, scale: FindingScale) -> Floats:
     """Less than the usual blur where the samples crowd, as in a narrow mode."""
-    near = np.quantile(np.abs(samples - values[:, None]), _BLUR / 2, axis=1)
-    return np.minimum(_BLUR * scale.spread * (values if scale.is_logarithmic else 1.0), np.where(near, near, np.inf))
+    near = np.nanquantile(np.abs(samples - values[:, None]), _BLUR / 2, axis=1)
+    return np.fmin(_BLUR * scale.spread * (values if scale.is_logarithmic else 1.0), np.where(near, near, np.inf))
 
 
 def _is_a_reading(finding: Node, others: Sequence[Node]) -> bool:
@@ -317,17 +271,3 @@ def _not_smooth(result: Node, task: Task) -> SolverError:
         "keep it finite with `min` or `max`, or learn a condition such as `reading < limit`",
         result,
     )
-
-
-def _sign(result: Node) -> float:
-    """Errors move a probability and its index the same way."""
-    return -1.0 if result.data == "beta" else 1.0
-
-
-def _on_scale(result: Node, found: Estimate) -> tuple[Floats, Floats]:
-    """A probability is nearly linear in the findings once it is turned into an index."""
-    value, error = found.value, found.error
-    if result.data == "pf":
-        value, moved = (np.clip(ndtri(np.minimum(pf, 1.0)), -_FARTHEST_INDEX, 8.3) for pf in (value, value + error))
-        return value, np.minimum(moved - value, 0.3)
-    return value, error

@@ -1,5 +1,7 @@
 """What evidence did to discrete variables, and whether it was to be expected."""
 
+from functools import partial
+
 import numpy as np
 
 from ....lang.graph.walk import variables_in
@@ -18,9 +20,7 @@ def remark_on(seen: Observations, task: Task) -> list[Shift]:
     shifts: list[Shift] = []
     for row in range(task.rows):
         key = ("discrete remarks", seen.key(task, row))
-        if key not in task.cache:
-            task.cache[key] = _remarks(seen, task, row)
-        conflicts, found = task.cache[key]
+        conflicts, found = task.once(key, partial(_remarks, seen, task, row))
         warn_of(conflicts, task, row)
         shifts = shifts if row else found
     return shifts
@@ -40,16 +40,8 @@ def _remarks(seen: Observations, task: Task, row: int) -> tuple[list[Conflict], 
         prior, posterior = (enumerate_states([variable], known, task, row) for known in (nothing, seen))
         if prior is None or posterior is None:
             continue
-        shifts.extend(
-            shift_of(
-                seen.name,
-                variable,
-                (prior.values[0], prior.probabilities),
-                (posterior.values[0], posterior.probabilities),
-                0.0,
-                task,
-            )
-        )
+        before, after = ((states.values[0], states.probabilities) for states in (prior, posterior))
+        shifts += shift_of(seen.name, variable, before, after, 0.0, task)
         if seen.readings and (chance := _prior_tail(prior, posterior)) < UNLIKELY:
             conflicts.append(Conflict(seen.name, chance))
     return conflicts, shifts
