@@ -34,21 +34,15 @@ def with_ranges_as_natives(query: Node, supplied: frozenset[Node]) -> Node:
         return current.solved and inside and not isinstance(current, Query)
 
     def rule(current: Node) -> Node:
-        return _as_native(current) if isinstance(current, Range) and not _holds_query(current) else current
+        return _as_native(current) if isinstance(current, Range) else current
 
     return rebuild(query, tuple(rewrite(arg, rule, varies) for arg in query.args))
 
 
-def _parts(ranged: Range) -> tuple[list[Node], list[Node]]:
-    """What changes along the range, and the largest parts that do not."""
-    variable = ranged.unknown
-    parts = postorder([ranged.body], lambda part: variable in part.free)
-    return [part for part in parts if variable in part.free], [part for part in parts if variable not in part.free]
-
-
-def _holds_query(ranged: Range) -> bool:
-    """One that is not random is left to the engine, which meets it when its parameters are known."""
-    along, _ = _parts(ranged)
+def _as_native(ranged: Range) -> Node:
+    """One that holds a query and is not random is left to the engine, which meets it when its parameters are known."""
+    parts = postorder([ranged.body], lambda part: ranged.unknown in part.free)
+    along, inputs = ([part for part in parts if (ranged.unknown in part.free) == varies] for varies in (True, False))
     blocking = [part for part in along if isinstance(part, Query | Drawn | Ever) or part.op == "sweep"]
     if blocking and ranged.random:
         raise ModelError(
@@ -56,11 +50,8 @@ def _holds_query(ranged: Range) -> bool:
             "put the whole of it inside the query, or use `sum` over a list",
             ranged,
         )
-    return bool(blocking)
-
-
-def _as_native(ranged: Range) -> Node:
-    along, inputs = _parts(ranged)
+    if blocking:
+        return ranged
     renamed = {number: parameter("argument", position) for position, number in enumerate(inputs)}
     for part in along:
         renamed[part] = rebuild(part, tuple(renamed[arg] for arg in part.args))

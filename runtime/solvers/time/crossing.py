@@ -128,20 +128,16 @@ class Crossing:
     def _locate(self, level: float, is_fine: bool) -> Steps:
         for step in count():
             below, above = self.bracket(level, is_fine)
-            ends = [end for end in (below, above) if end]
             if any(trial.is_fine >= is_fine and abs(trial.excess - level) < 1.2 * trial.error for trial in self.trials):
                 return
             time = self._next_time(level, below, above, step, self.tolerance if is_fine else 0.01)
-            if (
-                above
-                and above.failure
-                and (time is None or sum(bool(trial.failure) for trial in self.trials) >= _MOST_FAILURES)
-            ):
+            failures = sum(bool(trial.failure) for trial in self.trials)
+            if above and above.failure and (time is None or failures >= _MOST_FAILURES):
                 raise above.failure
             if time is None:
                 return
             if len(self.trials) > self.most_trials:
-                near = " and ".join(f"{end.time / _YEAR:.4g}" for end in ends)
+                near = " and ".join(f"{end.time / _YEAR:.4g}" for end in (below, above) if end)
                 raise SolverError(
                     f"the service life did not settle, near {near} years", "report a table of `pf` instead"
                 )

@@ -14,10 +14,9 @@ import numpy as np
 from ....lang.arrays import Floats, Ints
 from ....lang.graph.build import ZERO, apply, constant
 from ....lang.graph.kinds import Ever, Renewed, ServiceLifeQuery
-from ....lang.graph.queries import evidence_of
 from ....lang.graph.walk import random_nodes, substitute, variables_in
 from ...analysis.monotonicity import Trend, trend_in_time
-from ...analysis.trajectory import Inputs, Trajectory, picked, trajectories_of
+from ...analysis.trajectory import Inputs, picked, trajectories_of
 from ...core.blocks import block_size
 from ...core.rows import agreed
 from ...core.task import Task
@@ -44,7 +43,7 @@ def _sample_count(query: ServiceLifeQuery, task: Task) -> Floats:
 
 def can_sample_times(query: ServiceLifeQuery, task: Task) -> bool:
     margin, time, target, per = query.margin, query.time, query.target, query.per
-    if query.options.method not in ("auto", "monte_carlo") or evidence_of(query):
+    if query.options.method not in ("auto", "monte_carlo") or query.given:
         return False
     if any(isinstance(part, Ever | Renewed) for part in random_nodes([margin])):
         return False
@@ -86,53 +85,11 @@ class _Windows(NamedTuple):
         return _Window(start[0], end[0], sum(earlier), sum(size), columns, sum(undefined))
 
 
-class _FailureTimes:
-    def __init__(self, least: Trajectory, until: float) -> None:
-        """`least` is the least margin up to its time."""
-        self.least, self.until = least, until
-
-    def margins(self, time: float, inputs: Inputs, count: int) -> Floats:
-        return np.broadcast_to(self.least.at(np.asarray(time), inputs)[0], count)
-
-    def window(self, start: float, end: float, inputs: Inputs, count: int) -> _Window:
-        inside, earlier, undefined = np.ones(count, dtype=bool), 0, 0
-        if start >= 0:
-            margins = self.margins(start, inputs, count)
-            inside = margins >= 0
-            earlier, undefined = count - int(np.count_nonzero(inside)), int(np.count_nonzero(np.isnan(margins)))
-        if end < math.inf:
-            inside &= ~(self.margins(end, inputs, count) >= 0)
-        kept = np.flatnonzero(inside)
-        return _Window(start, end, earlier, len(kept), picked(inputs, kept), undefined)
-
-    def around(self, rank: int, window: _Window, slack: float = 0.0) -> _Window:
-        """Narrowed to the failure with this rank, or until it holds no more than `slack` failures."""
-        start, end, earlier, count, inputs, _ = window
-        while count > slack and end > FIRST_INSTANT and start < min(end * (1 - 1e-10), self.until):
-            if end == math.inf or start < 0:
-                time = self.until if end == math.inf else 0.0
-            else:
-                time = (start + end) / 2 if start else end / 4 if end > 1 else end / 1e6
-            survives = self.margins(time, inputs, count) >= 0
-            failed = count - int(np.count_nonzero(survives))
-            if earlier + failed >= rank:
-                end, kept, is_same = time, ~survives, failed == count
-            else:
-                start, earlier, kept, is_same = time, earlier + failed, survives, not failed
-            if not is_same:
-                inputs, count = picked(inputs, np.flatnonzero(kept)), int(np.count_nonzero(kept))
-        return _Window(start, end, earlier, count, inputs)
-
-    def time_of(self, rank: int, window: _Window) -> float:
-        start, end, *_ = self.around(rank, window)
-        return math.inf if end == math.inf else 0.0 if start < 0 or end <= FIRST_INSTANT else plainest_time(start, end)
-
-
+@np.errstate(all="ignore")
 def sampled_lives(query: ServiceLifeQuery, task: Task) -> list[Life]:
     sampler = _LifeSampler(query, task)
     groups = [range(row, min(row + _ROWS_AT_ONCE, task.rows)) for row in range(0, task.rows, _ROWS_AT_ONCE)]
-    with np.errstate(all="ignore"):
-        return [life for rows in groups for life in sampler.lives(list(rows))]
+    return [life for rows in groups for life in sampler.lives(list(rows))]
 
 
 class _LifeSampler:
@@ -142,11 +99,10 @@ class _LifeSampler:
         self.goal = replace(Goal.of(query.options, task), samples=self.count)
         examine_distributions([variable.distribution for variable in variables_in([margin])], task)
         self.least = least_margin(margin, time, ZERO, time, trend_in_time(margin, time, task), GRID, SIGN_ONLY)
-        (least,), inputs = trajectories_of([[self.least]], time)
-        self.target = np.broadcast_to(task.value(query.target), task.rows)
-        self.times = [
-            _FailureTimes(least, float(until)) for until in np.broadcast_to(task.value(query.until), task.rows)
-        ]
+        (self.trajectory,), inputs = trajectories_of([[self.least]], time)
+        self.target, self.until = (
+            np.broadcast_to(task.value(part), task.rows).tolist() for part in (query.target, query.until)
+        )
         self.space = Space([margin], task)
         self.function = self.space.function([number for number in inputs if number.random])
         self.fixed = [None if number.random else np.broadcast_to(task.value(number), task.rows) for number in inputs]
@@ -158,8 +114,8 @@ class _LifeSampler:
             yield row, [next(random) if column is None else np.asarray(column[row]) for column in self.fixed]
 
     def _ranks(self, row: int, count: int, errors: float) -> tuple[int, int, int]:
-        mean = count * float(self.target[row])
-        reach = errors * math.sqrt(mean * (1 - float(self.target[row])))
+        mean = count * self.target[row]
+        reach = errors * math.sqrt(mean * (1 - self.target[row]))
         low, rank, high = (min(max(math.ceil(at - 1e-9), 1), count) for at in (mean - reach, mean, mean + reach))
         return low, rank, high
 
@@ -167,36 +123,70 @@ class _LifeSampler:
         size = min(self.size, self.count)
         first = {row: self._first_window(row, inputs, size, errors) for row, inputs in self._block(0, size, rows)}
 
+        @np.errstate(all="ignore")
         def draw(block: int, count: int, _: Ints) -> dict[int, _Window]:
-            with np.errstate(all="ignore"):
-                drawn = self._block(block, count, rows)
-                return {row: self.times[row].window(*first[row][:2], inputs, count) for row, inputs in drawn}
+            drawn = self._block(block, count, rows)
+            return {row: self._window(*first[row][:2], inputs, count) for row, inputs in drawn}
 
         windows = _Windows([first])
         run(Source("sampling", self.size, draw), windows, self.goal, self.task, drawn=self.size)
         return [self._life(row, windows.joined(row)) or self.lives([row], 3 * errors)[0] for row in rows]
 
     def _first_window(self, row: int, inputs: Inputs, count: int, errors: float) -> _Window:
-        times, everything = self.times[row], _Window(-1.0, math.inf, 0, count, inputs)
-        low, _, high = self._ranks(row, count, errors)
+        everything, (low, _, high) = _Window(-1.0, math.inf, 0, count, inputs), self._ranks(row, count, errors)
         high, slack = min(high + math.ceil(errors), count), (high - low) / 8
-        end = times.around(high, everything, slack).end if high < count else math.inf
-        start = times.around(low, times.window(-1.0, end, inputs, count), slack).start if low > 1 else -1.0
-        return times.window(start, end, inputs, count)
+        end = self._around(row, high, everything, slack).end if high < count else math.inf
+        start = self._around(row, low, self._window(-1.0, end, inputs, count), slack).start if low > 1 else -1.0
+        return self._window(start, end, inputs, count)
 
     def _life(self, row: int, window: _Window) -> Life | None:
         """None if the window has missed the quantile."""
         low, rank, high = self._ranks(row, self.count, REACH)
         if not window.earlier < low <= high <= window.earlier + window.size:
             return None
-        times = self.times[row]
-        early, time, late = (times.time_of(at, window) for at in (low, rank, high))
-        last = min(late, times.until)
-        if undefined := window.undefined + int(np.isnan(times.margins(last, window.inputs, window.size)).sum()):
+        early, time, late = (self._time_of(row, at, window) for at in (low, rank, high))
+        last = min(late, self.until[row])
+        if undefined := window.undefined + int(np.isnan(self._margins(last, window.inputs, window.size)).sum()):
             self._report_undefined(row, last, undefined / self.count, undefined > (high - low) / (2 * REACH))
-        return life_between(min(early, time), time, max(late, time), times.until)
+        return life_between(min(early, time), time, max(late, time), self.until[row])
 
     def _report_undefined(self, row: int, time: float, share: float, is_serious: bool) -> None:
         outputs = [apply("lt", substitute(self.least, {self.time: constant(time)}), ZERO)]
         points = find_undefined(self.space, outputs, generator(self.task.stream, "undefined"), row)
         report_undefined(self.space, outputs, points, row, share, is_serious)
+
+    def _margins(self, time: float, inputs: Inputs, count: int) -> Floats:
+        return np.broadcast_to(self.trajectory.at(np.asarray(time), inputs)[0], count)
+
+    def _window(self, start: float, end: float, inputs: Inputs, count: int) -> _Window:
+        inside, earlier, undefined = np.ones(count, dtype=bool), 0, 0
+        if start >= 0:
+            margins = self._margins(start, inputs, count)
+            inside = margins >= 0
+            earlier, undefined = count - int(np.count_nonzero(inside)), int(np.count_nonzero(np.isnan(margins)))
+        if end < math.inf:
+            inside &= ~(self._margins(end, inputs, count) >= 0)
+        kept = np.flatnonzero(inside)
+        return _Window(start, end, earlier, len(kept), picked(inputs, kept), undefined)
+
+    def _around(self, row: int, rank: int, window: _Window, slack: float = 0.0) -> _Window:
+        """Narrowed to the failure with this rank, or until it holds no more than `slack` failures."""
+        start, end, earlier, count, inputs, _ = window
+        while count > slack and end > FIRST_INSTANT and start < min(end * (1 - 1e-10), self.until[row]):
+            if end == math.inf or start < 0:
+                time = self.until[row] if end == math.inf else 0.0
+            else:
+                time = (start + end) / 2 if start else end / 4 if end > 1 else end / 1e6
+            survives = self._margins(time, inputs, count) >= 0
+            failed = count - int(np.count_nonzero(survives))
+            if earlier + failed >= rank:
+                end, kept, is_same = time, ~survives, failed == count
+            else:
+                start, earlier, kept, is_same = time, earlier + failed, survives, not failed
+            if not is_same:
+                inputs, count = picked(inputs, np.flatnonzero(kept)), int(np.count_nonzero(kept))
+        return _Window(start, end, earlier, count, inputs)
+
+    def _time_of(self, row: int, rank: int, window: _Window) -> float:
+        start, end, *_ = self._around(row, rank, window)
+        return math.inf if end == math.inf else 0.0 if start < 0 or end <= FIRST_INSTANT else plainest_time(start, end)

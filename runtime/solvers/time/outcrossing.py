@@ -14,7 +14,7 @@ from ....lang.arrays import Floats, Ints
 from ....lang.graph.build import ONE, ZERO, apply, constant, parameter
 from ....lang.graph.kinds import Ever, ProbabilityQuery, Renewed
 from ....lang.graph.node import Node
-from ....lang.graph.queries import evidence_of, probability
+from ....lang.graph.queries import probability
 from ....lang.graph.variables import Identity, distribution, ever, variable
 from ....lang.graph.walk import random_nodes, rewrite, substitute
 from ...analysis.breakpoints import Resolution, breakpoints
@@ -48,11 +48,9 @@ def answer_outcrossing(query: ProbabilityQuery, task: Task) -> Answer:
     _refuse_shared_loads(period, begin, query, task)
     quickest = min(period.renewals.values(), key=lambda grid: grid.length)
     rows, firsts, counts = _strata(period, quickest, start, end)
-    options, event = (
-        replace(query.options, method="auto", explain=False),
-        _in_a_random_interval(period, quickest, start, end),
-    )
-    mean = task.select(rows, {_FIRST: firsts, _COUNT: counts}).answer(probability(event, options, evidence_of(query)))
+    options = replace(query.options, method="auto", explain=False)
+    asked = probability(_in_a_random_interval(period, quickest, start, end), options, query.given)
+    mean = task.select(rows, {_FIRST: firsts, _COUNT: counts}).answer(asked)
     # The strata share their random numbers, so their errors add up.
     total, error = (
         np.bincount(rows, counts * np.nan_to_num(part.get("pf", 0.0))) for part in (mean.values, mean.errors)
@@ -110,7 +108,7 @@ def _refuse_shared_loads(period: Period, begin: float, query: ProbabilityQuery, 
     for read in period.reads:
         earliest = task.value(substitute(read.time, {TIME: constant(begin)})) * (1 + 1e-12)
         is_shared = any(_is_of(part, read) and part is not read for part in random_nodes([period.margin]))
-        for part in random_nodes(evidence_of(query)):
+        for part in random_nodes(query.given):
             if isinstance(part, Ever):
                 others = [other for other in moving_reads(part.margin, part.time) if _is_of(other, read)]
                 ends = [substitute(other.time, {part.time: part.end}) for other in others]

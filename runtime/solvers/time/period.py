@@ -8,7 +8,7 @@ import numpy as np
 from ....lang.graph.build import apply, call, constant, parameter
 from ....lang.graph.kinds import Ever, Renewed
 from ....lang.graph.node import Node
-from ....lang.graph.variables import Identity, variable
+from ....lang.graph.variables import Identity, distribution, variable
 from ....lang.graph.walk import random_nodes, substitute
 from ...analysis.affine import linear_form
 from ...analysis.breakpoints import without_renewal_steps
@@ -113,6 +113,10 @@ class Period:
         trend = trend_along(self.template, self.stand_ins[read], self.task)
         return {Trend.FALLING: "maximum", Trend.RISING: "minimum"}.get(trend)
 
+    def extreme_of(self, count: Node) -> Node:
+        assert self.quickest and self.extreme
+        return distribution(self.extreme, {"of": self.quickest.distribution, "count": count})
+
     def distribution_in(self, read: Renewed, interval: int) -> Node:
         if TIME not in read.distribution.free:
             return read.distribution
@@ -125,13 +129,13 @@ class Period:
     def reduced_variate(self, against: Node, loads: Mapping[Renewed, Node], start: Node, end: Node) -> Node:
         """With the quickest load integrated out, less `against`. It is exact only near zero, or else `EVERYWHERE`."""
         assert self.quickest is not None
-        distribution, limits = self.quickest.distribution, [[self._under(limit, loads)] for limit in self.limits]
+        load, limits = self.quickest.distribution, [[self._under(limit, loads)] for limit in self.limits]
         drifting = without_renewal_steps(self.quickest, TIME).args[0]
-        groups = [distribution_inputs(distribution), distribution_inputs(drifting), *limits]
+        groups = [distribution_inputs(load), distribution_inputs(drifting), *limits]
         (parameters, drift, *ends), inputs = trajectories_of(groups, TIME)
         tolerance = 1e-10 if against is EVERYWHERE else _FAR_BELOW_SAMPLING_ERROR
         native = CumulativeHazard(
-            tuple(ends), parameters, drift, recipe_of(distribution), self.trend, self.grid, tolerance, self.may_jump
+            tuple(ends), parameters, drift, recipe_of(load), self.trend, self.grid, tolerance, self.may_jump
         )
         is_screened = native.changes and parameters.is_constant
         timing = [start, end, *self.renewal_nodes[self.quickest]]

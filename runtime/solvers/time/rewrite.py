@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 from ....lang.graph.build import ONE, ZERO, apply, constant, fold, listed
 from ....lang.graph.kinds import Drawn, Ever, Renewed, Variable
@@ -19,20 +18,6 @@ from .schedule import Load, Segment, interval_read, load_of, schedule
 
 _GUMBEL = distribution("gumbel", {"location": ZERO, "scale": ONE})
 _MOST_NAMES = 20
-
-
-@dataclass
-class TimeInvariant:
-    roots: list[Node]
-    notes: list[str]
-    # Loads whose variable stands for a period's failure, so that its value is not one of the load.
-    abstract: set[Identity] = field(default_factory=set)
-    needs_grid: bool = False  # A margin holds a native, and was searched on a grid of cells.
-
-
-def without_time(roots: Sequence[Node], task: Task, *, grid: int = GRID, exactly: bool = False) -> TimeInvariant:
-    """All `roots` share their loads. With `exactly`, a query stays discrete if it can. May raise `RowsDiffer`."""
-    return _Rewriter(task, grid, exactly).of(roots)
 
 
 def notes_on(roots: Sequence[Node]) -> list[str]:
@@ -70,15 +55,16 @@ def _holds_time(roots: Sequence[Node]) -> list[Node]:
     return [part for part in random_nodes(roots) if isinstance(part, Ever | Renewed)]
 
 
-class _Rewriter:
-    def __init__(self, task: Task, grid: int, exactly: bool) -> None:
-        self.task, self.grid, self.exactly = task, grid, exactly
-        self.result = TimeInvariant([], [])
-        self.times: set[Node] = set()
-        self.versions: dict[Load, int] = {}
+class TimeInvariant:
+    """`roots` in plain variables. They share their loads. May raise `RowsDiffer`."""
 
-    def of(self, roots: Sequence[Node]) -> TimeInvariant:
-        self.result.notes = notes_on(roots)
+    def __init__(self, roots: Sequence[Node], task: Task, grid: int = GRID, exactly: bool = False) -> None:
+        """With `exactly`, a query stays discrete if it can."""
+        self.task, self.grid, self.exactly = task, grid, exactly
+        # Loads whose variable stands for a period's failure, so that its value is not one of the load.
+        self.abstract: set[Identity] = set()
+        self.needs_grid = False  # A margin holds a native, and was searched on a grid of cells.
+        self.versions: dict[Load, int] = {}
         self.times = {TIME, *(part.time for part in random_nodes(roots) if isinstance(part, Ever))}
         whole = rewrite(listed(roots), self._without_loads, lambda part: part.random)
         if parts := _holds_time([whole]):
@@ -86,8 +72,7 @@ class _Rewriter:
             replacements = self._with_loads(parts)
             while _holds_time([whole]):  # A replacement may hold a load in a parameter.
                 whole = substitute(whole, replacements)
-        self.result.roots = list(whole.args)
-        return self.result
+        self.roots = whole.args
 
     def _without_loads(self, current: Node) -> Node:
         if not isinstance(current, Ever):
@@ -100,14 +85,14 @@ class _Rewriter:
             return current
         (trajectory,), _ = trajectories_of([[margin]], time)
         trend = Trend.UNKNOWN if is_nested else trend_in_time(margin, time, self.task)
-        self.result.needs_grid |= bool(trajectory.natives) and trend is Trend.UNKNOWN
+        self.needs_grid |= bool(trajectory.natives) and trend is Trend.UNKNOWN
         return apply("lt", least_margin(margin, time, start, end, trend, self.grid), ZERO)
 
     def _with_loads(self, parts: list[Node]) -> dict[Node, Node]:
         evers = [part for part in parts if isinstance(part, Ever) and self.times.isdisjoint(part.free)]
         periods = {event: Period(event, self.task, self.grid) for event in evers}
         instants = [part for part in parts if isinstance(part, Renewed) and self.times.isdisjoint(part.free)]
-        self.result.needs_grid |= any(period.needs_grid for period in periods.values())
+        self.needs_grid |= any(period.needs_grid for period in periods.values())
         uses = Counter(
             read.identity for read in [*instants, *(read for period in periods.values() for read in period.reads)]
         )
@@ -121,45 +106,37 @@ class _Rewriter:
             if len(period.reads) == uses[period.reads[0].identity] == 1 and period.quickest:
                 done[event] = self._whole_period(period, period.quickest)
         instants = [read for read in instants if read not in done]
-        events = self._events(schedule([periods[event] for event in evers if event not in done], instants, self.task))
+        segments = schedule([periods[event] for event in evers if event not in done], instants, self.task)
+        self.exactly &= all(is_discrete(read.distribution) for segment in segments for read, _ in segment.held)
+        events: dict[Period, list[Node]] = defaultdict(list)
+        for segment in segments:
+            events[segment.period].append(self._failure_in(segment))
         for read in instants:
             done[read] = variable(self._identity(read, interval_read(read, self.task)), read.distribution)
-        return done | {event: events[period] for event, period in periods.items() if period in events}
+        return done | {event: fold("or", events[period]) for event, period in periods.items() if period in events}
 
     def _whole_period(self, period: Period, read: Renewed) -> Node:
         """The one use of a load. Its times stay as they are written, so all rows share the graph."""
         start, end = period.start, period.end
         if not period.extreme:
-            self.result.abstract.add(read.identity)
+            self.abstract.add(read.identity)
             return self._failure(read.identity, period, {}, start, end)
         origin, length = period.renewal_nodes[read]
         before, after = (apply("div", apply("sub", time, origin), length) for time in (start, end))
         count = apply("max", apply("sub", apply("ceil", after), apply("floor", before)), ONE)
-        load = variable(read.identity, distribution(period.extreme, {"of": read.distribution, "count": count}))
-        return apply("lt", period.least({read: load}, start, end), ZERO)
+        return apply("lt", period.least({read: variable(read.identity, period.extreme_of(count))}, start, end), ZERO)
 
-    def _events(self, segments: list[Segment]) -> dict[Period, Node]:
-        self.exactly &= all(is_discrete(read.distribution) for segment in segments for read, _ in segment.held)
-        events: dict[Period, list[Node]] = defaultdict(list)
-        for segment in segments:
-            period, under = segment.period, self._loads_and_times(segment)
-            if period.quickest and segment.run and not segment.by_extreme:
-                events[period].append(self._failure(self._identity(period.quickest, segment.run.start), period, *under))
-            else:
-                events[period].append(apply("lt", period.least(*under), ZERO))
-        return {period: fold("or", parts) for period, parts in events.items()}
-
-    def _loads_and_times(self, segment: Segment) -> tuple[dict[Renewed, Node], Node, Node]:
-        period = segment.period
+    def _failure_in(self, segment: Segment) -> Node:
+        period, start, end = segment.period, constant(segment.start), constant(segment.end)
         loads = {
             read: variable(self._identity(read, at), period.distribution_in(read, at)) for read, at in segment.held
         }
-        if segment.by_extreme and period.quickest and period.extreme:
-            extreme = distribution(
-                period.extreme, {"of": period.quickest.distribution, "count": constant(len(segment.run))}
-            )
-            loads[period.quickest] = variable(self._identity(period.quickest, segment.run.start), extreme)
-        return loads, constant(segment.start), constant(segment.end)
+        if period.quickest and segment.run:
+            identity = self._identity(period.quickest, segment.run.start)
+            if not segment.by_extreme:
+                return self._failure(identity, period, loads, start, end)
+            loads[period.quickest] = variable(identity, period.extreme_of(constant(len(segment.run))))
+        return apply("lt", period.least(loads, start, end), ZERO)
 
     def _identity(self, read: Renewed, interval: int) -> Identity:
         """Of the variable for one interval, or for the run that begins with it."""

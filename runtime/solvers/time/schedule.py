@@ -10,7 +10,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
+
+import numpy as np
 
 from ....lang.graph.kinds import Renewed
 from ....lang.graph.node import Node
@@ -24,14 +25,11 @@ from .renewal_grid import RenewalGrid
 
 MOST_SEGMENTS = 2500
 
-
-class Load(NamedTuple):
-    identity: Identity
-    interval: float
+Load = tuple[Identity, float]  # With the length of its intervals.
 
 
 def load_of(read: Renewed, task: Task) -> Load:
-    return Load(read.identity, agreed(task.value(read.interval))[0])
+    return read.identity, agreed(task.value(read.interval))[0]
 
 
 def fixed_times(times: Sequence[Node], read: Renewed, task: Task) -> list[float]:
@@ -74,8 +72,8 @@ def schedule(periods: Sequence[Period], instants: Sequence[Renewed], task: Task)
     loads = {read: load_of(read, task) for read in [*instants, *(read for period in periods for read in period.reads)]}
     segments = [segment for period in periods for segment in _cut_at_slow_loads(period, task)]
     held: dict[Load, set[int]] = defaultdict(set)
-    for read, interval in [(read, interval_read(read, task)) for read in instants]:
-        held[loads[read]].add(interval)
+    for read in instants:
+        held[loads[read]].add(interval_read(read, task))
     running: dict[Load, list[Segment]] = defaultdict(list)
     for segment in segments:
         for read, interval in segment.held:
@@ -91,18 +89,14 @@ def schedule(periods: Sequence[Period], instants: Sequence[Renewed], task: Task)
 
 def _cut_at_slow_loads(period: Period, task: Task) -> Iterator[Segment]:
     start, end = fixed_times([period.start, period.end], period.reads[0], task)
-    slow = [read for read in period.reads if read is not period.quickest]
-    spans = [period.renewals[read].intervals(start, end) for read in slow]
+    slow = {read: grid for read, grid in period.renewals.items() if read is not period.quickest}
+    spans = [grid.intervals(start, end) for grid in slow.values()]
     if (count := sum(last - first for first, last in spans)) >= MOST_SEGMENTS:
-        raise _too_many(slow, count + 1)
-    edges: list[float] = []
-    for read, (first, last) in zip(slow, spans, strict=True):
-        edges += [float(period.renewals[read].end_of(interval)) for interval in range(int(first), int(last))]
+        raise _too_many([*slow], count + 1)
+    edges = [float(grid.end_of(at)) for grid, span in zip(slow.values(), spans, strict=True) for at in np.arange(*span)]
     edges = [edge for before, edge in pairwise([start, *sorted(edges)]) if edge > before * (1 + 4e-13)]
     for low, high in pairwise([start, *edges, end]):
-        segment = Segment(
-            period, low, high, tuple((read, int(period.renewals[read].interval_at(high))) for read in slow)
-        )
+        segment = Segment(period, low, high, tuple((read, int(grid.interval_at(high))) for read, grid in slow.items()))
         if period.quickest:
             first, last = period.renewals[period.quickest].intervals(low, high)
             segment = replace(segment, run=range(int(first), int(last) + 1))
@@ -118,13 +112,8 @@ def _runs(users: list[Segment], held: set[int]) -> list[tuple[range, list[Segmen
         for time, interval in ((user.start, user.run[0]), (user.end, user.run[-1])):
             if not renewal.is_edge(time) and sum(interval in other.run for other in users) > 1:
                 alone.add(interval)
-    cuts = sorted(
-        {
-            *alone,
-            *(interval + 1 for interval in alone),
-            *(cut for user in users for cut in (user.run.start, user.run.stop)),
-        }
-    )
+    ends = {cut for user in users for cut in (user.run.start, user.run.stop)}
+    cuts = sorted(ends | alone | {interval + 1 for interval in alone})
     sharing: list[list[Segment]] = [[] for _ in cuts[1:]]
     for user in users:
         for position in range(bisect_left(cuts, user.run.start), bisect_left(cuts, user.run.stop)):

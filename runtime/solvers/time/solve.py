@@ -14,7 +14,7 @@ from ...model.undefined import traced_to
 from .least import GRID
 from .life import answer_service_life
 from .outcrossing import answer_outcrossing
-from .rewrite import TimeInvariant, without_time
+from .rewrite import TimeInvariant, notes_on
 from .survived import without_survived
 from .written import written_margins
 
@@ -34,11 +34,11 @@ def _answer_alike(query: Node, task: Task) -> Answer:
             return answer_outcrossing(query, task)
         query = without_survived(query, task)
     exactly = query.data.method == "auto" and query.data.samples is None
-    invariant = without_time(query.args, task, exactly=exactly)
+    invariant = TimeInvariant(query.args, task, exactly=exactly)
     if not invariant.needs_grid:
         return _answer(query, invariant, task)
     rough = _answer(query, invariant, task.varied(quiet=True))
-    answer = _answer(query, without_time(query.args, task, grid=_FINER * GRID, exactly=exactly), task)
+    answer = _answer(query, TimeInvariant(query.args, task, grid=_FINER * GRID, exactly=exactly), task)
     errors = dict(answer.errors)
     for name in answer.values.keys() & rough.values.keys() & {"pf", "beta", "value"}:
         with np.errstate(invalid="ignore"):
@@ -49,11 +49,11 @@ def _answer_alike(query: Node, task: Task) -> Answer:
 
 
 def _answer(query: Node, invariant: TimeInvariant, task: Task) -> Answer:
-    answer = task.answer(node(query.op, tuple(invariant.roots), query.data))
+    answer = task.answer(node(query.op, invariant.roots, query.data))
     meaningless = {variable_field("design_point", load) for load in invariant.abstract}
     return replace(
         answer,
         values={name: value for name, value in answer.values.items() if name not in meaningless},
-        notes=[*invariant.notes, *answer.notes],
+        notes=[*notes_on(query.args), *answer.notes],
         shifts=[shift for shift in answer.shifts if shift.variable.data not in invariant.abstract],
     )

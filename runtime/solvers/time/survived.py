@@ -1,12 +1,10 @@
 """Takes the time that is known to have been survived out of an event, so that no search looks for a failure there."""
 
-from collections.abc import Iterator
 from typing import TypeGuard
 
 from ....lang.graph.build import FALSE, apply
 from ....lang.graph.kinds import Ever, ProbabilityQuery
 from ....lang.graph.node import Node, node
-from ....lang.graph.queries import evidence_of
 from ....lang.graph.variables import ever
 from ....lang.graph.walk import postorder, substitute
 from ...core.rows import agreed
@@ -18,8 +16,9 @@ _SAME_TIME = 1 + 4e-13
 
 def without_survived(query: ProbabilityQuery, task: Task) -> Node:
     """May raise `RowsDiffer`."""
-    event = query.event
-    for survived in _survived(query):
+    event, observations = query.event, [arg for evidence in query.given for arg in evidence.args]
+    denied = [fact.args[0] for fact in postorder(observations, lambda part: part.op == "and") if fact.op == "not"]
+    for survived in filter(_is_fixed_period, denied):
         event = _after(event, survived, task)
         if not event.random:  # In this form the evidence is still checked, and then settles it.
             event = survived if event is FALSE else apply("not", survived)
@@ -29,13 +28,6 @@ def without_survived(query: ProbabilityQuery, task: Task) -> Node:
 
 def _is_fixed_period(part: Node) -> TypeGuard[Ever]:
     return isinstance(part, Ever) and not (part.start.random or part.end.random)
-
-
-def _survived(query: Node) -> Iterator[Ever]:
-    observations = [arg for evidence in evidence_of(query) for arg in evidence.args]
-    for fact in postorder(observations, lambda part: part.op == "and"):
-        if fact.op == "not" and _is_fixed_period(period := fact.args[0]):
-            yield period
 
 
 def _after(event: Node, survived: Ever, task: Task) -> Node:

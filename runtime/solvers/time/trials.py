@@ -10,7 +10,7 @@ from ....lang.arrays import Floats, Ints
 from ....lang.graph.build import ZERO, apply, parameter
 from ....lang.graph.kinds import ServiceLifeQuery
 from ....lang.graph.node import Node
-from ....lang.graph.queries import Options, evidence_of, probability
+from ....lang.graph.queries import Options, probability
 from ....lang.graph.variables import ever
 from ...core.answer import APPROXIMATIONS, Answer
 from ...core.errors import RunError, SolverError
@@ -25,12 +25,10 @@ _BEFORE, _AT = parameter("the start of a trial"), parameter("the time of a trial
 
 class TrialSolver:
     def __init__(self, query: ServiceLifeQuery, task: Task) -> None:
-        self.task, self.evidence = task, evidence_of(query)
-        self.query, self.fine = query, query.options
+        self.query, self.task, self.fine = query, task, query.options
         self.is_approximate = self.fine.method in APPROXIMATIONS
-        self.rough = Options(self.fine.method if self.is_approximate else "auto")
-        if self.rough.method in ("auto", "outcrossing"):
-            self.rough = replace(self.rough, precision=_ROUGH)
+        method = self.fine.method if self.is_approximate else "auto"
+        self.rough = Options(method, precision=None if method in ("form", "sorm") else _ROUGH)
         self.target, self.per = (np.broadcast_to(task.value(part), task.rows) for part in (query.target, query.per))
         self.heard: list[tuple[Ints, Answer]] = []  # The answers to trials that were allowed to warn.
         self.sampled_by: dict[int, str] = {}  # By row, the method of the last trial that was not exact.
@@ -82,32 +80,26 @@ class TrialSolver:
         return [TrialPoint(*fields, is_fine) for fields in zip(*columns, strict=True)]
 
     def _probability(self, event: Node, task: Task, options: Options) -> Answer:
-        return task.answer(probability(event, options, self.evidence))
-
-    def _fails(self, start: Node, end: Node) -> Node:
-        return ever(self.query.margin, self.query.time, start, end)
-
-    def _by_then(self, task: Task, options: Options) -> Answer:
-        return self._probability(self._fails(ZERO, _AT), task, options)
+        return task.answer(probability(event, options, self.query.given))
 
     def _in_period(self, task: Task, options: Options) -> Answer:
         """The probability of a first failure in the period, over that of surviving until it."""
+        by_then, earlier, within = (
+            ever(self.query.margin, self.query.time, *ends) for ends in ((ZERO, _AT), (ZERO, _BEFORE), (_BEFORE, _AT))
+        )
         if not agreed(task.value(_BEFORE) > 0)[0]:
-            return self._by_then(task, options)
-        earlier = self._fails(ZERO, _BEFORE)
+            return self._probability(by_then, task, options)
         # While the target holds, it bounds the probability of an earlier failure.
         is_likely = task.value(self.query.target) * task.value(_BEFORE) > _FAR_BELOW_ROUGH * task.value(self.query.per)
         before = Answer({"beta": np.full(task.rows, np.inf)}, [""] * task.rows)
         if options is self.fine or self.is_approximate or agreed(is_likely)[0]:
             before = self._probability(earlier, task, options if self.is_approximate else self.rough)
         if options.method in ("form", "sorm"):  # These have no design point for a slice between two surfaces.
-            answer = self._by_then(task, options)
+            answer = self._probability(by_then, task, options)
             first, error = np.maximum(answer.values["pf"] - before.values["pf"], 0.0), np.zeros(task.rows)
         else:
-            event = self._fails(_BEFORE, _AT)
-            answer = self._probability(
-                event if self.is_approximate else apply("and", event, apply("not", earlier)), task, options
-            )
+            event = within if self.is_approximate else apply("and", within, apply("not", earlier))
+            answer = self._probability(event, task, options)
             first, error = answer.values["pf"], _error_of(answer)
         survival, survival_error = ndtr(before.values["beta"]), _error_of(before)
         if self.fine.method == "outcrossing":  # The sum is already an upper bound of the rate, as its users take it.
