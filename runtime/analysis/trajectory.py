@@ -45,8 +45,10 @@ class Trajectory:
         return Trajectory(tuple(arg for arg in operands if arg.args or arg is argument(0)))
 
     @cached_property
-    def may_jump(self) -> bool:
-        return any(step.op in JUMPS for step in self.steps)
+    def may_step(self) -> bool:
+        """Whether it may jump, or has more kinks than a single ramp."""
+        kinks = sum(step.op in ("min", "max", "abs") for step in self.steps)
+        return kinks > 2 or any(step.op in JUMPS for step in self.steps)
 
     @cached_property
     def bottlenecks(self) -> frozenset[Node]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from benchmark_problems import time_problems as known
-from support import assert_within_error, messages, results, run
+from support import assert_within_error, messages, results, run, shifted
 
 from bra.runtime.solvers.time.crossing import TrialPoint
 from bra.runtime.solvers.time.hazard_scan import HazardScan
@@ -112,12 +112,24 @@ def test_steps_between_the_terms_of_a_long_sum(mean, help, extra_load):
     assert results(text)["p"].value == pytest.approx(-np.expm1(known.Q.logcdf(10 - extra_load).sum()), rel=1e-3)
 
 
-def test_two_equal_ramps_between_the_terms_of_a_long_sum():
-    text = f"""{known.Q_TEXT}ramp(t) = min(max(t / 1 year, 0), 1)
-        limit g(t) = 10 - ramp(t - 61 year) - ramp(t - 80 year) - Q(t)
-        report p = pf(fails(g, until = 81 year))"""
-    log_safe = known.Q.logcdf(10.0 - (YEARS > 61) - (YEARS > 80))[:81]
-    assert results(text)["p"].value == pytest.approx(-np.expm1(log_safe.sum()), rel=1e-3)
+@pytest.mark.parametrize("ramps", [1, 2, 3, 4])
+def test_ramps_between_the_terms_of_a_long_sum(ramps):
+    """Equal ramps at whole years often put a term on the line between two others."""
+    rng = np.random.default_rng(shifted(ramps))
+    for _ in range(12):
+        until, starts = rng.integers(49, 66), rng.integers(33, 65, ramps)
+        loss = " + ".join(f"min(max(t / 1 year - {start}, 0), 1)" for start in starts)
+        text = f"{known.Q_TEXT}limit g(t) = 12 - ({loss}) - Q(t)\nreport p = pf(fails(g, until = {until} year))"
+        log_safe = known.Q.logcdf(12.0 - (starts < YEARS[:until, None]).sum(axis=1))
+        assert results(text)["p"].value == pytest.approx(-np.expm1(log_safe.sum()), rel=1e-3)
+
+
+def test_a_smooth_step_in_the_middle_of_a_gap():
+    for middle in np.arange(45, 65):
+        text = f"""{known.Q_TEXT}limit g(t) = 10 - tanh(t / 1 year - {middle}) - Q(t)
+            report p = pf(fails(g, until = 65 year))"""
+        log_safe = known.Q.logcdf(10 - np.tanh(YEARS[:65] - middle))
+        assert results(text)["p"].value == pytest.approx(-np.expm1(log_safe.sum()), rel=1e-3)
 
 
 def test_a_gap_whose_error_could_hide_a_peak_is_split():

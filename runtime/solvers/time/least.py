@@ -1,7 +1,7 @@
 """The least value of a margin within a period.
 
-Where the margin is known to be monotone, that is at an end. Otherwise each sample's period is quartered again
-and again, and a cell is dropped once its enclosure shows that it is monotone or lies above the least value found. So no
+Where the margin is known to be monotone, that is at an end. Otherwise each sample's period is quartered again and
+again, and a cell is dropped once its enclosure shows that it is monotone or lies above the least value found. So no
 dip is missed, however short. A sample that is undefined somewhere stays undefined unless it is seen to fail.
 """
 
@@ -30,7 +30,7 @@ GRID = 16  # Cells to begin with, for a margin that holds a native.
 
 # Of the least value. Its sign, which decides failure, is exact at any tolerance.
 ROUGH, FINE, SIGN_ONLY = 0.02, 1e-7, 1.0
-_STEEPEST, _NO_CHANGE = 4, 1e-5  # Times the mean slope in a cell; and of the value.
+_STEEPEST, _NO_CHANGE = 4, 1e-5  # Times the usual slope in a cell; and of the value.
 _QUARTERS = np.array([0.25, 0.5, 0.75])  # Halves would take as many cells, and twice the rounds.
 _LEVELS = 21  # To a millisecond in a century.
 _LEVELS_IF_UNDEFINED = 6  # In search of a failure before that.
@@ -87,10 +87,10 @@ class Least(Native):
         return _BranchAndBound(self, args[2:], count).run(*args[:2])
 
 
-def changes_evenly(found: Enclosure, width: Floats) -> Bools:
+def changes_evenly(found: Enclosure, usual_slope: Floats) -> Bools:
     """Whether a cell holds no step, so that two quantities that change in it cannot make an episode between them."""
     (low, high), steepest = found.value[:2], np.maximum(-found.slope.lower, found.slope.upper)
-    return np.asarray(~(steepest * width > _STEEPEST * (high - low)) | (high - low <= _NO_CHANGE * np.abs(low)))
+    return np.asarray(~(steepest > _STEEPEST * usual_slope) | (high - low <= _NO_CHANGE * np.abs(low)))
 
 
 class _BranchAndBound:
@@ -135,9 +135,9 @@ class _BranchAndBound:
         operands, may_hide = self.trajectory.native_operands, np.zeros(len(cells.sample), dtype=bool)
         if operands.outputs:
             for found in enclose(operands, picked(self.inputs, cells.sample), cells.start, cells.end):
-                changes = found.value.upper - found.value.lower > _NO_CHANGE * np.abs(found.value.lower)
-                may_hide |= changes & ~found.is_monotone
-                may_hide |= (len(operands.outputs) > 1) & ~changes_evenly(found, cells.end - cells.start)
+                height = found.value.upper - found.value.lower
+                may_hide |= (height > _NO_CHANGE * np.abs(found.value.lower)) & ~found.is_monotone
+                may_hide |= (len(operands.outputs) > 1) & ~changes_evenly(found, height / (cells.end - cells.start))
         return may_hide
 
     def _is_open(self, cells: Cells, is_early: bool) -> Bools:

@@ -74,7 +74,7 @@ class Period:
         self.template = substitute(self.margin, self.stand_ins)
         (trajectory,), _ = trajectories_of([[self.template]], TIME)
         self.trend = trend_in_time(self.template, TIME, task)
-        self.may_jump, self.needs_grid = trajectory.may_jump, bool(trajectory.natives) and self.trend is Trend.UNKNOWN
+        self.may_step, self.needs_grid = trajectory.may_step, bool(trajectory.natives) and self.trend is Trend.UNKNOWN
         # The load with the shortest interval among those that need no variable for each interval; its `load_limits`,
         # if the margin is linear in it; and the family of its "maximum" or "minimum", if nothing but that decides.
         self.quickest, self.limits, self.extreme = self._quickest()
@@ -135,7 +135,7 @@ class Period:
         (parameters, drift, *ends), inputs = trajectories_of(groups, TIME)
         tolerance = 1e-10 if against is EVERYWHERE else _FAR_BELOW_SAMPLING_ERROR
         native = CumulativeHazard(
-            tuple(ends), parameters, drift, recipe_of(load), self.trend, self.grid, tolerance, self.may_jump
+            tuple(ends), parameters, drift, recipe_of(load), self.trend, self.grid, tolerance, self.may_step
         )
         is_screened = native.changes and parameters.is_constant
         timing = [start, end, *self.renewal_nodes[self.quickest]]

@@ -1,8 +1,8 @@
 """For each sample, the logarithm of a long sum of positive terms, from a few of them.
 
-Between two known terms, the others are taken to lie on a geometric series. A gap is halved until the term in its
-middle bears that out closely enough for the gap's share of the sum, and until the caller vouches that nothing
-swings within it. So 36,500 daily loads cost about as much as 50.
+Between two known terms, the others are taken to lie on a geometric series. A gap is split until two terms within it
+bear that out closely enough for the gap's share of the sum, and until the caller vouches that nothing swings within
+it. So 36,500 daily loads cost about as much as 50.
 """
 
 from collections.abc import Callable
@@ -12,10 +12,10 @@ import numpy as np
 from ....lang.arrays import Bools, Floats, Ints
 from .cells import Cells, refine
 
-_GAPS_THAT_MATTER = 4  # The test of a gap is strict, but the errors of several add up.
 _ALL_TERMS = 40  # Up to this many, every term is worked out.
-_FIRST_GAPS = 4
-_OFF_CENTRE = 0.47  # In the very middle, two equal ramps would put the term on the line between the ends.
+_FIRST_GAPS = 2
+# Shares of a gap. One or two ramps can put a single term on the line between the ends, but not both of these.
+_PROBES = np.array([[0.31], [0.7]])
 
 LogTerms = Callable[[Ints, Floats], Floats]  # By sample and number.
 IsSteady = Callable[[Ints, Floats, Floats], Bools]  # By sample, from one number to another.
@@ -24,8 +24,7 @@ IsSteady = Callable[[Ints, Floats, Floats], Bools]  # By sample, from one number
 class Series:
     def __init__(self, log_terms: LogTerms, is_steady: IsSteady, tolerance: float, enough: float) -> None:
         """`tolerance` is a share of the sum. One whose logarithm is above `enough` is not made exact."""
-        self._gap_tolerance = tolerance / _GAPS_THAT_MATTER
-        self._log_terms, self._is_steady, self._enough = log_terms, is_steady, enough
+        self._log_terms, self._is_steady, self._tolerance, self._enough = log_terms, is_steady, tolerance, enough
 
     def log_sum(self, first: Floats, last: Floats) -> Floats:
         """Of the terms with the numbers `first` to `last`."""
@@ -41,30 +40,30 @@ class Series:
         self._sum = np.add.reduceat(np.exp(terms - self._scale[samples]), starts)
         if (span >= _ALL_TERMS).any():
             pairs = Cells(samples[1:], numbers[:-1], numbers[1:], terms[:-1], terms[1:])
-            refine(self._unfilled(pairs.where(steps[1:] > 0)), self._halved)
+            refine(self._unfilled(pairs.where(steps[1:] > 0)), self._unclosed_parts)
         return np.where(self._scale == np.inf, np.inf, self._scale + np.log(self._sum))
 
     def _unfilled(self, gaps: Cells) -> Cells:
         return gaps.where((gaps.end - gaps.start > 1) & (self._scale[gaps.sample] < self._enough))
 
-    def _halved(self, gaps: Cells, _: int) -> Cells:
-        """The halves of the gaps that cannot be closed yet."""
-        width = gaps.end - gaps.start
-        middle = np.rint(gaps.start + _OFF_CENTRE * width)
-        terms = self._log_terms(gaps.sample, middle)
-        former = self._scale.copy()
-        np.maximum.at(self._scale, gaps.sample, terms)
-        scale, count = self._scale[gaps.sample], len(former)
-        self._sum = self._sum * np.exp(former - self._scale) + np.bincount(gaps.sample, np.exp(terms - scale), count)
-        inside = _between(gaps.at_start, terms, middle - gaps.start, scale)
-        inside += _between(terms, gaps.at_end, gaps.end - middle, scale)
-        expected = gaps.at_start + (gaps.at_end - gaps.at_start) * (middle - gaps.start) / width
-        greatest = np.exp(np.maximum(np.maximum(gaps.at_start, gaps.at_end), terms) - scale)
-        doubt = width * greatest * np.fmin(np.abs(terms - expected), 1.0)
-        closes = doubt <= self._gap_tolerance * (self._sum + np.bincount(gaps.sample, inside, count))[gaps.sample]
-        closes[closes] = self._is_steady(gaps.sample[closes], gaps.start[closes], gaps.end[closes])
-        self._sum += np.bincount(gaps.sample[closes], inside[closes], count)
-        return self._unfilled(gaps.where(~closes).split([middle[~closes]], [terms[~closes]]))
+    def _unclosed_parts(self, gaps: Cells, _: int) -> Cells:
+        sample, start, end, at_start, at_end = gaps
+        numbers = np.rint(start + _PROBES * (end - start))
+        terms = self._log_terms(np.tile(sample, 2), numbers.ravel()).reshape(2, -1)
+        former, highest = self._scale.copy(), np.maximum(*terms)
+        np.maximum.at(self._scale, sample, highest)
+        scale, count = self._scale[sample], len(former)
+        found = np.exp(terms[0] - scale) + np.exp(terms[1] - scale) * (numbers[0] < numbers[1])
+        self._sum = self._sum * np.exp(former - self._scale) + np.bincount(sample, found, count)
+        x, y = np.array([start, *numbers, end]), np.array([at_start, *terms, at_end])
+        inside = _between(y[:-1], y[1:], x[1:] - x[:-1], scale).sum(axis=0)
+        misses = np.abs(terms - at_start - (at_end - at_start) * (numbers - start) / (end - start))
+        doubt = (end - start) * np.exp(y.max(axis=0) - scale) * np.fmin(np.maximum(*misses), 1.0)
+        closes = doubt <= self._tolerance * (self._sum + np.bincount(sample, inside, count))[sample]
+        closes[closes] = self._is_steady(sample[closes], start[closes], end[closes])
+        self._sum += np.bincount(sample[closes], inside[closes], count)
+        gaps = gaps.where(~closes)
+        return gaps if closes.all() else self._unfilled(gaps.split([*numbers[:, ~closes]], [*terms[:, ~closes]]))
 
 
 def _between(first: Floats, last: Floats, width: Floats, scale: Floats) -> Floats:

@@ -46,7 +46,7 @@ class CumulativeHazard(Native):
     trend: Trend
     grid: int
     tolerance: float  # Of the sum over the intervals.
-    may_jump: bool  # Whether the margin may. The limits also have branches where a load ceases to matter.
+    may_step: bool  # Whether the margin may. The limits also have branches where a load ceases to matter.
     is_continuous: bool = True  # As a search needs it to be. Its sign does not.
     name = "fails"
 
@@ -132,9 +132,10 @@ class _HazardSums:
         return np.minimum(np.maximum(start * JUST_AFTER, FIRST_INSTANT), last), last, inputs
 
     def _is_steady(self, samples: Ints, low: Floats, high: Floats) -> Bools:
-        """Whether nothing turns or steps between two intervals, which the term in the middle might not show."""
+        """Whether nothing turns or steps between two intervals, which the terms that are tried might not show."""
         native, is_monotone, is_steady = self.native, self.is_monotone[samples], np.ones(len(samples), dtype=bool)
-        if is_monotone.all() and native.parameters.is_constant and not native.may_jump:
+        may_step = native.may_step or not native.parameters.is_constant
+        if is_monotone.all() and not may_step:
             return is_steady
         first, last, inputs = self._instants(samples, low, high)
         for trajectory in (*native.limits, native.drift):
@@ -143,7 +144,9 @@ class _HazardSums:
                 is_steady &= is_known | ((high - low) * native.grid <= (self.last - self.first)[samples])
             for part in (trajectory, trajectory.native_operands):
                 for found in () if part.is_constant else enclose(part, inputs, first, last):
-                    is_steady &= (is_known | found.is_monotone) & changes_evenly(found, last - first)
+                    is_steady &= is_known | found.is_monotone
+                    if may_step or trajectory.natives:  # Against the least slope, so that no plateau passes.
+                        is_steady &= changes_evenly(found, np.maximum(found.slope.lower, -found.slope.upper))
         return is_steady
 
     def _load_and_limits(
