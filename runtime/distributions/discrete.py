@@ -8,13 +8,15 @@ import numpy as np
 from ...lang.arrays import Bools, Floats, Ints
 from ...lang.graph.operations import nearly_equal
 from ..numerics import special
-from ..numerics.special import LAST_NORMAL, floats, log_between, normal_of, only
+from ..numerics.special import LAST_NORMAL, floats, log_between, ndtr, normal_of, only
 from .base import MOST_ATOMS, REACH, ZERO, Distribution, Pair, just_below, quietly
-from .incomplete import Gamma
+from .incomplete import Gamma, either
 
 # In u. Rounding must not move the 80 % quantile past a value whose weights add up to just 80 %.
 _TIE = 1e-12
 _MOST_LISTED = 1e5  # Below this mean, a list of all the steps is quicker than a search.
+# Within these, adding up the masses is quicker than stepping, and its rounding stays below `_SLACK`.
+_MOST_SUMMED, _USUAL_NORMAL, _SLACK = 100, 4.5, 1e-13
 
 
 class Discrete(Distribution):
@@ -108,27 +110,16 @@ class Poisson(Discrete):
     @cached_property
     def _steps(self) -> Pair:
         """Each count whose probability a float can hold, and the u at all but the last."""
-        first, last = self._searched(floats([-LAST_NORMAL - _TIE, LAST_NORMAL]))
+        first, last = _count_by_stepping(np.full(2, self.rate), floats([-LAST_NORMAL - _TIE, LAST_NORMAL]))
         return np.arange(first, last + 1), self.to_normal(np.arange(first, last))
 
     def from_normal(self, u: Floats) -> Floats:
         target = np.clip(u, -LAST_NORMAL, LAST_NORMAL) - _TIE
-        if np.ndim(self.rate) or not self.rate < _MOST_LISTED:
-            return self._searched(target)
-        counts, steps = self._steps
-        return only(u == u, counts[np.searchsorted(steps, target)])
-
-    def _searched(self, u: Floats) -> Floats:
-        """The least count that reaches u, by single steps from Cornish and Fisher's estimate, which is mostly right."""
-        counts = floats(np.maximum(np.floor(self.rate + np.sqrt(self.rate) * u + (u * u + 2) / 6), 0))
-        targets = np.broadcast_to(u, counts.shape).ravel()
-        for step, tried in ((1, 0), (-1, -1)):
-            moving = np.flatnonzero(counts == counts)
-            while len(moving):
-                reaches = self.take(counts.shape, moving).to_normal(counts.flat[moving] + tried) >= targets[moving]
-                moving = moving[reaches == (step < 0)]
-                counts.flat[moving] += step
-        return counts
+        if not np.ndim(self.rate) and self.rate < _MOST_LISTED:
+            counts, steps = self._steps
+            return only(u == u, counts[np.searchsorted(steps, target)])
+        is_usual = (np.abs(target) < _USUAL_NORMAL) & (self.rate < _MOST_SUMMED)
+        return either(is_usual, _count_by_summing, _count_by_stepping, self.rate, target)
 
     def has_atom(self, x: Floats) -> Bools:
         return np.asarray(nearly_equal(x, np.rint(x)))
@@ -147,3 +138,26 @@ class Poisson(Discrete):
 
     def moments(self) -> Pair:
         return self.rate, np.sqrt(self.rate)
+
+
+def _count_by_summing(rate: Floats, u: Floats) -> Floats:
+    counts, waiting, mass, count = np.zeros(len(rate)), np.arange(len(rate)), np.exp(-rate), 0
+    short = ndtr(u) - _SLACK - mass
+    while (goes_on := short > 0).any():
+        waiting, count = waiting[goes_on], count + 1
+        counts[waiting] = count
+        mass = mass[goes_on] * rate[waiting] / count
+        short = short[goes_on] - mass
+    return counts
+
+
+def _count_by_stepping(rate: Floats, u: Floats) -> Floats:
+    """Up and then down from Cornish and Fisher's estimate, which is mostly right."""
+    counts = floats(np.maximum(np.floor(rate + np.sqrt(rate) * u + (u * u + 2) / 6), 0))
+    for step, tried in ((1, 0), (-1, -1)):
+        moving = np.flatnonzero(counts == counts)
+        while len(moving):
+            reaches = Poisson(rate[moving]).to_normal(counts[moving] + tried) >= u[moving]
+            moving = moving[reaches == (step < 0)]
+            counts[moving] += step
+    return counts
