@@ -246,3 +246,14 @@ def test_more_samples_are_fitted_to_where_the_fit_loses_too_much():
         report worth = value_of_information(act, x, precision = 2 %)
     """)
     assert_agrees(found["worth"], np.sqrt(8 / (2 * np.pi)), 0.07)
+
+
+def test_a_condition_on_a_finding_may_be_undefined_in_a_branch_that_is_not_taken():
+    found = results("""
+        y ~ normal(mean = 0, sd = 1)
+        decision act { option leave { cost if y > 0 then (if sqrt(y) < 1 then 1 else 9) else 0 }
+                       option fix { cost 2 } }
+        decision test { option go { learn y; next act } }
+        report least = test.cost
+    """)
+    assert_agrees(found["least"], 0.5 + ndtr(-1))

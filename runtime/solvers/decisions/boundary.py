@@ -19,7 +19,8 @@ _POINTS_OF_A_LAYER = 6000  # Those in most doubt, of all the samples.
 _LEAST_GAIN = 0.003  # Of the loss on held-out samples, for a layer to be kept.
 _LEAST_DAMPING, _MOST_DAMPING, _MOST_STEPS, _CONVERGED = 1e-9, 1e5, 60, 2e-5
 _MOST_QUADRATICS, _MOST_CROSSED, _MOST_BUMPS, _MOST_FACETS = 5, 8, 50, 12  # These bound the time of a fit.
-_AT_ONCE = 3000  # Samples whose features fit the cache.
+_AT_ONCE = 2000  # Samples whose features fit the cache.
+_NARROWEST = 0.02  # Of the bumps, in spreads.
 _BANDS = (0.5, 1.0, 2.0)  # Of a local fit, in the log of the ratio of the savings.
 _SAMPLES_FOR_A_COEFFICIENT = 25  # Effective ones, on either side.
 
@@ -41,27 +42,28 @@ class Plane:
         return np.concatenate([self.score(coefficients, self.features(z[:, part], score[part])) for part in parts])
 
 
-@dataclass
 class Quadratic(Plane):
     """Adds to the score so far a quadratic and a bump at each centre, but no more than `reach`."""
 
-    centres: Floats  # (bump, finding)
-    reach: float = np.inf
+    def __init__(self, centres: Floats, reach: float = np.inf) -> None:
+        """`centres` has the shape (bump, finding). A bump is as wide as the way to its third neighbour."""
+        size, self.reach = centres.shape[1], reach
+        self._pairs = np.triu_indices(size) if size <= _MOST_CROSSED else np.diag_indices(size)
+        widths = np.sort(((centres[:, None] - centres) ** 2).sum(axis=2))[:, :4].max(axis=1, initial=_NARROWEST**2)
+        # One over a bump, 1 + |z - centre|^2 / width^2, is a sum of the quadratic's own features.
+        squares = np.tile(np.equal(*self._pairs), (len(centres), 1))
+        self._bumps = np.column_stack([widths + (centres**2).sum(axis=1), -2 * centres, squares]) / widths[:, None]
+        self.unchanged = np.eye(1 + sum(self._bumps.shape), 1).ravel()  # The coefficients that keep the score.
 
     def features(self, z: Floats, score: Floats) -> Floats:
-        first, second = np.triu_indices(len(z)) if len(z) <= _MOST_CROSSED else np.diag_indices(len(z))
-        # A bump is as wide as the way to its third neighbour.
-        widths = np.sort(((self.centres[:, None] - self.centres) ** 2).sum(axis=2))[:, :4].max(axis=1, initial=4e-4)
-        distances = (z * z).sum(axis=0) - 2 * self.centres @ z + (self.centres**2).sum(axis=1)[:, None]
-        bumps = 1 / (1 + distances / widths[:, None])
-        return np.concatenate([score[None], super().features(z, score), z[first] * z[second], bumps])
+        features, end = np.empty((len(self.unchanged), len(score))), 1 + self._bumps.shape[1]
+        features[0], features[1], features[2 : 2 + len(z)] = score, 1.0, z
+        np.multiply(z[self._pairs[0]], z[self._pairs[1]], out=features[2 + len(z) : end])
+        np.reciprocal(self._bumps @ features[1:end], out=features[end:])
+        return features
 
     def score(self, coefficients: Floats, features: Floats) -> Floats:
         return np.asarray(np.clip(coefficients @ features, features[0] - self.reach, features[0] + self.reach))
-
-    def unchanged(self) -> Floats:
-        """The coefficients that leave the score as it is."""
-        return np.eye(len(self.features(np.zeros((self.centres.shape[1], 1)), np.zeros(1))), 1).ravel()
 
 
 @dataclass
@@ -139,7 +141,7 @@ class _Regression:
             shares, most = self._shares(), min(16 * len(self._z) - 6, _MOST_BUMPS)
             count = int(np.clip(0.05 / (shares @ shares), 4, most)) if depth else 0
             layer = Quadratic(np.unique(self._z[:, self._rng.choice(len(shares), count, p=shares)].T, axis=0))
-            misses += not self._try(layer, layer.unchanged())
+            misses += not self._try(layer, layer.unchanged)
 
     def localise(self) -> None:
         """Local regression, in the narrowest band about the boundary that holds enough samples.
@@ -149,7 +151,7 @@ class _Regression:
         """
         for band in _BANDS:
             layer = Quadratic(np.zeros((0, len(self._z))), reach=2 * band)
-            start, near = layer.unchanged(), np.flatnonzero(np.abs(self._score) < 3 * band)
+            start, near = layer.unchanged, np.flatnonzero(np.abs(self._score) < 3 * band)
             weights = _centred(self._score[near] / band, self._savings[near])
             sides = weights[self._signs[near] > 0], weights[self._signs[near] < 0]
             if all(side.sum() ** 2 > _SAMPLES_FOR_A_COEFFICIENT * len(start) * (side @ side) for side in sides):

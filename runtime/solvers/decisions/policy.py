@@ -58,7 +58,7 @@ class Policy:
             found = sample.table(self.rules[info_set].findings)
             rollout.chosen[info_set] = chosen = self.rules[info_set].choose(found)[0]
             # An option with an undefined cost spoils the choice, whether it is taken or not.
-            spoilt = np.isnan(costs).any(axis=0) | np.isnan(found).any(axis=0)
+            spoilt = np.isnan(costs).any(axis=0) | np.isnan(found[: len(info_set.known)]).any(axis=0)
             rollout.costs[info_set] = np.where(spoilt, np.nan, costs[chosen, np.arange(len(chosen))])
         return rollout
 

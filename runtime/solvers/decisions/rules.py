@@ -42,7 +42,8 @@ class DecisionRule(Native):
         if self.continuous > MOST_CONTINUOUS:
             raise too_large(f"{MOST_CONTINUOUS} continuous findings before one decision")
         self.findings = [*info_set.known, *(info_set.jumps if self.continuous else ())]
-        self._scales, found = [scales[finding] for finding in self.findings], sample.table(self.findings)
+        self._scales, self._known = [scales[finding] for finding in self.findings], len(info_set.known)
+        found = self._with_jumps_defined(sample.table(self.findings))
         costs = _finite(costs) * sample.weights
         self._cells, cell_of = np.unique(cell_numbers(self._scales, found), return_inverse=True)
         sums, sizes = (np.array([np.bincount(cell_of, row) for row in part], float) for part in (costs, np.abs(costs)))
@@ -53,9 +54,14 @@ class DecisionRule(Native):
             cell.number: _fit_boundaries(cell.z, costs[:, cell.members], rng) for cell in cells if cell.continuous
         }
 
+    def _with_jumps_defined(self, found: Floats) -> Floats:
+        """A jump may be undefined in a branch that is not taken."""
+        found[self._known :] = found[self._known :] == 1
+        return found
+
     def choose(self, found: Floats, option: int = -1) -> tuple[Ints, Floats]:
         """The choices, and the margin of an `option`. `found` has the shape (finding, sample)."""
-        numbers = cell_numbers(self._scales, found)
+        numbers = cell_numbers(self._scales, found := self._with_jumps_defined(found))
         place = np.minimum(np.searchsorted(self._cells, numbers), len(self._cells) - 1)
         chosen = self._best[np.where(self._cells[place] == numbers, place, -1)]
         margin = np.where(chosen == option, -_SURE, _SURE)
