@@ -102,3 +102,12 @@ def test_a_decision_that_falls_far_short_of_its_precision_is_answered_with_a_war
     monkeypatch.setattr("bra.runtime.solvers.decisions.evaluation._MOST_SCORING", 0)
     outcome = run(READING + "decision test { option go { learn y; cost exp(4 * x) } }\nreport least = test.cost")
     assert outcome.results and "mind the stated error" in messages(outcome, "warning")[0]
+
+
+def test_refocusing_ends_when_it_no_longer_helps(monkeypatch):
+    """Here it does nothing at all."""
+    rounds = []
+    monkeypatch.setattr("bra.runtime.solvers.decisions.evaluation._MOST_SCORING", 0)
+    monkeypatch.setattr(sampler.Sampler, "refocus", lambda *_: rounds.append(1))
+    least_cost(READING, "cost exp(2 * x)")
+    assert len(rounds) == 1

@@ -257,3 +257,16 @@ def test_a_condition_on_a_finding_may_be_undefined_in_a_branch_that_is_not_taken
         report least = test.cost
     """)
     assert_agrees(found["least"], 0.5 + ndtr(-1))
+
+
+def test_no_advice_is_given_for_rare_findings_at_which_the_bridge_is_lost_either_way():
+    shown = results("""
+        x ~ normal(mean = 0, sd = 1); y ~ normal(mean = x, sd = 0.02)
+        decision act { option leave { cost 300 * pf(2.9 - x) }; option fix { cost 1 + 300 * pf(3.2 - x) } }
+        decision test { option go { learn y; next act } }
+        report test
+    """)["test"]
+    assert [re.sub(r" [\d.]+$", "", rule) for rule in shown.strategy.policy[1:]] == [
+        "act: leave if y <",
+        "act: fix if y >=",
+    ]

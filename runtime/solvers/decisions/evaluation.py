@@ -38,6 +38,7 @@ _LEAST_SCORING, _MOST_SCORING = 100_000, 8_000_000
 _MOST_EFFORT = 400_000_000  # Operations in scoring: some seconds.
 _NUMBERS_HELD = 40_000_000  # 320 MB.
 _MOST_STAGES, _MOST_REFOCUSED = 20, 3
+_SAME = 0.15  # Refocusing ends once it changes the error by less than this share.
 _MOST_REFINEMENTS = 12  # Rounds. What error the tables then have is stated.
 _MOST_UNDEFINED = 0.2  # Beyond this share, the samples are not worth scoring.
 _RAREST_CHOICE = 1e-15
@@ -125,7 +126,7 @@ class PolicyEvaluation:
         """Fits the policy and the samples to each other, until the samples show all the risk that it leaves."""
         self.sampler.aim(costly_events(self.info_sets, self.sampler.plain))
         n = int(np.clip(_TRAINING * (PRECISION / self._goal.precision) ** 2, _LEAST_TRAINING, _TRAINING))
-        refocused = followed = 0
+        refocused, followed = list[float](), 0  # The shortfall at each refocusing.
         for _ in range(_MOST_STAGES):
             self._train(n)
             if self._seek_unseen_risks():
@@ -135,9 +136,11 @@ class PolicyEvaluation:
             may_lie_in_a_tail = self._is_gap and (is_rough or not shortfall)
             if may_lie_in_a_tail and followed < _MOST_REFOCUSED and self._seek_rare_choices():
                 followed += 1
-            elif is_rough and refocused < _MOST_REFOCUSED:
+            elif (
+                is_rough and len(refocused) < _MOST_REFOCUSED and not np.isclose(refocused[-1:], shortfall, _SAME).any()
+            ):
                 self._refocus()
-                refocused += 1
+                refocused.append(shortfall)
             elif 4 * n <= min(self.most_held, _MOST_TRAINING) and self._shortfall(self._training.losses) > 1:
                 n *= 4
             else:

@@ -81,6 +81,8 @@ def rare_choices(info_set: InformationSet, fit: PolicyFit, sampler: Sampler) -> 
     events = events_in([sampler.plain[action.amount] for action in info_set.actions])
     for option in range(len(info_set.actions)) if rule.continuous else ():
         region, taken = rule.chooses(option, sampler.plain), fit.rollout.chosen[info_set] == option
+        if fit.held.shares @ taken > 0.5:  # The usual choice. What risk it leaves is an unseen risk.
+            continue
         for event, holds in [(TRUE, taken), *zip(events, sampler.holding(events, fit.held), strict=True)]:
             if not _is_well_shown(fit.held.weights[holds & taken], 10 * _WELL_SHOWN):
                 yield apply("and", event, region)
