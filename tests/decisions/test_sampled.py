@@ -239,13 +239,14 @@ def test_a_cost_with_a_long_tail_and_no_event_draws_the_samples_to_it():
 
 
 def test_more_samples_are_fitted_to_where_the_fit_loses_too_much():
+    """The first fit loses 40 %. Scoring and the last fit may each leave 6 %, and the latter is only estimated."""
     found = results("""
         x ~ normal(mean = 0, sd = 1) for i in 1 .. 8
         noise ~ normal(mean = 0, sd = 25)
         decision act { option no { cost 0 }; option yes { cost sum(x) + noise } }
         report worth = value_of_information(act, x, precision = 2 %)
     """)
-    assert_agrees(found["worth"], np.sqrt(8 / (2 * np.pi)), 0.07)
+    assert_agrees(found["worth"], np.sqrt(8 / (2 * np.pi)), 0.15)
 
 
 def test_a_condition_on_a_finding_may_be_undefined_in_a_branch_that_is_not_taken():

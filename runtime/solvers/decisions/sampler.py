@@ -75,10 +75,12 @@ def events_in(amounts: Sequence[Node]) -> list[Node]:
 
 
 def outcomes_of(variable: Drawn) -> list[Node]:
-    """The states of a variable that has a list of them."""
+    """The states of a variable that has a list of them; of a count, that there is any."""
     family = variable.distribution.data.family
     if family == "categorical" and not (values := parameters_of(variable.distribution)["values"]).random:
         return [apply("eq", variable, value) for value in values.args]
+    if family == "poisson":
+        return [apply("lt", ZERO, variable)]
     return [variable, apply("not", variable)] if family == "bernoulli" else []
 
 
@@ -165,7 +167,7 @@ class Sampler:
                     f"the costs of this decision hang on more than {MOST_RARE_EVENTS} different rare events",
                     "join them into fewer, as in `pf(fails(a) or fails(b))`",
                 )
-            if self.seek(event, 0.0):
+            if self.seek(event, 0.0, _LEFT_OUT):
                 latest = costs()
             elif latest[number] == np.inf and self._explored(event).probability > _NEGLIGIBLE and self._may_hold(event):
                 self.task.warn(
@@ -184,12 +186,12 @@ class Sampler:
         key = ("decision aim", event, tuple(self._space.variables), self._problem.key, self.task.stream, *inputs)
         return self.task.once(key, lambda: explore(self._problem, event))
 
-    def seek(self, event: Node, least: float) -> bool:
+    def seek(self, event: Node, least: float, left_out: float = _LEFT_OUT) -> bool:
         """Aim at an event, unless its probability is below the `least`."""
         if (aim := self._explored(event)).proposal is None or aim.probability < least:
             return False
         beyond = np.cumsum(np.sort(aim.proposal.shares))
-        self._aims.append(aim.proposal.leading(int((beyond > _LEFT_OUT).sum())))
+        self._aims.append(aim.proposal.leading(int((beyond > left_out).sum())))
         self._blend()
         return True
 
