@@ -109,6 +109,8 @@ def _applied(current: Node, operands: list[Any]) -> Any:
         with np.errstate(all="ignore"):
             value = float(OPERATIONS[op](*[np.float64(operand) for operand in operands]))
         return _as_condition(_number(value)) if op in CONDITIONS else _number(value)
+    if op in ("lt", "le") and sympy.nan in operands:  # SymPy could neither evaluate that nor read it back.
+        raise NoExpression("has a part that is never defined")
     if op == "div" and operands[1].is_zero:
         return sympy.oo * operands[0]
     if op == "pow" and operands[1].is_Number:

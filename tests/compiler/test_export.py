@@ -66,6 +66,11 @@ def test_the_source_gives_the_values_and_the_slopes_to_the_bit(output):
         np.testing.assert_array_equal(np.broadcast_to(found, 40), np.where(np.isnan(expected), np.nan, plain(slope)))
 
 
+def test_a_comparison_with_what_is_never_defined_has_no_expression():
+    with pytest.raises(NoExpression, match="never defined"):
+        assert_expression_agrees(apply("lt", INPUTS[0], apply("sqrt", -1.0)))
+
+
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_every_operation(name):
     operands = [
