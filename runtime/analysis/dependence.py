@@ -27,9 +27,7 @@ def connected(seeds: Iterable[Identity], quantities: Sequence[Node]) -> list[Nod
     The rest are independent of the seeds and of these, so knowing them changes nothing.
     """
     reached, found = set(seeds), set[Node]()
-    while new := [
-        quantity for quantity in quantities if quantity not in found and not reached.isdisjoint(sources(quantity))
-    ]:
+    while new := {quantity for quantity in quantities if not reached.isdisjoint(sources(quantity))} - found:
         found.update(new)
         reached.update(*map(sources, new))
     return [quantity for quantity in quantities if quantity in found]

@@ -42,10 +42,8 @@ class _May(NamedTuple):
     turn: Any = np.False_
 
     def times(self, sign: "_May") -> "_May":
-        rise, fall = (
-            (self.rise & sign.rise) | (self.fall & sign.fall),
-            (self.rise & sign.fall) | (self.fall & sign.rise),
-        )
+        rise = (self.rise & sign.rise) | (self.fall & sign.fall)
+        fall = (self.rise & sign.fall) | (self.fall & sign.rise)
         return _May(rise, fall, self.turn | sign.turn)
 
     def plus(self, other: "_May") -> "_May":

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ...lang.arrays import Bools, Floats
 from ...lang.graph.node import Node
 from .estimate import Estimate
 
 APPROXIMATIONS = frozenset({"form", "sorm", "outcrossing"})
+_NONE = np.zeros(1, dtype=bool)
 
 
 @dataclass(frozen=True)
@@ -57,16 +60,20 @@ class Strategy:
 
 @dataclass
 class Answer:
-    """Each array has one entry for each row of the task."""
+    """Each array has one entry for each row of the task. A mask may have one for all."""
 
     values: dict[str, Floats]  # By field. NaN where a row lacks an optional field such as a design point.
     methods: list[str]  # For each row: "exact", "monte_carlo", "importance", ...
     errors: dict[str, Floats] = field(default_factory=dict)  # Standard errors of the fields that were sampled.
-    bound: Bools | None = None  # Rows where no failure was found, so that the value is only a bound.
-    too_close: Bools | None = None  # Rows where the best option cannot be told from the next.
+    bound: Bools = field(default_factory=lambda: _NONE)  # Rows where no failure was found: the value is only a bound.
+    too_close: Bools = field(default_factory=lambda: _NONE)  # Rows where the best option cannot be told from the next.
     notes: list[str] = field(default_factory=list)  # Shown under the result: "held constant in time: R, G".
     shifts: list[Shift] = field(default_factory=list)  # For the first row.
     strategy: Strategy | None = None  # For the first row, when `Options.explain` is set.
+
+    def error(self, name: str) -> Floats:
+        """Zero where the field has none."""
+        return np.nan_to_num(self.errors.get(name, np.zeros(len(self.methods))))
 
 
 @dataclass(frozen=True)

@@ -72,7 +72,7 @@ def _solve(query: Node, frame: Frame) -> Solution:
             own = np.nan_to_num(np.atleast_1d(answer.errors[name]), nan=0.0, posinf=np.inf)
             noise[Noise(stream, (query, name, frame.serial))] = np.where(np.isfinite(value), own, 0.0)
         fields[name] = Estimate(np.atleast_1d(np.asarray(value, dtype=np.float64)), noise, flags)
-    if "best" in fields and answer.too_close is not None:
+    if "best" in fields and answer.too_close.any():
         # Only the choice is in doubt. The costs stand, so a search for the break-even price draws no warning.
         message = f"the best options of `{query.args[0].data}` are too close to tell apart within their errors"
         tie = Caveat(message, "either will do as far as these numbers show; compare their costs under `options`", query)
@@ -127,7 +127,7 @@ def _answer_with_slopes(
 
 def _too_close(decision: Answer, slopes: _Slopes) -> Bools:
     """Whether the errors of a decision's inputs could make another option the best."""
-    close = np.zeros(len(decision.methods), dtype=bool) if decision.too_close is None else decision.too_close
+    close = np.broadcast_to(decision.too_close, len(decision.methods))
     options = [name for name in decision.values if name.startswith("cost/")]
     costs = np.array([np.broadcast_to(decision.values[name], close.shape) for name in options])
     for best, best_name in enumerate(options):
@@ -144,6 +144,6 @@ def _flags(answer: Answer) -> Flags:
     flags: dict[Hashable, Bools] = {Method(name): methods == name for name in dict.fromkeys(answer.methods)}
     flags.update({Note(text): everywhere for text in answer.notes})
     flags.update(dict.fromkeys(answer.shifts, everywhere))
-    if answer.bound is not None and answer.bound.any():
+    if answer.bound.any():
         flags[BOUND] = answer.bound
     return flags

@@ -39,20 +39,16 @@ def answer_alike_rows(solve: Callable[[Task], Answer], task: Task) -> Answer:
 
 
 def gathered(parts: Sequence[tuple[Ints, Answer]], count: int) -> Answer:
-    """One answer from answers for some rows each."""
-    whole = Answer({}, [""] * count)
+    """One answer from answers for some rows each. For a row that has two, the later counts."""
+    whole = Answer({}, [""] * count, {}, np.zeros(count, dtype=bool), np.zeros(count, dtype=bool))
     for rows, part in parts:
         for name, values in part.values.items():
             whole.values.setdefault(name, np.full(count, np.nan))[rows] = values
-        for name, errors in part.errors.items():
-            whole.errors.setdefault(name, np.zeros(count))[rows] = errors
+        for name in dict.fromkeys([*whole.errors, *part.errors]):
+            whole.errors.setdefault(name, np.zeros(count))[rows] = part.errors.get(name, 0.0)
         for row, method in zip(rows, part.methods, strict=True):
             whole.methods[row] = method
-        for name in ("bound", "too_close"):
-            if getattr(part, name) is not None:
-                if getattr(whole, name) is None:
-                    setattr(whole, name, np.zeros(count, dtype=bool))
-                getattr(whole, name)[rows] = getattr(part, name)
+        whole.bound[rows], whole.too_close[rows] = part.bound, part.too_close
         whole.notes += [note for note in part.notes if note not in whole.notes]
         if rows[0] == 0:
             whole.shifts, whole.strategy = part.shifts, part.strategy

@@ -69,6 +69,10 @@ class Task:
     def value(self, node: Node) -> Floats:
         return self.estimate(node).value
 
+    def column(self, node: Node) -> Floats:
+        """Its value in every row."""
+        return np.broadcast_to(self.value(node), self.rows)
+
     def row_value(self, node: Node, row: int) -> float:
         values = self.value(node)
         return float(values[row if len(values) > 1 else 0])

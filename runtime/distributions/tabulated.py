@@ -109,10 +109,8 @@ class Tabulated(Distribution):
         for _ in range(4):
             s = s - (s * (a + s * (b + s * c)) - share) / (a + s * (2 * b + 3 * s * c))
         u = knots.u[piece] + np.clip(s, 0, 1) * knots.width[piece]
-        for tail, end, side, beyond in zip(
-            knots.tails, (0, -1), (-1, 1), (x < knots.x[0], x >= knots.x[-1]), strict=True
-        ):
-            if np.any(beyond):
+        for tail, end, side in zip(knots.tails, (0, -1), (-1, 1), strict=True):
+            if np.any(beyond := x >= knots.x[-1] if end else x < knots.x[0]):
                 further = tail.inverse(side * (x - knots.x[end])) if tail.slope else np.inf
                 u = np.where(beyond, knots.u[end] + side * further, u)
         return u

@@ -71,10 +71,8 @@ class Scan:
         found, failure = curve.where_solvable(x, rows)
         self.failure = self.failure or failure
         self.rows, self.x = np.insert(self.rows, places, rows), np.insert(self.x, places, x)
-        self.values, self.errors = (
-            np.insert(self.values, places, found.value),
-            np.insert(self.errors, places, found.error),
-        )
+        self.values = np.insert(self.values, places, found.value)
+        self.errors = np.insert(self.errors, places, found.error)
 
     def settle_touches(self) -> None:
         """A dip that is still one at the closest look is a double root, or one at an end that rounding has moved."""

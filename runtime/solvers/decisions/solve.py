@@ -54,13 +54,9 @@ def _answer_reduced(simpler: DecisionQuery, start: Node, task: Task) -> Answer:
     plain = simpler.but(options=replace(simpler.options, explain=False))
     found = {name: task.estimate(field(plain, name)) for name in names}
     first = found[names[0]]
-    answer = Answer(
-        {name: np.broadcast_to(one.value, task.rows) for name, one in found.items()}, _methods(first, task.rows)
-    )
+    answer = Answer({name: task.column(field(plain, name)) for name in names}, _methods(first, task.rows))
     answer.errors = {name: np.broadcast_to(one.error, task.rows) for name, one in found.items() if one.noise}
-    answer.bound, answer.too_close = (
-        np.broadcast_to(first.flags.get(flag, False), task.rows) for flag in (BOUND, TOO_CLOSE)
-    )
+    answer.bound, answer.too_close = first.flags.get(BOUND, answer.bound), first.flags.get(TOO_CLOSE, answer.too_close)
     answer.notes = [flag.text for flag in first.flags if isinstance(flag, Note)]
     if simpler.options.explain and (strategy := task.answer(simpler).strategy):
         errors = (float(found[name].error[0]) or None for name in names[2:])

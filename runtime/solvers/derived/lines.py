@@ -100,10 +100,8 @@ class Lines:
         )
         starts = zip(rank[:, self._middle].reshape(sets, size), self._weights, strict=True)
         by_rank = floats([np.bincount(ranks, weights, len(levels) + 1) for ranks, weights in starts])
-        below, above = (
-            np.cumsum(by_rank, axis=1)[:, :-1] + moved,
-            np.cumsum(by_rank[:, ::-1], axis=1)[:, -2::-1] - moved,
-        )
+        below = np.cumsum(by_rank, axis=1)[:, :-1] + moved
+        above = np.cumsum(by_rank[:, ::-1], axis=1)[:, -2::-1] - moved
         below, above = (np.where(tail > _CANCELLED * gross, tail, 0.0)[:, np.argsort(order)] for tail in (below, above))
         return below, above
 

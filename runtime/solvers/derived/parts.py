@@ -54,9 +54,8 @@ class Parts:
 
     def replaceable(self) -> list[Node]:
         """The largest closed parts that are simpler as one leaf: those of several leaves, and conditions."""
-        simpler = {inner for inner in self._closed if len(self.leaves[inner]) > 1 or inner.op in CONDITIONS} - {
-            self.root
-        }
+        simpler = {inner for inner in self._closed if len(self.leaves[inner]) > 1 or inner.op in CONDITIONS}
+        simpler.discard(self.root)
         return [inner for inner in postorder([self.root], lambda part: part not in simpler) if inner in simpler]
 
     def independent_pair(self) -> tuple[str, Node, Node] | None:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ....lang.arrays import Floats
 from ....lang.graph.build import apply
 from ....lang.graph.kinds import ProbabilityQuery
 from ....lang.graph.queries import Options, probability
 from ...core.answer import Answer
 from ...core.errors import SolverError
+from ...core.rows import gathered
 from ...core.task import Task
 from ...model.observations import Observations
 from ...numerics.streams import generator
@@ -26,31 +26,20 @@ def ratio_of_events(query: ProbabilityQuery, task: Task, seen: Observations) -> 
         return Options(query.options.method, query.options.samples, precision)
 
     options, whole = with_share(_JOINT), _evidence_probability(seen, with_share(_EVIDENCE), task)
-    if whole.bound is not None and whole.bound.any():
+    if whole.bound.any():
         raise SolverError(
             f"no sample agrees with the evidence `{seen.name}`", "leave out `method` and `samples`, or ask for more"
         )
-    total, total_error = (np.broadcast_to(figure, task.rows) for figure in _value_and_error(whole))
     joint = task.answer(probability(apply("and", event, seen.event), options))
-    part, part_error = _value_and_error(joint)
-    bound = np.zeros(task.rows, dtype=bool) if joint.bound is None else joint.bound.copy()
-    methods, is_complement = list(joint.methods), part > total / 2
-    if is_complement.any():
-        rows = np.flatnonzero(is_complement)
+    total = whole.values["pf"]
+    if len(rows := np.flatnonzero(is_complement := joint.values["pf"] > total / 2)):
         rest = task.select(rows).answer(probability(apply("and", apply("not", event), seen.event), options))
-        part[rows], part_error[rows] = _value_and_error(rest)
-        bound[rows] = False if rest.bound is None else rest.bound
-        for row, method in zip(rows, rest.methods, strict=True):
-            methods[row] = method
-    smaller = np.minimum(part / total, 1.0)
-    error = np.hypot(part_error, smaller * total_error) / total
-    others = whole.methods * (task.rows // len(whole.methods))
-    methods = [
-        other if method == "exact" and joint_part > 0 else method
-        for method, other, joint_part in zip(methods, others, part, strict=True)
-    ]
+        joint = gathered([(np.arange(task.rows), joint), (rows, rest)], task.rows)
+    smaller = np.minimum(joint.values["pf"] / total, 1.0)
+    error = np.hypot(joint.error("pf"), smaller * whole.error("pf")) / total
+    methods = np.where((np.array(joint.methods) == "exact") & (smaller > 0), whole.methods, joint.methods).tolist()
     values, errors = probability_fields(smaller, error, is_complement)
-    return Answer(values, methods, {} if set(methods) == {"exact"} else errors, bound)
+    return Answer(values, methods, {} if set(methods) == {"exact"} else errors, joint.bound)
 
 
 def _evidence_probability(seen: Observations, options: Options, task: Task) -> Answer:
@@ -61,8 +50,3 @@ def _evidence_probability(seen: Observations, options: Options, task: Task) -> A
         return task.varied(stream=stream, quiet=True).answer(query)
     alone = task.select([0]).varied(stream=stream, coarseness=1.0, plans={}, quiet=True)
     return task.once(("evidence", query, stream), lambda: alone.answer(query))
-
-
-def _value_and_error(answer: Answer) -> tuple[Floats, Floats]:
-    value = np.array(answer.values["pf"])
-    return value, np.nan_to_num(answer.errors.get("pf", np.zeros_like(value)))

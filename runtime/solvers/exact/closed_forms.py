@@ -23,9 +23,7 @@ def exact_statistic(query: StatisticQuery, task: Task) -> Floats | None:
     if not all(isinstance(term, Variable) and not term.distribution.random for term in variables):
         return None
     if any(len(variable.args) > 1 for variable in variables):
-        Space(variables, task).correlated(
-            np.zeros((len({variable.data for variable in variables}), task.rows)), np.arange(task.rows)
-        )
+        Space(variables, task)  # It refuses correlations that cannot hold.
     with np.errstate(all="ignore"):
         if query.op == "mean":
             value: Floats | None = _mean(forms[0], task)

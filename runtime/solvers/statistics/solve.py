@@ -41,7 +41,7 @@ def _through_probability(query: StatisticQuery, task: Task) -> Answer | None:
         return None
     precision = options.precision and options.precision * PROBABILITY_PRECISION / PRECISION
     inner = task.answer(probability(event, replace(options, precision=precision), query.given))
-    p, error = inner.values["pf"], np.nan_to_num(inner.errors.get("pf", np.zeros(task.rows)))
+    p, error = inner.values["pf"], inner.error("pf")
     spread = np.sqrt(p * (1 - p))
     allowed = np.inf if options.samples else (options.precision or PRECISION) * task.coarseness
     is_rough = (error > allowed * np.maximum(spread, 0.15)) & (spread > 0.15)

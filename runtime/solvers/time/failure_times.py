@@ -100,12 +100,10 @@ class _LifeSampler:
         examine_distributions([variable.distribution for variable in variables_in([margin])], task)
         self.least = least_margin(margin, time, ZERO, time, trend_in_time(margin, time, task), GRID, SIGN_ONLY)
         (self.trajectory,), inputs = trajectories_of([[self.least]], time)
-        self.target, self.until = (
-            np.broadcast_to(task.value(part), task.rows).tolist() for part in (query.target, query.until)
-        )
+        self.target, self.until = (task.column(part).tolist() for part in (query.target, query.until))
         self.space = Space([margin], task)
         self.function = self.space.function([number for number in inputs if number.random])
-        self.fixed = [None if number.random else np.broadcast_to(task.value(number), task.rows) for number in inputs]
+        self.fixed = [None if number.random else task.column(number) for number in inputs]
         self.size = block_size(self.space.dimension)
 
     def _block(self, block: int, count: int, rows: list[int]) -> Iterator[tuple[int, Inputs]]:

@@ -102,13 +102,9 @@ class HazardScan:
 
     def _beside_peak(self, trials: list[TrialPoint]) -> float | None:
         """A time to try beside the highest of three in a row, since a peak may be shared between two periods."""
-        if (
-            len(trials) < 3
-            or self._hazard(peak := trials[1]) < _NEAR_TARGET * self.limit
-            or self.splits >= _MOST_SPLITS
-        ):
+        if len(trials) < 3 or self.splits >= _MOST_SPLITS or self._hazard(trials[1]) < _NEAR_TARGET * self.limit:
             return None
-        lower, higher = sorted(trial.excess for trial in trials[::2])
+        peak, (lower, higher) = trials[1], sorted(trial.excess for trial in trials[::2])
         if peak.excess >= higher and peak.excess > lower + REACH * peak.error:
             for first, last in pairwise(trial.time for trial in trials):
                 if 1.5 * _FINEST_SHIFT < (last - first) / self.per <= 1 + _SAME_TIME:

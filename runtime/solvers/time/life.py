@@ -56,7 +56,7 @@ class _Searches:
     def __init__(self, query: ServiceLifeQuery, task: Task) -> None:
         self.query, self.task, self.solver = query, task, TrialSolver(query, task)
         margin, time = query.margin, query.time
-        self.until = np.broadcast_to(task.value(query.until), task.rows)
+        self.until = task.column(query.until)
         has_loads = bool(moving_reads(margin, time))
         self.renewals = list(Period(ever(margin, time, ZERO, ZERO), task, GRID).renewals.values()) if has_loads else []
         self.scans: dict[int, HazardScan] = {}

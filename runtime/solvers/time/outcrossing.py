@@ -52,14 +52,13 @@ def answer_outcrossing(query: ProbabilityQuery, task: Task) -> Answer:
     asked = probability(_in_a_random_interval(period, quickest, start, end), options, query.given)
     mean = task.select(rows, {_FIRST: firsts, _COUNT: counts}).answer(asked)
     # The strata share their random numbers, so their errors add up.
-    total, error = (
-        np.bincount(rows, counts * np.nan_to_num(part.get("pf", 0.0))) for part in (mean.values, mean.errors)
-    )
-    bound = None if mean.bound is None else np.bincount(rows, counts * mean.values["pf"] * mean.bound) > total / 2
+    total, error = (np.bincount(rows, counts * part) for part in (mean.values["pf"], mean.error("pf")))
+    bound = np.bincount(rows, counts * mean.values["pf"] * mean.bound) > total / 2
     task.warn("the intervals' probabilities add up to more than 1", "leave `method` out", rows=total > 1 + 3 * error)
     values, errors = probability_fields(np.minimum(total, 1), np.where(total < 1, error, 0), np.zeros(task.rows, bool))
     notes = [*notes_on(query.args), "an upper bound: the sum of the load intervals' failure probabilities"]
-    return Answer(values, ["outcrossing"] * task.rows, errors if mean.errors else {}, bound, None, notes, mean.shifts)
+    errors = errors if mean.errors else {}
+    return Answer(values, ["outcrossing"] * task.rows, errors, bound, notes=notes, shifts=mean.shifts)
 
 
 def _strata(period: Period, grid: RenewalGrid, start: float, end: float) -> tuple[Ints, Floats, Floats]:

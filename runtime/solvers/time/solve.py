@@ -44,7 +44,7 @@ def _answer_alike(query: Node, task: Task) -> Answer:
         with np.errstate(invalid="ignore"):
             change = np.nan_to_num(answer.values[name] - rough.values[name])
         if change.any():
-            errors[name] = np.hypot(np.nan_to_num(errors.get(name, 0.0)), change)
+            errors[name] = np.hypot(answer.error(name), change)
     return replace(answer, errors=errors)
 
 

@@ -29,7 +29,7 @@ class TrialSolver:
         self.is_approximate = self.fine.method in APPROXIMATIONS
         method = self.fine.method if self.is_approximate else "auto"
         self.rough = Options(method, precision=None if method in ("form", "sorm") else _ROUGH)
-        self.target, self.per = (np.broadcast_to(task.value(part), task.rows) for part in (query.target, query.per))
+        self.target, self.per = (task.column(part) for part in (query.target, query.per))
         self.heard: list[tuple[Ints, Answer]] = []  # The answers to trials that were allowed to warn.
         self.sampled_by: dict[int, str] = {}  # By row, the method of the last trial that was not exact.
 
@@ -67,14 +67,13 @@ class TrialSolver:
     def _trials(self, answer: Answer, rows: Ints, times: Floats, is_fine: bool) -> list[TrialPoint]:
         beta = np.broadcast_to(answer.values["beta"], len(rows))
         error = np.nan_to_num(np.broadcast_to(answer.errors.get("beta", 0.0), len(rows)), posinf=0.0)
-        if answer.bound is not None:  # Nothing was found, so the number says nothing of the slope.
-            is_open = answer.bound & (np.sign(beta) * (beta + ndtri(self.target[rows])) < 0)
-            if is_fine and is_open.any() and (self.fine.samples or self.fine.method == "monte_carlo"):
-                raise SolverError(
-                    "the samples are too few to tell when a probability as small as this target is reached",
-                    "leave out `method` and `samples`, or ask for more samples",
-                )
-            beta = np.where(answer.bound, np.copysign(np.inf, beta), beta)
+        is_open = answer.bound & (np.sign(beta) * (beta + ndtri(self.target[rows])) < 0)
+        if is_fine and is_open.any() and (self.fine.samples or self.fine.method == "monte_carlo"):
+            raise SolverError(
+                "the samples are too few to tell when a probability as small as this target is reached",
+                "leave out `method` and `samples`, or ask for more samples",
+            )
+        beta = np.where(answer.bound, np.copysign(np.inf, beta), beta)  # A bound says nothing of the trend.
         excess = -ndtri(self.target[rows]) - beta + 1e-12  # A probability that equals the target has reached it.
         columns = times.tolist(), excess.tolist(), np.where(np.isfinite(excess), error, 0.0).tolist()
         return [TrialPoint(*fields, is_fine) for fields in zip(*columns, strict=True)]
@@ -100,19 +99,15 @@ class TrialSolver:
         else:
             event = within if self.is_approximate else apply("and", within, apply("not", earlier))
             answer = self._probability(event, task, options)
-            first, error = answer.values["pf"], _error_of(answer)
-        survival, survival_error = ndtr(before.values["beta"]), _error_of(before)
+            first, error = answer.values["pf"], answer.error("pf")
+        survival, survival_error = ndtr(before.values["beta"]), before.error("pf")
         if self.fine.method == "outcrossing":  # The sum is already an upper bound of the rate, as its users take it.
             survival, survival_error = np.ones(task.rows), np.zeros(task.rows)
         elif options is self.fine and len(rough := np.flatnonzero(survival_error * first > 0.3 * error * survival)):
             before = self._probability(earlier, task.select(rough), Options(precision=options.precision))
-            survival[rough], survival_error[rough] = ndtr(before.values["beta"]), _error_of(before)
+            survival[rough], survival_error[rough] = ndtr(before.values["beta"]), before.error("pf")
         with np.errstate(all="ignore"):
             share = np.where(survival > 0, np.minimum(first / survival, 1.0), 1.0)
             beta = -ndtri(share)
             beta_error = np.hypot(error, share * survival_error) / survival / np.exp(log_phi(beta))
         return replace(answer, values={"pf": share, "beta": beta}, errors={"beta": beta_error} if answer.errors else {})
-
-
-def _error_of(answer: Answer) -> Floats:
-    return np.nan_to_num(answer.errors.get("pf", np.zeros(len(answer.methods))))
