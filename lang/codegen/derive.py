@@ -23,8 +23,8 @@ def gradient(output: Node, inputs: Sequence[Node]) -> list[Node]:
     adjoints = {output: ONE}
     for current in reversed(order):
         if current in adjoints:
-            for operand, slope in _slopes(current, varying):
-                adjoints[operand] = apply("add", adjoints.get(operand, ZERO), _chain(adjoints[current], slope))
+            for operand, derivative in _derivatives(current, varying):
+                adjoints[operand] = apply("add", adjoints.get(operand, ZERO), _chain(adjoints[current], derivative))
     return [adjoints.get(number, ZERO) for number in inputs]
 
 
@@ -35,11 +35,11 @@ def directional(outputs: Sequence[Node], direction: Mapping[Node, Node]) -> list
     for current in order:
         if current not in rates:
             rate = ZERO
-            for operand, slope in _slopes(current, varying):
+            for operand, derivative in _derivatives(current, varying):
                 if current.op == "native":
                     # What is infinite stays so nearby, like `x / sqrt(D * t)` inside `erfc` at t = 0.
-                    slope = _chain(apply("lt", apply("abs", operand), math.inf), slope)
-                rate = apply("add", rate, _chain(rates[operand], slope))
+                    derivative = _chain(apply("lt", apply("abs", operand), math.inf), derivative)
+                rate = apply("add", rate, _chain(rates[operand], derivative))
             rates[current] = rate
     return [rates.get(output, ZERO) for output in outputs]
 
@@ -66,13 +66,13 @@ def _chain(a: Node, b: Node) -> Node:
     return apply(SLOPE_PRODUCT, a, b)
 
 
-def _slopes(current: Node, varying: set[Node]) -> Iterator[tuple[Node, Node]]:
+def _derivatives(current: Node, varying: set[Node]) -> Iterator[tuple[Node, Node]]:
     for position, operand in enumerate(current.args):
         if operand in varying:
-            yield operand, slope_of(current, position, current.args[-1] in varying)
+            yield operand, partial_derivative(current, position, current.args[-1] in varying)
 
 
-def slope_of(current: Node, position: int, last_varies: bool = True) -> Node:
+def partial_derivative(current: Node, position: int, last_varies: bool = True) -> Node:
     """The derivative by one of its operands of a node that does not jump."""
     op, first, last = current.op, current.args[0], current.args[-1]
     if op == "abs":

@@ -198,21 +198,21 @@ def _identifier(name: str) -> str:
     return plain if plain.isidentifier() else f"_{plain}"
 
 
-def module_source(name: str, output: Node, slopes: Mapping[Node, Node], names: Mapping[Node, str]) -> str:
+def module_source(name: str, output: Node, derivatives: Mapping[Node, Node], names: Mapping[Node, str]) -> str:
     """A function of the nodes in `names`, and one for its `slopes` by some of them. It needs nothing of bra."""
     identifiers = identifiers_for(names.values())
     arguments = {leaf: identifiers[label] for leaf, label in names.items()}
     name = identifiers_for([name])[name]
     lines, texts = _function(name, [output], arguments)
     functions = ["\n    ".join([*lines, f"return {texts[output]}"])]
-    if slopes:
-        lines, texts = _function(f"{name}_gradient", [output, *slopes.values()], arguments)
+    if derivatives:
+        lines, texts = _function(f"{name}_gradient", [output, *derivatives.values()], arguments)
         entries = [
-            f"    {names[leaf]!r}: numpy.where(numpy.isnan({texts[output]}), numpy.nan, {texts[slope]}),"
-            for leaf, slope in slopes.items()
+            f"    {names[leaf]!r}: numpy.where(numpy.isnan({texts[output]}), numpy.nan, {texts[derivative]}),"
+            for leaf, derivative in derivatives.items()
         ]
         functions.append("\n    ".join([*lines, "return {", *entries, "}"]))
-    templates = {readable_piece_of(part.op) for part in postorder([output, *slopes.values()]) if part.args}
+    templates = {readable_piece_of(part.op) for part in postorder([output, *derivatives.values()]) if part.args}
     called = set(re.findall(r"[\w.]+(?=\()", " ".join(templates)))
     imports = "import numpy" + "\nimport scipy.special" * any(function.startswith("scipy.") for function in called)
     helpers = [f"def {helper}{body}" for helper, body in _HELPERS.items() if helper in called]

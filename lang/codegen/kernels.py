@@ -56,17 +56,17 @@ class Kernels:
         return hessians
 
     @cached_property
-    def _slopes(self) -> list[Node]:
+    def _derivatives(self) -> list[Node]:
         return derive.gradient(self._outputs[0], self._inputs)
 
     @cached_property
     def _gradient(self) -> Kernel:
-        return emit([self._outputs[0], *self._slopes], len(self._inputs))
+        return emit([self._outputs[0], *self._derivatives], len(self._inputs))
 
     @cached_property
     def _hessian(self) -> Kernel:
         direction = {number: argument(self._arguments + number.data) for number in self._inputs}
-        return emit([self._outputs[0], *derive.directional(self._slopes, direction)], 0)
+        return emit([self._outputs[0], *derive.directional(self._derivatives, direction)], 0)
 
 
 def _filled(values: Any, n: int) -> Floats:

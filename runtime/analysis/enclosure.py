@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...lang.arrays import Bools, Floats
-from ...lang.codegen.derive import slope_of
+from ...lang.codegen.derive import partial_derivative
 from ...lang.graph.build import ONE
 from ...lang.graph.evaluate import evaluate_interval
 from ...lang.graph.intervals import ANY, Interval, point, select, span
@@ -98,7 +98,7 @@ def _derivative(step: Node, position: int, values: dict[Node, Interval]) -> Inte
 
 @lru_cache(maxsize=4096)
 def _parts_of_derivative(step: Node, position: int) -> list[Node]:
-    return postorder([slope_of(step, position)], lambda part: part is not step and part not in step.args)
+    return postorder([partial_derivative(step, position)], lambda part: part is not step and part not in step.args)
 
 
 def _sum(slopes: list[Interval]) -> Interval:

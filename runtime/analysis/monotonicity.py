@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...lang.codegen.derive import slope_of
+from ...lang.codegen.derive import partial_derivative
 from ...lang.graph.build import ZERO, apply, constant, domain_of, parameter
 from ...lang.graph.intervals import Interval
 from ...lang.graph.node import Node
@@ -107,10 +107,10 @@ class _Analysis:
         total = _STILL
         for position, arg in enumerate(current.args):
             if arg in self.varying:
-                total = total.plus(self.varying[arg].times(self._slope(current, position)))
+                total = total.plus(self.varying[arg].times(self._derivative_sign(current, position)))
         return total
 
-    def _slope(self, current: Node, position: int) -> _May:
+    def _derivative_sign(self, current: Node, position: int) -> _May:
         """The sign of the derivative by one operand. It turns where the operation may leave its domain."""
         op = OPERATIONS.get(current.op)
         if op is None:
@@ -125,7 +125,7 @@ class _Analysis:
         elif current.op == "abs":
             sign = self._sign(current.args[0])
         else:
-            sign = _ANY if op.jumps else self._sign(slope_of(current, position))
+            sign = _ANY if op.jumps else self._sign(partial_derivative(current, position))
         for inside in map(self._sign, domain_of(current)):
             # A negative base is defined for whole exponents only, and what is never inside may touch the edge.
             may_leave = inside.fall if position else inside.turn | (inside.fall & ~inside.rise)

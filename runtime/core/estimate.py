@@ -80,9 +80,9 @@ def merge_flags(all_flags: Iterable[Flags]) -> dict[Hashable, Bools]:
 def weighted_noise(terms: Iterable[tuple[Floats | float, Noises]]) -> dict[Noise, Floats]:
     """The noise of a sum of estimates, each times a slope."""
     total: dict[Noise, Floats] = {}
-    for slope, noise in terms:
+    for derivative, noise in terms:
         for key, effect in noise.items():
-            total[key] = total.get(key, 0.0) + slope * effect
+            total[key] = total.get(key, 0.0) + derivative * effect
     return total
 
 
@@ -118,17 +118,21 @@ def propagate(operation: Node, args: Sequence[Estimate]) -> Estimate:
         reach = CLOSE_ERRORS * args[0].error
         moves = evaluate_node(operation, [values[0] - reach]) != evaluate_node(operation, [values[0] + reach])
         return Estimate(value, {}, flags).flagged({TOO_CLOSE: moves})
-    slopes = [(_slope(operation, args, position, value), arg.noise) for position, arg in enumerate(args) if arg.noise]
-    return Estimate(value, weighted_noise(slopes), flags)
+    derivatives = [
+        (_derivative(operation, args, position, value), arg.noise) for position, arg in enumerate(args) if arg.noise
+    ]
+    return Estimate(value, weighted_noise(derivatives), flags)
 
 
-def _slope(operation: Node, args: Sequence[Estimate], position: int, value: Floats) -> Floats:
+def _derivative(operation: Node, args: Sequence[Estimate], position: int, value: Floats) -> Floats:
     if operation.op in ("add", "sub"):
         return np.where(np.isfinite(value), -1.0 if operation.op == "sub" and position else 1.0, 0.0)
     values = [arg.value for arg in args]
     step = np.maximum(1e-3 * args[position].error, 1e-11 * np.abs(values[position]))
-    slope = np.full_like(value, np.nan)
+    derivative = np.full_like(value, np.nan)
     for signed_step in (step, -step):  # The second serves at the edge of the operation's domain.
         moved = [*values[:position], values[position] + signed_step, *values[position + 1 :]]
-        slope = np.where(np.isfinite(slope), slope, (evaluate_node(operation, moved) - value) / signed_step)
-    return np.where(np.isfinite(slope), slope, 0.0)
+        derivative = np.where(
+            np.isfinite(derivative), derivative, (evaluate_node(operation, moved) - value) / signed_step
+        )
+    return np.where(np.isfinite(derivative), derivative, 0.0)

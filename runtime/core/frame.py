@@ -52,7 +52,7 @@ class Frame:
         self.rows = len(self.parent_rows)
         self.serial = next(_serials)
         self.coarseness: float = parent.coarseness if parent else 1.0
-        self.plans: dict[Hashable, Any] | None = None
+        self.common_numbers: dict[Hashable, Any] | None = None
         self.own: frozenset[Node] = frozenset()
         self.parameters: frozenset[Node] = parent.parameters if parent else frozenset()
         self.known: dict[Node, Estimate] = {}
@@ -64,9 +64,9 @@ class Frame:
         child.known.update(parameters or {})
         child.own = frozenset(child.known)
         child.parameters |= child.own
-        if self.plans is not None:
+        if self.common_numbers is not None:
             # Plans are kept by row number, so each way of choosing rows has its own.
-            child.plans = self.plans.setdefault((child.own, rows.tobytes()), {})
+            child.common_numbers = self.common_numbers.setdefault((child.own, rows.tobytes()), {})
         return child
 
     def estimate(self, root: Node) -> Estimate:

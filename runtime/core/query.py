@@ -61,13 +61,13 @@ def _solve(query: Node, frame: Frame) -> Solution:
     inputs = {number: frame.estimate(number) for number in _solved_inputs(query, frame)}
     uncertain = {number: found for number, found in inputs.items() if found.error.any()}
     if uncertain:
-        answer, slopes = _answer_with_slopes(query, frame, uncertain, stream, collect)
+        answer, derivatives = _answer_with_derivatives(query, frame, uncertain, stream, collect)
     else:
-        answer, slopes = Task(frame, stream, collect).answer(query), {}
+        answer, derivatives = Task(frame, stream, collect).answer(query), {}
     flags = merge_flags([_flags(answer), warned, *(found.flags for found in inputs.values())])
     fields = {}
     for name, value in answer.values.items():
-        noise = weighted_noise(slopes.get(name, []))
+        noise = weighted_noise(derivatives.get(name, []))
         if name in answer.errors:
             own = np.nan_to_num(np.atleast_1d(answer.errors[name]), nan=0.0, posinf=np.inf)
             noise[Noise(stream, (query, name, frame.serial))] = np.where(np.isfinite(value), own, 0.0)
@@ -89,27 +89,27 @@ def _solved_inputs(query: Node, frame: Frame) -> list[Node]:
     return [number for number in fixed_inputs(query.args, bound) if number.solved and number.free <= frame.parameters]
 
 
-_Slopes = dict[str, list[tuple[Floats, Mapping[Noise, Floats]]]]
+_Derivatives = dict[str, list[tuple[Floats, Mapping[Noise, Floats]]]]
 
 
-def _answer_with_slopes(
+def _answer_with_derivatives(
     query: Node, frame: Frame, uncertain: dict[Node, Estimate], stream: int, collect: Callable[[Caveat, Ints], None]
-) -> tuple[Answer, _Slopes]:
+) -> tuple[Answer, _Derivatives]:
     """Solve again on the same samples with each uncertain input moved by its error."""
     names = {number: parameter("input", (len(frame.parameters), place)) for place, number in enumerate(uncertain)}
     general = node(query.op, tuple(substitute(arg, names) for arg in query.args), query.data)
-    plans = {} if frame.plans is None else frame.plans
+    plans = {} if frame.common_numbers is None else frame.common_numbers
 
     def answer_at(moved: Node | None, step: Floats | float) -> Answer:
         values = {
             names[number]: found.value + (step if number is moved else 0.0) for number, found in uncertain.items()
         }
         child = frame.child(np.arange(frame.rows), {name: Estimate(value) for name, value in values.items()})
-        child.plans = plans
+        child.common_numbers = plans
         return Task(child, stream, collect if moved is None else lambda *_: None).answer(general)
 
     central = answer_at(None, 0.0)
-    slopes: _Slopes = {}
+    derivatives: _Derivatives = {}
     for number, found in uncertain.items():
         step = np.where(np.isfinite(found.error), found.error, 0.0)
         try:
@@ -118,21 +118,21 @@ def _answer_with_slopes(
             step = -step
             moved = answer_at(number, step)
         for name in central.values.keys() & moved.values.keys() - {"best"}:
-            slope = (moved.values[name] - central.values[name]) / step
-            slopes.setdefault(name, []).append((np.where(np.isfinite(slope), slope, 0.0), found.noise))
+            derivative = (moved.values[name] - central.values[name]) / step
+            derivatives.setdefault(name, []).append((np.where(np.isfinite(derivative), derivative, 0.0), found.noise))
     if "best" in central.values:
-        central.too_close = _too_close(central, slopes)
-    return central, slopes
+        central.too_close = _too_close(central, derivatives)
+    return central, derivatives
 
 
-def _too_close(decision: Answer, slopes: _Slopes) -> Bools:
+def _too_close(decision: Answer, derivatives: _Derivatives) -> Bools:
     """Whether the errors of a decision's inputs could make another option the best."""
     close = np.broadcast_to(decision.too_close, len(decision.methods))
     options = [name for name in decision.values if name.startswith("cost/")]
     costs = np.array([np.broadcast_to(decision.values[name], close.shape) for name in options])
     for best, best_name in enumerate(options):
         for other, name in enumerate(options):
-            terms = [*slopes[name], *((-slope, noise) for slope, noise in slopes[best_name])]
+            terms = [*derivatives[name], *((-derivative, noise) for derivative, noise in derivatives[best_name])]
             gap = Estimate(costs[other] - costs[best], weighted_noise(terms))
             close = close | ((costs.argmin(axis=0) == best) & (gap.value < 2 * gap.error) & (other != best))
     return close

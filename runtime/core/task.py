@@ -54,7 +54,7 @@ class Task:
         self.coarseness = frame.coarseness
         # While `solve` or `minimize` closes in, a solver keeps here, by query and row, its number of samples and its
         # proposal, and uses them again, so that the function is smooth. None at other times.
-        self.plans = frame.plans
+        self.common_numbers = frame.common_numbers
         # Lasts as long as the engine, for work that several queries share. Keys must hold all that the work depends on.
         self.cache = frame.engine.cache
 
@@ -86,7 +86,7 @@ class Task:
     def plans_for(self, query: Node, kind: type[Found]) -> dict[int, Found]:
         """By row, a solver's plans of this kind. They are forgotten unless `solve` or `minimize` is closing in."""
         key = (query, kind.__qualname__)
-        return {} if self.plans is None else cast(dict[int, Found], self.plans.setdefault(key, {}))
+        return {} if self.common_numbers is None else cast(dict[int, Found], self.common_numbers.setdefault(key, {}))
 
     def answer(self, query: Node) -> Answer:
         """Solve another query for these rows, on this task's stream. Its evidence and time are dealt with."""
@@ -110,16 +110,16 @@ class Task:
         self,
         *,
         coarseness: float | None = None,
-        plans: dict[Hashable, Any] | None = None,
+        common_numbers: dict[Hashable, Any] | None = None,
         stream: int | None = None,
         quiet: bool = False,
     ) -> "Task":
         """The same rows with what is named changed. The warnings of a `quiet` task are dropped."""
         frame = self._frame.child(np.arange(self.rows))
         frame.coarseness = self.coarseness if coarseness is None else coarseness
-        frame.plans = self.plans if plans is None else plans
-        if plans is None and stream is not None and self.plans is not None:
-            frame.plans = self.plans.setdefault(("stream", stream), {})
+        frame.common_numbers = self.common_numbers if common_numbers is None else common_numbers
+        if common_numbers is None and stream is not None and self.common_numbers is not None:
+            frame.common_numbers = self.common_numbers.setdefault(("stream", stream), {})
         return Task(frame, self.stream if stream is None else stream, (lambda *_: None) if quiet else self._collect)
 
     def warn(

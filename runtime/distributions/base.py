@@ -51,8 +51,8 @@ class Distribution(ABC):
         """The density of the continuous part."""
 
     @quietly
-    def slope(self, u: Floats) -> Floats:
-        """The derivative of `from_normal`."""
+    def derivative(self, u: Floats) -> Floats:
+        """Of `from_normal`."""
         x = self.from_normal(u)
         log_pdf = self.log_pdf(x)
         return np.where(self.has_atom(x) | (log_pdf == -np.inf), 0.0, np.exp(log_phi(u) - log_pdf))

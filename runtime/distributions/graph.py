@@ -19,7 +19,7 @@ from .recipes import Recipe, make, take_apart
 @dataclass(frozen=True)
 class DistributionFunction(Native):
     recipe: Recipe
-    method: Literal["from_normal", "slope", "log_density"]
+    method: Literal["from_normal", "derivative", "log_density"]
     name = "a distribution"
 
     def __call__(self, *args: Floats) -> Floats:
@@ -28,12 +28,12 @@ class DistributionFunction(Native):
     def partial(self, position: int) -> Native:
         if position or self.method == "log_density":
             return super().partial(position)
-        return curvature(self) if self.method == "slope" else DistributionFunction(self.recipe, "slope")
+        return curvature(self) if self.method == "derivative" else DistributionFunction(self.recipe, "derivative")
 
 
-def curvature(slope: Native) -> Native:
+def curvature(derivative: Native) -> Native:
     """By u, whose usual size is 1. The step is wide beside the error of a quantile, and narrow beside a bend."""
-    return Difference(slope, 0, 1e-4, (1.0,))
+    return Difference(derivative, 0, 1e-4, (1.0,))
 
 
 def from_normal(distribution: Node, u: Node) -> Node:

@@ -98,7 +98,7 @@ class Tabulated(Distribution):
     def from_normal(self, u: Floats) -> Floats:
         return self._curve(u, with_slope=False)[0]
 
-    def slope(self, u: Floats) -> Floats:
+    def derivative(self, u: Floats) -> Floats:
         return self._curve(u, with_slope=True)[1]
 
     def to_normal(self, x: Floats) -> Floats:

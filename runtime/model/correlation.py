@@ -55,14 +55,14 @@ class Mixing:
             z[column:] += lower[column:, column] * u[column]
         return z
 
-    def pull_back(self, slopes: Floats, rows: int | Ints) -> Floats:
+    def pull_back(self, derivatives: Floats, rows: int | Ints) -> Floats:
         """Slopes by u from slopes by z. The group runs along the first dimension, and the points along the last."""
         lower = self._of(rows)
-        lower = lower.reshape(*lower.shape[:2], *[1] * (slopes.ndim - 2), -1)
-        pulled = np.zeros(slopes.shape)
+        lower = lower.reshape(*lower.shape[:2], *[1] * (derivatives.ndim - 2), -1)
+        pulled = np.zeros(derivatives.shape)
         with np.errstate(invalid="ignore"):
             for axis in range(len(self.axes)):
-                pulled[: axis + 1] += lower[axis, : axis + 1] * slopes[axis]
+                pulled[: axis + 1] += lower[axis, : axis + 1] * derivatives[axis]
         return pulled
 
     def _of(self, rows: int | Ints) -> Floats:

@@ -30,8 +30,8 @@ class RandomFunction:
 
     def gradient(self, u: Floats, rows: int | Ints) -> tuple[Floats, Floats]:
         """The first output, and its slopes by `u`, of shape (dimension, n)."""
-        value, slopes = self._lowering.at_points.kernels.gradient(self._arguments(u, rows), u.shape[1])
-        return value, self._by_u(slopes, rows)
+        value, derivatives = self._lowering.at_points.kernels.gradient(self._arguments(u, rows), u.shape[1])
+        return value, self._by_u(derivatives, rows)
 
     def hessian(self, u: Floats, rows: int | Ints) -> Floats:
         """Of the first output by `u`, with shape (n, dimension, dimension)."""
@@ -51,14 +51,14 @@ class RandomFunction:
         z = np.ascontiguousarray(self._space.correlated(u, rows), dtype=np.float64)
         return [z[axis] for axis in self._lowering.axes] + self._constants.at(rows)
 
-    def _by_u(self, slopes: Floats, rows: int | Ints) -> Floats:
+    def _by_u(self, derivatives: Floats, rows: int | Ints) -> Floats:
         """From slopes by the correlated normals that the outputs use, along the first dimension."""
-        if len(slopes) < self._space.dimension:
-            used, slopes = slopes, np.zeros((self._space.dimension, *slopes.shape[1:]))
-            slopes[self._lowering.axes] = used
+        if len(derivatives) < self._space.dimension:
+            used, derivatives = derivatives, np.zeros((self._space.dimension, *derivatives.shape[1:]))
+            derivatives[self._lowering.axes] = used
         for mixing in self._space.mixings:
-            slopes[mixing.axes] = mixing.pull_back(slopes[mixing.axes], rows)
-        return slopes if self._space.affine is None else np.tensordot(self._space.affine[1].T, slopes, 1)
+            derivatives[mixing.axes] = mixing.pull_back(derivatives[mixing.axes], rows)
+        return derivatives if self._space.affine is None else np.tensordot(self._space.affine[1].T, derivatives, 1)
 
     @cached_property
     def _constants(self) -> Constants:

@@ -101,9 +101,9 @@ def _thin_directions(quantities: RandomFunction, u: Floats, row: int) -> tuple[_
     with np.errstate(all="ignore"):
         moved = [np.array(quantities.values(u + step * axis[:, None], row)) for axis in np.eye(len(u))]
         spreads = values.std(axis=1, keepdims=True)
-        slopes = np.array([np.mean(shifted - values, axis=1) for shifted in moved]).T / step / spreads
-    usable = np.isfinite(slopes).all(axis=1, keepdims=True)
-    left, stiffness, directions = np.linalg.svd(np.where(usable, slopes, 0.0), full_matrices=False)
+        jacobian = np.array([np.mean(shifted - values, axis=1) for shifted in moved]).T / step / spreads
+    usable = np.isfinite(jacobian).all(axis=1, keepdims=True)
+    left, stiffness, directions = np.linalg.svd(np.where(usable, jacobian, 0.0), full_matrices=False)
     thin = min(int(np.sum(stiffness > _THIN)), _MOST_DIRECTIONS, len(u) - 1)
     if not thin or not np.isfinite(values).all():
         return None

@@ -28,11 +28,11 @@ def find_peaks(log_likelihood: RandomFunction, starts: Floats, row: int) -> list
     for _ in range(_MOST_STEPS):
         if not u.size:
             break
-        slopes = np.nan_to_num(log_likelihood.gradient(u, row)[1] - u, posinf=0, neginf=0)
+        gradients = np.nan_to_num(log_likelihood.gradient(u, row)[1] - u, posinf=0, neginf=0)
         hessians = np.nan_to_num(log_likelihood.hessian(u, row), posinf=0, neginf=0)
         curvatures, vectors = np.linalg.eigh(np.eye(len(u)) - hessians)
         scales = np.maximum(np.abs(curvatures), _FLATTEST) ** -0.5  # So that a step always leads uphill.
-        along = np.einsum("nij,in->nj", vectors, slopes) * scales
+        along = np.einsum("nij,in->nj", vectors, gradients) * scales
         is_settled = np.linalg.norm(along, axis=1) < _SETTLED
         for at in np.flatnonzero(is_settled & (curvatures[:, 0] > -_FLATTEST)):
             shape = Component(u[:, at], np.ones(len(u)), vectors[at].T, scales[at], is_student=True)

@@ -43,7 +43,7 @@ def _unlikely_events(problem: Problem) -> list[Conflict]:
     truths, conflicts = space.function([side for _, side in parts]).values(u, problem.row), []
     for (evidence, side), holds in zip(parts, truths, strict=True):
         if np.sum(holds == 1) < 5:
-            alone = task.select([problem.row]).varied(coarseness=1.0, plans={}, quiet=True)
+            alone = task.select([problem.row]).varied(coarseness=1.0, common_numbers={}, quiet=True)
             try:
                 chance = float(alone.answer(probability(side, Options(precision=0.1))).values["pf"][0])
             except RunError:

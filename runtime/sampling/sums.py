@@ -39,7 +39,7 @@ class Sums:
     def means(self) -> Floats:
         return np.asarray(self.totals[1:] / self.totals[0])
 
-    def error(self, slopes: Sequence[float] | Floats) -> float:
+    def error(self, derivatives: Sequence[float] | Floats) -> float:
         """Of a function of the means, given its slopes by them."""
-        gradient = np.array([-np.dot(slopes, self.means), *slopes])
+        gradient = np.array([-np.dot(derivatives, self.means), *derivatives])
         return float(np.sqrt(max(gradient @ self.products @ gradient, 0.0)) / self.totals[0])

@@ -17,7 +17,7 @@ def judge_precision(
 ) -> None:
     """Warns or raises where the relative `error` of `what` falls short of the goal. With `advice`, it only warns."""
     # Samples that are kept while `solve` closes in were planned for another point.
-    if error <= (1.2 if task.plans is None else 2.0) * goal.precision:
+    if error <= (1.2 if task.common_numbers is None else 2.0) * goal.precision:
         return
     if goal.samples is not None:
         if error > 1.5 * COARSEST:

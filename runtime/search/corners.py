@@ -20,7 +20,7 @@ def find_corner(margin: RandomFunction, start: Floats, row: int) -> DesignPoints
     u = start[:, np.newaxis].copy()
     normals, offsets = np.zeros((0, len(u))), np.zeros(0)
     for _ in range(_MOST_STEPS + 2 * min(len(u), 50)):
-        gap, normal, slope = linearised(margin, u, row)
+        gap, normal, norm = linearised(margin, u, row)
         if not np.isfinite(gap[0]):
             break
         others = normals @ normal[:, 0] < _SAME_FACE
@@ -31,7 +31,7 @@ def find_corner(margin: RandomFunction, start: Floats, row: int) -> DesignPoints
         if not np.isfinite(size):
             break
         if size < _SETTLED and (radius := float(np.linalg.norm(u))) > 0:
-            return DesignPoints(u, -u / radius, slope, np.ones(1, dtype=bool))
+            return DesignPoints(u, -u / radius, norm, np.ones(1, dtype=bool))
         u += step * min(1.0, _LONGEST_STEP / max(size, _SETTLED))
     return DesignPoints(u, np.full_like(u, np.nan), np.full(1, np.nan), np.zeros(1, dtype=bool))
 

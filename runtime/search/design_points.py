@@ -28,7 +28,7 @@ class DesignPoints(NamedTuple):
 
     u: Floats
     normal: Floats  # The unit vector in which the margin rises.
-    slope: Floats  # How fast it rises.
+    norm: Floats  # Of the gradient: how fast it rises.
     converged: Bools
 
     @property
@@ -41,7 +41,7 @@ class DesignPoints(NamedTuple):
         return np.where(self.converged, length(self.u), np.inf)
 
     def take(self, which: Ints | Bools) -> "DesignPoints":
-        return DesignPoints(self.u[:, which], self.normal[:, which], self.slope[which], self.converged[which])
+        return DesignPoints(self.u[:, which], self.normal[:, which], self.norm[which], self.converged[which])
 
     def put(self, which: Ints, others: "DesignPoints") -> None:
         for mine, theirs in zip(self, others, strict=True):
@@ -64,20 +64,20 @@ def length(u: Floats) -> Floats:
 
 
 def linearised(margin: Margin, u: Floats, rows: int | Ints) -> tuple[Floats, Floats, Floats]:
-    """The distance to the limit surface by the tangent, the unit normal, and the slope."""
-    value, slopes = margin.gradient(u, rows)
+    """The distance to the limit surface by the tangent, the unit normal, and the norm of the gradient."""
+    value, gradient = margin.gradient(u, rows)
     with np.errstate(all="ignore"):
-        largest = np.abs(slopes).max(axis=0)  # Squares of the slopes themselves may overflow.
-        slope = largest * length(slopes / largest)
-        return value / slope, slopes / slope, slope
+        largest = np.abs(gradient).max(axis=0)  # Squares of the slopes themselves may overflow.
+        norm = largest * length(gradient / largest)
+        return value / norm, gradient / norm, norm
 
 
 @np.errstate(all="ignore")
 def find_design_points(margin: Margin, starts: Floats, rows: Ints, evaluations: int = MOST_EVALUATIONS) -> DesignPoints:
     """`rows` names the task's row for each start."""
     u = np.array(starts, dtype=np.float64)
-    gap, normal, slope = linearised(margin, u, rows)
-    found = DesignPoints(u.copy(), normal.copy(), slope.copy(), np.zeros(len(rows), dtype=bool))
+    gap, normal, norm = linearised(margin, u, rows)
+    found = DesignPoints(u.copy(), normal.copy(), norm.copy(), np.zeros(len(rows), dtype=bool))
     live = np.arange(len(rows))
     share, stride = np.ones((2, len(rows)))
     for left in range(evaluations, -1, -1):
@@ -89,24 +89,24 @@ def find_design_points(margin: Margin, starts: Floats, rows: Ints, evaluations: 
         if ends.any():
             converged = miss <= np.where(stuck, _WITH_ROUNDING, 1)
             found.put(
-                live[ends], DesignPoints(u - np.where(converged, gap * normal, 0), normal, slope, converged).take(ends)
+                live[ends], DesignPoints(u - np.where(converged, gap * normal, 0), normal, norm, converged).take(ends)
             )
             if ends.all():
                 break
-            live, state = live[~ends], (u, gap, normal, slope, share, stride, radius, along)
-            u, gap, normal, slope, share, stride, radius, along = (column[..., ~ends] for column in state)
+            live, state = live[~ends], (u, gap, normal, norm, share, stride, radius, along)
+            u, gap, normal, norm, share, stride, radius, along = (column[..., ~ends] for column in state)
         step = -gap * normal - stride * along
         step *= np.minimum(1, np.maximum(_LONGEST_FIRST_STEP, radius) / length(step))
         penalty = 2 * np.maximum(radius, length(u + step))
         step *= share
         trial = u + step
-        new_gap, new_normal, new_slope = linearised(margin, trial, rows[live])
-        gain = penalty * (np.abs(gap) - np.abs(new_gap) * new_slope / slope) - dot(step, u + step / 2)
+        new_gap, new_normal, new_norm = linearised(margin, trial, rows[live])
+        gain = penalty * (np.abs(gap) - np.abs(new_gap) * new_norm / norm) - dot(step, u + step / 2)
         better = (gain > 0) & np.isfinite(new_gap)
-        stride = np.where(better, _next_stride(step, trial, normal, new_normal, new_slope / slope), stride)
+        stride = np.where(better, _next_stride(step, trial, normal, new_normal, new_norm / norm), stride)
         share = np.where(better, np.minimum(1, 4 * share), share / 2)
         u, normal = np.where(better, trial, u), np.where(better, new_normal, normal)
-        gap, slope = np.where(better, new_gap, gap), np.where(better, new_slope, slope)
+        gap, norm = np.where(better, new_gap, gap), np.where(better, new_norm, norm)
     return found
 
 

@@ -71,7 +71,7 @@ def test_closed_forms(quantity, oracle):
     made, u = built(node), np.linspace(-4, 4, 41) + 0.1
     assert_tails(made, oracle.cdf, oracle.sf)
     assert (made.mean(), made.sd()) == pytest.approx((oracle.mean(), oracle.std()), abs=1e-5 * oracle.std())
-    x, slope = made.from_normal(u), made.slope(u)
+    x, slope = made.from_normal(u), made.derivative(u)
     assert slope == pytest.approx(stats.norm.pdf(u) / oracle.pdf(x), rel=2e-3)
     assert made.log_density(x) == pytest.approx(oracle.logpdf(x), abs=2e-3)
     assert made.support()[0] <= oracle.support()[0] < oracle.support()[1] <= made.support()[1]

@@ -16,10 +16,10 @@ from bra.runtime.analysis import breakpoints
 from bra.runtime.analysis.monotonicity import Trend
 from bra.runtime.solvers.time import survival
 from bra.runtime.solvers.time.crossing import Crossing, TrialPoint
+from bra.runtime.solvers.time.differences import JointDifference
 from bra.runtime.solvers.time.least import GRID, least_margin
 from bra.runtime.solvers.time.renewal_grid import RenewalGrid
 from bra.runtime.solvers.time.series import Series
-from bra.runtime.solvers.time.slopes import JointDifference
 from bra.runtime.solvers.time.trials import TrialSolver
 
 YEAR = 365.25 * 86400

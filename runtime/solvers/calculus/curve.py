@@ -27,7 +27,7 @@ class Curve:
     ranged: Range
     frame: Frame
     coarseness: float = 1.0
-    plans: dict[Hashable, Any] | None = None
+    common_numbers: dict[Hashable, Any] | None = None
 
     @cached_property
     def is_costly(self) -> bool:
@@ -65,11 +65,11 @@ class Curve:
 
     def on_fixed_samples(self) -> "Curve":
         """A curve that keeps the samples of its first call. Every call must then be for the same rows."""
-        return replace(self, plans={})
+        return replace(self, common_numbers={})
 
     def at(self, x: Floats, rows: Ints) -> Estimate:
         trial = self.frame.child(rows, {self.ranged.unknown: Estimate(x)})
-        trial.coarseness, trial.plans = max(self.coarseness, self.frame.coarseness), self.plans
+        trial.coarseness, trial.common_numbers = max(self.coarseness, self.frame.coarseness), self.common_numbers
         found = trial.estimate(self.ranged.body)
         return replace(found, value=np.broadcast_to(found.value, x.shape))
 

@@ -34,7 +34,7 @@ class Plane:
     def score(self, coefficients: Floats, features: Floats) -> Floats:
         return coefficients @ features
 
-    def slopes(self, coefficients: Floats, features: Floats) -> Floats:
+    def jacobian(self, coefficients: Floats, features: Floats) -> Floats:
         return features
 
     def applied(self, coefficients: Floats, z: Floats, score: Floats) -> Floats:
@@ -81,7 +81,7 @@ class MaxAffine(Plane):
         highest, shares = self._heights(coefficients, features)
         return np.asarray(self.side * (highest + np.log(shares.sum(axis=0))))
 
-    def slopes(self, coefficients: Floats, features: Floats) -> Floats:
+    def jacobian(self, coefficients: Floats, features: Floats) -> Floats:
         _, shares = self._heights(coefficients, features)
         return np.asarray(((shares / shares.sum(axis=0))[:, None] * features).reshape(len(coefficients), -1))
 
@@ -187,11 +187,11 @@ class _Regression:
         margins, damping = signs * layer.score(coefficients, features), 1e-3 if isinstance(layer, MaxAffine) else 0.0
         least = _logistic_loss(margins, weights)
         for _ in range(_MOST_STEPS):
-            wrong, slopes = expit(-margins), layer.slopes(coefficients, features)
-            downhill = slopes @ (signs * weights * wrong)
-            curvature = (slopes * (weights * wrong * (1 - wrong))) @ slopes.T
+            wrong, jacobian = expit(-margins), layer.jacobian(coefficients, features)
+            downhill = jacobian @ (signs * weights * wrong)
+            curvature = (jacobian * (weights * wrong * (1 - wrong))) @ jacobian.T
             while True:
-                step = np.linalg.solve(curvature + (damping + _LEAST_DAMPING) * least * np.eye(len(slopes)), downhill)
+                step = np.linalg.solve(curvature + (damping + _LEAST_DAMPING) * least * np.eye(len(jacobian)), downhill)
                 margins = signs * layer.score(coefficients + step, features)
                 if (reached := _logistic_loss(margins, weights)) < least:
                     break

@@ -54,9 +54,9 @@ def _evaluation(query: DecisionQuery, start: Node, task: Task) -> PolicyEvaluati
     parameters = [part for part in postorder([start, *given], lambda part: bool(part.free)) if part in free]
     what = ("decision", start, given, options, is_gap, task.stream)
     key = (*what, task.coarseness, *(float(task.value(parameter)[0]) for parameter in parameters))
-    store = task.cache if task.plans is None else task.plans
+    store = task.cache if task.common_numbers is None else task.common_numbers
     kept: tuple[object, PolicyEvaluation] | None = store.get(what)
     if kept is None or kept[0] != key:
-        plan = kept[1].plan if kept and task.plans is not None else None
+        plan = kept[1].plan if kept and task.common_numbers is not None else None
         kept = store[what] = key, PolicyEvaluation(query, start, task, plan)
     return kept[1]

@@ -16,7 +16,7 @@ from ...distributions.derived import PROBES, Derived, worst_errors
 from ...distributions.tabulate import FULL, TableAccuracy, tabulate
 from ...numerics.special import floats
 from .lines import Function, Lines
-from .offsets import SETS, slopes_at, spread_offsets, tail_points
+from .offsets import SETS, gradients_at, spread_offsets, tail_points
 
 _STEP, _FINER = 0.25, 4  # Of the scan along each of many lines.
 _SINGLE_STEP, _STAIRCASE_STEP = 0.005, 5e-5  # Along the only line; the second gives `floor` two points on each step.
@@ -83,10 +83,10 @@ class _LineSearch:
     def _directions(self) -> list[Floats]:
         """First one along which every variable acts the same way, since it crosses levels squarely; then some axes."""
         points = 2 * np.random.default_rng(self._dimension).standard_normal((self._dimension, 200))
-        slopes = _unit(slopes_at(self._function, points))
-        mean = slopes.mean(axis=1)
+        gradients = _unit(gradients_at(self._function, points))
+        mean = gradients.mean(axis=1)
         uphill = [_unit(np.sign(mean) * np.abs(mean) ** _EVENING)] if mean.any() else []
-        return [*uphill, *np.eye(self._dimension)[np.argsort(-np.abs(slopes).mean(axis=1))[:_AXES_TRIED]]]
+        return [*uphill, *np.eye(self._dimension)[np.argsort(-np.abs(gradients).mean(axis=1))[:_AXES_TRIED]]]
 
     def lines(self, direction: Floats, size: int, sets: int = SETS, finer: int = 1) -> Lines:
         offsets, weights = spread_offsets(direction, self._far_points, size)

@@ -18,7 +18,7 @@ _EARLY, _LATE = 4, 12  # Steps of the search. Its early points show how broad th
 _STEP = 0.05  # Of the differences: wide enough to smooth over the knots of a table.
 
 
-def slopes_at(function: Function, points: Floats) -> Floats:
+def gradients_at(function: Function, points: Floats) -> Floats:
     steps = _STEP * np.eye(len(points))[:, :, None]
     ahead, behind = (function((points[:, None] + step).reshape(len(points), -1)) for step in (steps, -steps))
     return np.nan_to_num((ahead - behind).reshape(points.shape) / (2 * _STEP), nan=0.0, posinf=0.0, neginf=0.0)
@@ -29,7 +29,7 @@ class _LevelMargins(NamedTuple):
     levels: Floats
 
     def gradient(self, u: Floats, rows: int | Ints) -> tuple[Floats, Floats]:
-        return self.function(u) - self.levels[rows], slopes_at(self.function, u)
+        return self.function(u) - self.levels[rows], gradients_at(self.function, u)
 
 
 def tail_points(function: Function, dimension: int) -> Floats:

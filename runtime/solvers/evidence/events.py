@@ -48,5 +48,5 @@ def _evidence_probability(seen: Observations, options: Options, task: Task) -> A
     stream = int(generator(task.settings.seed, "evidence", seen.name).integers(1 << 56))
     if seen.event.free:
         return task.varied(stream=stream, quiet=True).answer(query)
-    alone = task.select([0]).varied(stream=stream, coarseness=1.0, plans={}, quiet=True)
+    alone = task.select([0]).varied(stream=stream, coarseness=1.0, common_numbers={}, quiet=True)
     return task.once(("evidence", query, stream), lambda: alone.answer(query))

@@ -32,7 +32,7 @@ class PriorNormal(Native):
     name = "the evidence"
 
     def __call__(self, *args: Floats) -> Floats:
-        return self.table.slope(args[0]) if self.is_slope else self.table.from_normal(args[0])
+        return self.table.derivative(args[0]) if self.is_slope else self.table.from_normal(args[0])
 
     def partial(self, position: int) -> Native:
         return curvature(self) if self.is_slope else PriorNormal(self.table, is_slope=True)

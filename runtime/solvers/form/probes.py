@@ -63,7 +63,7 @@ def _probe(limit_state: LimitState, everyone: DesignPoints, rows: Ints, owners: 
     probes = np.concatenate([on_plane, around * (beta + _FURTHER), behind], axis=2)
     flat, count, near = probes.reshape(limit_state.dimension, -1), probes.shape[2], frame.shape[1]
     (margins,) = limit_state.margin.values(flat, np.repeat(rows[owners], count))
-    gaps = margins.reshape(-1, count) / points.slope[:, np.newaxis]
+    gaps = margins.reshape(-1, count) / points.norm[:, np.newaxis]
 
     ratios = np.exp(log_ndtr(-beta - np.nan_to_num(gaps[:, :near])) - log_ndtr(-beta))
     expected = beta + np.einsum("ip,ipk->pk", points.normal, probes)

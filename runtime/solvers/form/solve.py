@@ -93,7 +93,7 @@ def _curvature_correction(candidates: Candidates) -> Floats:
 def _curvatures(candidates: Candidates, owners: Ints) -> Floats:
     """The principal ones, above zero where the surface bends away from the origin, and a zero for the normal."""
     points = candidates.nearest.take(owners)
-    hessians = candidates.limit_state.margin.hessian(points.u, candidates.rows[owners]) / points.slope[:, None, None]
+    hessians = candidates.limit_state.margin.hessian(points.u, candidates.rows[owners]) / points.norm[:, None, None]
     if not np.isfinite(hessians).all():
         return np.full(points.u.T.shape, np.nan)
     onto_plane = np.eye(len(points.u)) - points.normal.T[:, :, np.newaxis] * points.normal.T[:, np.newaxis, :]

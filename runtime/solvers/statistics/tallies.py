@@ -122,6 +122,12 @@ class CorrelationTally(FeatureTally):
             raise no_correlation()
         both = np.sqrt(first * second)
         r = (xy - x * y) / both
-        slopes = [r * x / first - y / both, r * y / second - x / both, -r / (2 * first), -r / (2 * second), 1 / both]
-        error = sums.error(slopes)
+        derivatives = [
+            r * x / first - y / both,
+            r * y / second - x / both,
+            -r / (2 * first),
+            -r / (2 * second),
+            1 / both,
+        ]
+        error = sums.error(derivatives)
         return Statistic(float(np.clip(r, -1, 1)), error, 1.0, error / 8)

@@ -62,7 +62,9 @@ class _Searches:
         self.scans: dict[int, HazardScan] = {}
         self.tolerance = _FORM_TOLERANCE if query.options.method in ("form", "sorm") else 0.0
         self.has_warned: set[int] = set()
-        self.plans: dict[Hashable, Any] = {} if task.plans is None else task.plans.setdefault(query, {})
+        self.plans: dict[Hashable, Any] = (
+            {} if task.common_numbers is None else task.common_numbers.setdefault(query, {})
+        )
 
     def run(self) -> tuple[list[Life], Answer]:
         searches = {row: self._search(row) for row in range(self.task.rows)}
@@ -89,7 +91,7 @@ class _Searches:
         """Only a row's first fine trial may warn, since the others would say the same in other figures."""
         groups: dict[tuple[bool, bool, int], list[int]] = defaultdict(list)
         for row, request in waiting.items():
-            alone = row if request.is_fine and self.task.plans is not None else -1
+            alone = row if request.is_fine and self.task.common_numbers is not None else -1
             groups[request.is_fine, request.is_fine and row not in self.has_warned, alone].append(row)
         found: dict[int, TrialPoint] = {}
         for (is_fine, warns, alone), rows in groups.items():

@@ -21,10 +21,10 @@ from ...analysis.monotonicity import Trend
 from ...analysis.trajectory import Inputs, Trajectory, in_chunks, picked
 from ...distributions.base import Distribution, just_below
 from ...distributions.recipes import Recipe, make
+from .differences import JointDifference
 from .least import FINE, FIRST_INSTANT, GRID, JUST_AFTER, ROUGH, Least, changes_evenly, least_at_ends
 from .renewal_grid import RenewalGrid
 from .series import Series
-from .slopes import JointDifference
 
 # No Gumbel variable lies outside these, to the last bit of a probability.
 _NEVER_FAILS, _ALWAYS_FAILS = 750.0, -10.0

@@ -46,9 +46,9 @@ class TrialSolver:
         """Of a first failure within each span before its time, given survival until then."""
         starts = np.maximum(times - spans, 0.0)
         task = self.task.select(rows, {_BEFORE: starts, _AT: times})
-        if task.plans is not None:
+        if task.common_numbers is not None:
             plans = {} if plans is None else plans  # A plan for one time is of no use for another.
-        task = task.varied(coarseness=None if is_fine else 1.0, plans=plans, quiet=not warns)
+        task = task.varied(coarseness=None if is_fine else 1.0, common_numbers=plans, quiet=not warns)
         try:
             answer = answer_alike_rows(lambda alike: self._in_period(alike, self.fine if is_fine else self.rough), task)
         except RunError as failure:

@@ -22,11 +22,11 @@ class JointDifference(Difference):
         if np.prod(shape) > _MOST_POINTS or np.shape(args[self.position]) != shape:
             return super().__call__(*args)
         frozen = tuple((np.shape(arg), np.asarray(arg, dtype=np.float64).tobytes()) for arg in args)
-        return np.array(_slopes(self.function, shape, frozen)[self.position])
+        return np.array(_derivatives(self.function, shape, frozen)[self.position])
 
 
 @lru_cache(maxsize=64)
-def _slopes(function: Native, shape: tuple[int, ...], frozen: tuple[tuple[tuple[int, ...], bytes], ...]) -> Floats:
+def _derivatives(function: Native, shape: tuple[int, ...], frozen: tuple[tuple[tuple[int, ...], bytes], ...]) -> Floats:
     """By each argument that has a value for every point."""
     args = [np.frombuffer(data).reshape(size) for size, data in frozen]
     moved = [position for position, arg in enumerate(args) if arg.shape == shape]
@@ -36,6 +36,6 @@ def _slopes(function: Native, shape: tuple[int, ...], frozen: tuple[tuple[tuple[
         args[position][0, turn] += steps[turn]
         args[position][1, turn] -= steps[turn]
     above, below = function(*args)
-    slopes = np.full((len(args), *shape), np.nan)
-    slopes[moved] = (above - below) / (2 * steps)
-    return slopes
+    derivatives = np.full((len(args), *shape), np.nan)
+    derivatives[moved] = (above - below) / (2 * steps)
+    return derivatives
