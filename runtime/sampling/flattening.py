@@ -25,7 +25,7 @@ _POINTS = 300
 
 
 @dataclass(frozen=True)
-class _Sheared(Coordinates):
+class Sheared(Coordinates):
     axes: Ints
     directions: Floats  # (thin, axes), orthonormal.
     start: Floats  # (thin, 1): where the sheet lies on average.
@@ -64,15 +64,14 @@ class _Sheared(Coordinates):
         return u, np.einsum("ij,ij->j", v - u, v + u) / 2
 
     def locate(self, u: Floats) -> Floats:
+        """The inverse of `place`."""
         return u - self._shift(u)
 
     def embedded(self, axes: Ints, dimension: int) -> Coordinates:
         return replace(self, axes=axes)
 
 
-def flattening(
-    space: Space, measured: Sequence[Node], u: Floats, row: int, rng: np.random.Generator
-) -> Coordinates | None:
+def flattening(space: Space, measured: Sequence[Node], u: Floats, row: int, rng: np.random.Generator) -> Sheared | None:
     """For the posterior points `u`, from the quantities that were measured. None where it would not help."""
     measured = [quantity for quantity in dict.fromkeys(measured) if quantity.random][:_MOST_QUANTITIES]
     if not measured or space.dimension < 2:
@@ -96,7 +95,7 @@ def flattening(
     return coordinates
 
 
-def _thin_directions(quantities: RandomFunction, u: Floats, row: int) -> tuple[_Sheared, Floats] | None:
+def _thin_directions(quantities: RandomFunction, u: Floats, row: int) -> tuple[Sheared, Floats] | None:
     values, step = np.array(quantities.values(u, row)), 1e-4
     with np.errstate(all="ignore"):
         moved = [np.array(quantities.values(u + step * axis[:, None], row)) for axis in np.eye(len(u))]
@@ -109,5 +108,5 @@ def _thin_directions(quantities: RandomFunction, u: Floats, row: int) -> tuple[_
         return None
     gauge = (left[:, :thin] / stiffness[:thin] / np.where(usable, spreads, np.inf)).T
     centre, start = values.mean(axis=1, keepdims=True), (directions[:thin] @ u).mean(axis=1, keepdims=True)
-    coordinates = _Sheared(np.arange(len(u)), directions[:thin], start, quantities, row, centre, gauge, _STEPS[-1])
+    coordinates = Sheared(np.arange(len(u)), directions[:thin], start, quantities, row, centre, gauge, _STEPS[-1])
     return coordinates, (gauge @ (values - centre)).std(axis=1, keepdims=True) + 1e-300

@@ -57,11 +57,6 @@ class _Latent(Coordinates):
         u[own] = at + width * v[own]
         return u, np.sum(np.log(width) + (v[own] ** 2 - u[own] ** 2) / 2, axis=0)
 
-    def locate(self, u: Floats) -> Floats:
-        (at, width), own, v = self.peaks(u), self.axes[self.own], u.copy()
-        v[own] = (u[own] - at) / width
-        return v
-
     def embedded(self, axes: Ints, dimension: int) -> Coordinates:
         return replace(self, axes=axes)
 

@@ -15,10 +15,6 @@ class Coordinates:
         """Points of the standard normal space, and the log of the prior's density here over a normal one."""
         return v, 0.0
 
-    def locate(self, u: Floats) -> Floats:
-        """The inverse of `place`."""
-        return u
-
     def embedded(self, axes: Ints, dimension: int) -> "Coordinates":
         """On a larger space, in which this one's axes are `axes`."""
         return self
@@ -44,9 +40,6 @@ class Standardised(Coordinates):
         w = self.inward(v)
         u, log_factor = self.inner.place(w)
         return u, log_factor + self.frame.log_volume + np.einsum("ij,ij->j", v - w, v + w) / 2
-
-    def locate(self, u: Floats) -> Floats:
-        return self.outward(self.inner.locate(u))
 
     def embedded(self, axes: Ints, dimension: int) -> "Standardised":
         return Standardised(self.inner.embedded(axes, dimension), self.frame.embedded(axes, dimension))
