@@ -36,6 +36,7 @@ _FAR_OUT = 20.0  # Standard deviations, beyond which tempering is too slow.
 _FAINTEST = 20.0  # A peak whose log mass is less by so much is left for the queries that need it to find.
 _FAINT_SHARE = 0.05  # Of the samples, at least, for what a later search adds.
 _SELDOM_SAMPLED = 300  # A peak must get one in so many samples.
+_MANY_PARTS = 10  # Of a fit. With fewer, each has some hundreds of points.
 _POINTS_AT_A_PEAK = 200
 _NUMBERS_IN_STARTS = 1000
 _MOST_SEARCHED, _WIDE = 20, 3.0  # The dimension up to which peaks are sought, and the spread of the starts.
@@ -71,7 +72,8 @@ class PosteriorSearch:
             raise self.seen.impossible()
         self._refuse_mostly_undefined()
         try:
-            run = self._with_remote_peaks(self._in_latent_coordinates() or self._flattened(self._from_centre()))
+            near = self._in_latent_coordinates() or self._refitted(self._flattened(self._from_centre()))
+            run = self._with_remote_peaks(near)
         except _UnreachedError as failure:
             if (far := self._from_afar(self.seen.log_likelihood)) is None:
                 raise self.seen.impossible(str(failure)) from None
@@ -122,6 +124,18 @@ class PosteriorSearch:
         population.density = fit_mixture(population.cloud)
         population.restart(population.target.admitted(population.points.u))
         return self._reweighted([SmcRun.of(population)._replace(log_mass=run.log_mass)])
+
+    def _refitted(self, run: SmcRun) -> SmcRun:
+        """Shared among many parts, the chains' points are few and clumped. Fresh samples may give a closer fit."""
+        if len(run.density.parts) < _MANY_PARTS or (fresh := self._sampled(run.density)) is None:
+            return run
+        density = fit_mixture(free_form(fresh.u[:, resample(fresh.weights, 3 * self.size, self.rng)]), rough=True)
+        tried = self._sampled(density)
+        return run._replace(density=density) if tried and tried.effective > fresh.effective else run
+
+    def _sampled(self, density: Proposal) -> Cloud | None:
+        points = self._target().completed().admitted(density.sample(self.rng, 10 * self.size))
+        return Cloud.weighted(points.u, points.log_likelihood + density.log_ratio(points.u)) if points.size else None
 
     def _with_remote_peaks(self, near: SmcRun) -> SmcRun:
         far = self._from_afar(self.seen.log_likelihood)

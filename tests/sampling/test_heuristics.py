@@ -12,7 +12,7 @@ from benchmark_problems import PROBLEMS, updating_problems, with_options
 from scipy import stats
 from support import assert_within_error, messages, results, run
 
-from bra.runtime.sampling import exploration, smc
+from bra.runtime.sampling import exploration, posterior, smc
 
 SAMPLES = "samples = 20_000"
 
@@ -75,6 +75,22 @@ def test_levels_that_close_in_on_a_positive_margin_are_given_up(monkeypatch):
     )
     assert "impossible" in messages(outcome, "error")[0]
     assert len(levels) < 100  # The mass would allow 300 of them, twice over.
+
+
+def test_a_posterior_of_many_peaks_is_refitted_on_fresh_samples(monkeypatch):
+    gains, refitted = [], posterior.PosteriorSearch._refitted
+
+    def watched(search, before):
+        after = refitted(search, before)
+        gains.append(search._sampled(after.density).effective / search._sampled(before.density).effective)
+        return after
+
+    monkeypatch.setattr(posterior.PosteriorSearch, "_refitted", watched)
+    text = f"U ~ normal(mean = 0, sd = 1) for i in 1 .. 12\nreport m = mean(U[1], {SAMPLES}) given max(U) > 3.3"
+    truth = stats.norm.cdf(3.3) ** 11 * stats.norm.pdf(3.3) / (1 - stats.norm.cdf(3.3) ** 12)
+    for seed in range(2):
+        assert_within_error(results(text, seed=seed)["m"], truth, 0.04)
+    assert max(gains) > 1.1
 
 
 def test_laplace_reaches_a_posterior_a_thousand_deviations_out():
