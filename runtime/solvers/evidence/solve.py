@@ -13,8 +13,8 @@ from ...core.answer import APPROXIMATIONS, Answer
 from ...core.errors import ModelError, SolverError
 from ...core.rows import gathered
 from ...core.task import Task
-from ...model.detections import with_detections_as_readings
 from ...model.equality import refuse_exact_values
+from ...model.integrated import with_evidence_as_likelihood
 from ...model.observations import Observations
 from ...model.space import Space
 from ...sampling.probability import probability_fields
@@ -32,7 +32,7 @@ _EXPLAINING = Options(precision=0.1, explain=True)
 
 def answer_given(query: Query, task: Task, sample: Solver) -> Answer:
     """`sample` answers a query by sampling its posterior."""
-    query = with_detections_as_readings(query, task)
+    query = with_evidence_as_likelihood(query, task)
     seen = Observations(query.given, task)
     refuse_exact_values(seen, task)
     is_relevant = _bears_on(seen, query, task)

@@ -19,7 +19,7 @@ class _Detection(NamedTuple):
     values: list[Node]
 
 
-def with_detections_as_readings(query: Query, task: Task) -> Query:
+def with_evidence_as_likelihood(query: Query, task: Task) -> Query:
     """Only for variables with random parameters that nothing else in the query uses."""
     parts = {owner: [part for arg in owner.args for part in _conjuncts(arg)] for owner in query.given}
     every = [part for own in parts.values() for part in own]
