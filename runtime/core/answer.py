@@ -70,6 +70,9 @@ class Answer:
     notes: list[str] = field(default_factory=list)  # Shown under the result: "held constant in time: R, G".
     shifts: list[Shift] = field(default_factory=list)  # For the first row.
     strategy: Strategy | None = None  # For the first row, when `Options.explain` is set.
+    # Of shape (rows, REPLICATES): the signed effect of each replicate on a field. Their squares add up to the variance
+    # that those samples cause. What `errors` has beyond that is of unknown correlation with other results.
+    deviations: dict[str, Floats] = field(default_factory=dict)
 
     def error(self, name: str) -> Floats:
         """Zero where the field has none."""

@@ -18,6 +18,7 @@ from ...lang.graph.node import Node
 BOUND = "bound"
 TOO_CLOSE = "too close"
 CLOSE_ERRORS = 2.0
+REPLICATES = 32  # The independent parts into which the samples of every stream fall.
 
 
 class Noise(NamedTuple):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ...lang.arrays import Ints
 from .answer import Answer
+from .estimate import REPLICATES
 from .task import Task
 
 
@@ -46,6 +47,8 @@ def gathered(parts: Sequence[tuple[Ints, Answer]], count: int) -> Answer:
             whole.values.setdefault(name, np.full(count, np.nan))[rows] = values
         for name in dict.fromkeys([*whole.errors, *part.errors]):
             whole.errors.setdefault(name, np.zeros(count))[rows] = part.errors.get(name, 0.0)
+        for name in dict.fromkeys([*whole.deviations, *part.deviations]):
+            whole.deviations.setdefault(name, np.zeros((count, REPLICATES)))[rows] = part.deviations.get(name, 0.0)
         for row, method in zip(rows, part.methods, strict=True):
             whole.methods[row] = method
         whole.bound[rows], whole.too_close[rows] = part.bound, part.too_close

@@ -55,6 +55,15 @@ class Component(NamedTuple):
         distance = self.stretches**-2 @ (self.directions @ offsets) ** 2
         return np.asarray(np.sqrt((self.freedom + distance) / rng.chisquare(self.freedom + len(self.stretches), n)))
 
+    def place(self, e: Floats, widths: Floats | float, rng: np.random.Generator) -> None:
+        """Makes its own points of standard normal ones, which are rows here, in place."""
+        if len(self.stretches):
+            e += (e @ self.directions.T * (self.stretches * np.reshape(widths, (-1, 1)) - 1)) @ self.directions
+        e *= self.scales
+        if self.axiswise:
+            self.axiswise.apply(e, rng)
+        e += self.mean
+
     def widened(self) -> "Component":
         """Nowhere narrower than the standard normal density, which keeps the variance of the weights finite."""
         wide, own = self.stretches > 1, self.axiswise
@@ -97,14 +106,7 @@ class Proposal:
         u = rng.standard_normal((n, len(self.parts[0].mean)))
         ends = np.cumsum(rng.multinomial(n, self.shares)).tolist()
         for part, start, end in zip(self.parts, [0, *ends], ends, strict=False):
-            some = u[start:end]
-            if len(part.stretches):
-                stretches = part.stretches * np.reshape(part.widths(rng, end - start), (-1, 1))
-                some += (some @ part.directions.T * (stretches - 1)) @ part.directions
-            some *= part.scales
-            if part.axiswise:
-                part.axiswise.apply(some, rng)
-            some += part.mean
+            part.place(u[start:end], part.widths(rng, end - start) if len(part.stretches) else 1.0, rng)
         return np.ascontiguousarray(u.T)
 
     def log_parts(self, u: Floats) -> Floats:
