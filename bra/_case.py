@@ -115,7 +115,11 @@ class Case:
         settings = chosen_settings(None if seed is None else int(seed), threads)
         # Only the last engine is kept, and none that has failed, since a limit on calls may have been raised since.
         engine = self._engines.pop(settings, None) or Engine(settings)
-        outcome = case.run(settings, engine)
+        try:
+            outcome = case.run(settings, engine)
+        except KeyboardInterrupt:
+            self._engines = {settings: engine}
+            raise
         _raise_errors(outcome)
         self._engines = {settings: engine}
         _issue_warnings(outcome)
@@ -134,7 +138,10 @@ def _issue_warnings(outcome: Outcome) -> None:
 def _raise_errors(outcome: Outcome) -> None:
     if outcome.status in (Status.WRONG_INPUT, Status.SOLVER_FAILED):
         kind = CaseError if outcome.status == Status.WRONG_INPUT else SolverError
-        raise kind(list(map(converted, outcome.diagnostics)))
+        error = kind(list(map(converted, outcome.diagnostics)))
+        if outcome.results or outcome.checks:
+            error.results = Results(outcome)
+        raise error
 
 
 def _written(value: Any, unit: str | None = None) -> str:

@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import click
 
 from .cli.terminal.diagnostics import render_diagnostic
 from .lang import diagnostics
+
+if TYPE_CHECKING:
+    from ._results import Results
 
 __all__ = ["CaseError", "CaseWarning", "Diagnostic", "Error", "SolverError"]
 
@@ -36,6 +40,8 @@ def converted(found: diagnostics.Diagnostic) -> Diagnostic:
 
 
 class Error(Exception):
+    results: "Results | None" = None  # Those that were finished all the same, if there are any.
+
     def __init__(self, diagnostics: Sequence[Diagnostic]) -> None:
         super().__init__(tuple(diagnostics))
         self.diagnostics = tuple(diagnostics)

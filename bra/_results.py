@@ -193,8 +193,10 @@ class Results(_ByName):
         self.checks = tuple(
             Check(check.text, check.span.line, check.passed, check.too_close) for check in outcome.checks
         )
-        self.passed: bool = all(check.passed for check in self.checks)
-        self.warnings: tuple[Diagnostic, ...] = tuple(map(converted, outcome.diagnostics))
+        self.passed: bool = outcome.is_complete and all(check.passed for check in self.checks)
+        self.warnings: tuple[Diagnostic, ...] = tuple(
+            converted(each) for each in outcome.diagnostics if each.severity == "warning"
+        )
 
     def __repr__(self) -> str:
         return click.unstyle(render_outcome(self._outcome))

@@ -6,14 +6,18 @@ from typing import TYPE_CHECKING
 
 import click
 
+from ..lang.activity import announce
 from ..lang.collector import collector_paused
-from ..lang.diagnostics import CaseError
+from ..lang.diagnostics import CaseError, Span
 from .driver.outcome import Outcome, Status
+from .interrupts import interrupts_kept
 from .json_output import outcome_as_json
+from .main import diagnose
 from .options import ANY_PATH, chosen_settings, confine_option, seed_option, set_option, threads_option
+from .process import defer_unused_numpy
 from .terminal.console import printable, write
 from .terminal.diagnostics import render_diagnostics, tally
-from .terminal.progress import progress_bar
+from .terminal.progress import status_line
 from .terminal.results import render_outcome
 
 if TYPE_CHECKING:
@@ -47,12 +51,32 @@ def run(
         from .report import outputs
 
         outputs.refuse_bad_targets(path, report, folder)
-    case = load_case(path, replacements, confine)
-    with progress_bar() as progress:
-        outcome = case.run(replace(chosen_settings(seed, threads), progress=progress))
-    if report or folder:
-        outputs.save_outputs(case, outcome, replacements, report, folder)
-    return show(outcome, as_json, "" if as_json else render_outcome(outcome, replacements))
+    with status_line() as status:
+        case = load_case(path, replacements, confine)
+        try:
+            with interrupts_kept():
+                outcome = case.run(replace(chosen_settings(seed, threads), progress=status.progress))
+        except (KeyboardInterrupt, Exception) as fault:
+            if case.last_run is None:
+                raise
+            outcome = _broken_off(case.last_run.so_far(), fault, case.last_run.at)
+        if report or folder:
+            announce("writing the files")
+            try:
+                with interrupts_kept():
+                    outputs.save_outputs(case, outcome, replacements, report, folder)
+            except (KeyboardInterrupt, Exception) as fault:
+                outcome = _broken_off(outcome, fault, None)
+        announce("laying out the results")
+        text = "" if as_json else render_outcome(outcome, replacements)
+    return show(outcome, as_json, text)
+
+
+def _broken_off(outcome: Outcome, fault: KeyboardInterrupt | Exception, span: Span | None) -> Outcome:
+    problem, status = diagnose(fault)
+    return replace(
+        outcome, diagnostics=[*outcome.diagnostics, replace(problem, span=problem.span or span)], status=status
+    )
 
 
 @click.command()
@@ -62,7 +86,8 @@ def run(
 @_json_option
 def check(path: Path, replacements: tuple[str, ...], confine: Path | None, as_json: bool) -> int:
     """Find the errors in the file CASE, without solving anything."""
-    outcome = load_case(path, replacements, confine).check()
+    with status_line():
+        outcome = load_case(path, replacements, confine).check()
     found = ", ".join(filter(None, ["no errors", tally(outcome.diagnostics)]))
     return show(outcome, as_json, f"{printable(str(path))}: {found}" if outcome.status == Status.DONE else "")
 
@@ -79,6 +104,7 @@ def doc(topic: str | None) -> int:
 
 def load_case(path: Path, replacements: tuple[str, ...], confine: Path | None) -> "Case":
     with collector_paused():
+        defer_unused_numpy()
         from .driver.case import Case
 
     case = Case.from_path(path, replacements=replacements, confine=confine)

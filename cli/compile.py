@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 
 import click
 
+from ..lang.activity import announce
 from ..lang.diagnostics import CaseError, Diagnostic
 from .commands import case_argument, load_case, show
 from .options import chosen_settings, confine_option, set_option
 from .terminal.console import printable
+from .terminal.progress import status_line
 
 if TYPE_CHECKING:
     from ..lang.graph.node import Node
@@ -25,14 +27,16 @@ def compile(path: Path, name: str, replacements: tuple[str, ...], confine: Path 
 
     NAME may be an expression, such as 'g(50 year)'. All numbers are in SI units. The output runs as a Python module.
     """
-    case = load_case(path, replacements, confine)
-    from .driver.formulas import formula_of
+    with status_line():
+        case = load_case(path, replacements, confine)
+        from .driver.formulas import formula_of
 
-    outcome, formula = formula_of(case, name, chosen_settings(None, None))
-    if formula is None:
-        return show(outcome, False, "")
-    source = formula.source()
-    comment = (f"# {printable(line)}".rstrip() for line in _account(formula, replacements, outcome.diagnostics))
+        outcome, formula = formula_of(case, name, chosen_settings(None, None))
+        if formula is None:
+            return show(outcome, False, "")
+        announce("writing the formula")
+        source = formula.source()
+        comment = [f"# {printable(line)}".rstrip() for line in _account(formula, replacements, outcome.diagnostics)]
     return show(outcome, False, "\n".join([*comment, "", source]))
 
 

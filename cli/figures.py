@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from .digits import EXACT_DIGITS, number
-from .driver.outcome import Figure, Plain, Verdict
+from .driver.outcome import Asked, Figure, Plain, Verdict
 
 _METHODS = {
     "form": "FORM",
@@ -15,7 +15,7 @@ _METHODS = {
     "outcrossing": "outcrossing bound",
 }
 _APPROXIMATE_DIGITS = 4
-_MOST_ITEMS = 200
+_MOST_ITEMS, _MOST_NAMED = 200, 10
 _TELLING_DIGITS = 15
 
 
@@ -102,3 +102,9 @@ def _is_literal(text: str, figure: Figure) -> bool:
     except ValueError:
         return text.strip('"') == value_text(figure)
     return number(written) == value_text(figure)
+
+
+def unfinished_text(unfinished: Sequence[Asked]) -> str:
+    named = [f"`{each.name}` (line {each.span.line})" for each in unfinished[:_MOST_NAMED]]
+    more = f", and {len(unfinished) - _MOST_NAMED} more" if len(unfinished) > _MOST_NAMED else ""
+    return f"Incomplete: there is no result for {', '.join(named)}{more}."

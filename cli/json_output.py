@@ -23,10 +23,12 @@ def outcome_as_json(outcome: Outcome, status: int) -> str:
         "version": VERSION,
         "environment": environment(),
         "status": int(status),
+        "complete": outcome.is_complete,
         "title": outcome.title,
         "seed": outcome.seed,
         "results": _results(outcome.results),
         "checks": [_verdict(each) for each in outcome.checks],
+        "unfinished": [{"name": each.name, "line": each.span.line} for each in outcome.unfinished],
         "updates": [_update(each) for each in outcome.updates],
         "diagnostics": [_diagnostic(each) for each in outcome.diagnostics],
     }

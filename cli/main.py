@@ -1,7 +1,5 @@
 """The `bra` command. A subcommand is imported only when it is called, so that `bra --help` is quick."""
 
-import atexit
-import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -13,11 +11,10 @@ from ..lang.diagnostics import CaseError, Diagnostic
 from .driver.outcome import Outcome, Status
 from .interrupts import interrupts_kept
 from .json_output import outcome_as_json
+from .process import collect_seldom
 from .terminal.console import prepare_streams, write
 from .terminal.diagnostics import render_diagnostic
 from .version import VERSION
-
-INTERRUPTED = 130
 
 # The module of each command, which holds it under its own name, and its line in the help.
 _COMMANDS = {
@@ -62,9 +59,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The solvers bring their own threads, and the last digits of BLAS depend on how many it has.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    atexit.register(gc.freeze)  # Spares a last search for garbage, a tenth of a short run.
+    if arguments is None:
+        collect_seldom()
     prepare_streams()
-    status: int = Status.WRONG_INPUT
     try:
         with interrupts_kept(), bra.make_context("bra", list(words or ["--help"])) as context:
             return int(bra.invoke(context) or Status.DONE)
@@ -73,24 +70,30 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         write("")
         return Status.DONE
-    except (KeyboardInterrupt, click.Abort):
-        problem, status = Diagnostic("interrupted"), INTERRUPTED
-    except click.ClickException as misuse:
-        problem = _misuse(misuse)
-    except CaseError as refusal:
-        problem = refusal.diagnostic
-    except MemoryError:
-        problem = Diagnostic("there is not enough memory for this case", help="ask for fewer rows or samples")
-        status = Status.SOLVER_FAILED
-    except Exception as fault:
-        if os.environ.get("BRA_DEBUG"):
-            raise
-        problem, status = bug_report(fault), Status.SOLVER_FAILED
+    except (KeyboardInterrupt, Exception) as fault:
+        problem, status = diagnose(fault)
     if "--json" in words:
-        write(outcome_as_json(Outcome(diagnostics=[problem]), status))
+        write(outcome_as_json(Outcome(diagnostics=[problem], status=status), status))
     else:
         write(render_diagnostic(problem), error=True)
     return int(status)
+
+
+def diagnose(fault: KeyboardInterrupt | Exception) -> tuple[Diagnostic, Status]:
+    """What to say of an exception that has ended a command's work."""
+    match fault:
+        case KeyboardInterrupt() | click.Abort():
+            return Diagnostic("interrupted"), Status.INTERRUPTED
+        case click.ClickException():
+            return _misuse(fault), Status.WRONG_INPUT
+        case CaseError():
+            return fault.diagnostic, Status.WRONG_INPUT
+        case MemoryError():
+            help = "ask for fewer rows or samples"
+            return Diagnostic("there is not enough memory for this case", help=help), Status.SOLVER_FAILED
+    if os.environ.get("BRA_DEBUG"):
+        raise fault
+    return bug_report(fault), Status.SOLVER_FAILED
 
 
 def _misuse(problem: click.ClickException) -> Diagnostic:

@@ -4,7 +4,7 @@ from html import escape
 
 from . import sheets
 from .driver.outcome import Choice, Columns, Fields, Figure, Outcome, Shown
-from .figures import method_text, quantity_text, verdict_text
+from .figures import method_text, quantity_text, unfinished_text, verdict_text
 from .sheets import Sheet
 
 
@@ -14,6 +14,7 @@ def outcome_html(outcome: Outcome) -> str:
     blocks += [_heading(name) + _block(each) for name, each, _ in parts if not isinstance(each, Figure)]
     blocks += [_paragraph(f"{name}: {note}") for name, _, notes in parts for note in notes]
     blocks += [_table(Sheet(["check", "verdict"], [[each.text, verdict_text(each)] for each in outcome.checks]))]
+    blocks += [_heading(unfinished_text(outcome.unfinished))] if outcome.unfinished else []
     blocks += [_paragraph(f"{each.severity}: {each.message}") for each in outcome.diagnostics]
     return f"<div>{''.join(blocks)}</div>"
 

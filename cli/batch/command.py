@@ -5,6 +5,8 @@ from pathlib import Path
 import click
 
 from ..options import ANY_PATH, MAX_THREADS, WholeNumber, chosen_settings, confine_option, seed_option, set_option
+from ..process import defer_unused_numpy
+from ..terminal.progress import status_line
 
 
 @click.command()
@@ -65,6 +67,7 @@ def batch(
         raise click.UsageError("--descending needs --sort RESULT.", click.get_current_context())
     if workers and scheduler is not None:
         raise click.UsageError("--workers is for this machine: a cluster has its own.", click.get_current_context())
+    defer_unused_numpy()
     from ...runtime.data.options import ReadOptions, separator_named
     from .output import Order
     from .run import Request, run_batch
@@ -73,8 +76,8 @@ def batch(
     options = ReadOptions(sheet, separator, decimal, encoding, header_row, last_row, as_flags=True)
     settings = chosen_settings(seed, workers)
     order = None if sort is None else Order(sort, descending)
-    return run_batch(
-        Request(
-            case, rows, out, options, columns, replacements, settings.seed, order, settings.threads, scheduler, confine
-        )
+    request = Request(
+        case, rows, out, options, columns, replacements, settings.seed, order, settings.threads, scheduler, confine
     )
+    with status_line() as status:
+        return run_batch(request, status)

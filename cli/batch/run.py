@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from io import BufferedReader
 from pathlib import Path
 
+from ...lang.activity import announce
 from ...lang.check.errors import did_you_mean, in_words
 from ...lang.check.files import Disk
 from ...lang.diagnostics import CaseError, Diagnostic
@@ -18,7 +19,7 @@ from ...runtime.data.rows import Rows
 from ..driver.case import Case
 from ..driver.outcome import Status
 from ..files import refuse_unwritable, write_whole
-from ..terminal.progress import progress_bar
+from ..terminal.progress import StatusLine
 from .cluster import run_on_cluster
 from .definitions import Bundle, Definitions
 from .feed import Feed
@@ -50,7 +51,7 @@ class Request:
     confine: Path | None
 
 
-def run_batch(request: Request) -> Status:
+def run_batch(request: Request, status: StatusLine) -> Status:
     case = Case.from_path(request.case, replacements=request.replacements, confine=request.confine)
     checked = case.check()
     show(checked.diagnostics)
@@ -60,6 +61,7 @@ def run_batch(request: Request) -> Status:
     _check_out(request, [request.case, request.rows, *map(Path, bundle.files)])
     disk = Disk(request.case.parent, request.confine)
     disk.admit(request.rows)
+    announce(f"reading {request.rows.name}")
     rows_digest = _digest(request.rows)
     rows = Rows(str(request.rows), lambda: _open(request.rows), request.options)
     found = look_through(rows, Matching(rows, Definitions(case), request.columns))
@@ -69,12 +71,14 @@ def run_batch(request: Request) -> Status:
     surveys = Surveys(disk, request.rows, request.out)
     try:
         with ExitStack() as stack:
+            announce("preparing the rows" if request.scheduler is None else f"connecting to {request.scheduler}")
             scheduler = None if request.scheduler is None else stack.enter_context(connect(request.scheduler))
             stack.callback(lambda: show(surveys.warnings()))
             journal = stack.enter_context(open_journal(journal_path(request.out), fingerprint(job, rows, rows_digest)))
             resume(journal, surveys, found.rows)
             feed = Feed(_chunks(job, rows, chunk_size(found.rows), journal), surveys)
-            _solve(request, job, feed, found.rows, journal, scheduler)
+            _solve(request, job, feed, found.rows, journal, scheduler, status)
+            announce(f"writing {request.out.name}")
             output = Output(rows, journal, found.decimal_marks, tabs=request.out.suffix.lower() in (".tsv", ".tab"))
             blocks = _if_unchanged(output.blocks(request.order), request.rows, rows_digest, journal, surveys)
             write_whole({request.out: blocks})
@@ -85,19 +89,28 @@ def run_batch(request: Request) -> Status:
     return conclude(output.tally, request.out)
 
 
-def _solve(request: Request, job: Job, feed: Feed, count: int, journal: Journal, scheduler: Scheduler | None) -> None:
+def _solve(
+    request: Request,
+    job: Job,
+    feed: Feed,
+    count: int,
+    journal: Journal,
+    scheduler: Scheduler | None,
+    status: StatusLine,
+) -> None:
     done = journal.rows_done()
     if scheduler is None:
         workers = max(1, min(request.workers, math.ceil((count - done) / chunk_size(count))))
         solving = run_locally(job, feed, workers)
     else:
         solving = run_on_cluster(scheduler, job, feed, say, lambda warning: show([warning]))
-    with progress_bar() as progress, closing(solving):
+    status.count_rows(done, count)
+    with closing(solving):
         for solved in solving:
             if finished := feed.receive(solved):
                 journal.add(solved.number, finished.results, finished.files)
                 done += len(finished.chunk.rows)
-                progress(f"{done:,} of {count:,} rows", done, count)
+                status.count_rows(done, count)
 
 
 def _chunks(job: Job, rows: Rows, size: int, journal: Journal) -> Iterator[Chunk]:

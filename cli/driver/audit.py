@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ...lang.activity import announce
 from ...lang.arrays import Bools
 from ...lang.check.program import Program
 from ...lang.check.requirements import Requirement
@@ -67,6 +68,7 @@ def _fault_in_correlations(program: Program) -> Iterator[Diagnostic]:
     variables = [each for each in program.checker.correlated.values() if _is_plain(each)]
     if any(each.op == "copy" for each in postorder(variables)):
         return  # Working out `distribution(...)` is solving.
+    announce("checking the correlations")
     try:
         check_correlations(variables, Engine(Settings(), wording).task())
     except RunError as error:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+from ...lang.activity import announce
 from ...lang.check.files import Disk, Files
 from ...lang.check.program import Program, Request, check_case
 from ...lang.check.state import Native
@@ -33,6 +34,7 @@ class Case:
 
     def __init__(self, request: Request) -> None:
         self.request = request
+        self.last_run: Run | None = None  # It holds what was finished, if an exception has ended `run`.
 
     @classmethod
     def from_path(
@@ -45,6 +47,7 @@ class Case:
     ) -> "Case":
         """No file outside `confine` is read."""
         path = Path(path)
+        announce(f"reading {path.name}")
         files = files or Files(disk=Disk(path.parent, confine))
         try:
             source = decode(files.read_case(path, MAX_FILE_BYTES), str(path), path.parent)
@@ -121,7 +124,10 @@ class Case:
         if shapes is not None:
             outcome.diagnostics = in_order([*outcome.diagnostics, *shapes.warnings])
             outcome.status = Status.SOLVER_FAILED if shapes.has_failed else outcome.status
-        return Run(self.program, engine, outcome).finish() if outcome.status == Status.DONE else outcome
+        if outcome.status != Status.DONE:
+            return outcome
+        self.last_run = Run(self.program, engine, outcome)
+        return self.last_run.finish()
 
 
 def _audited(program: Program) -> Program:
@@ -140,6 +146,7 @@ class _Shapes:
         self.has_failed = False
 
     def solve(self, node: Node, span: Span) -> float:
+        announce("solving", span)
         presenter = Presenter(self._engine, self._wording)
         try:
             value = float(presenter.estimate(node).value[0])

@@ -15,6 +15,7 @@ class Status(IntEnum):
     CHECK_FAILED = 1
     WRONG_INPUT = 2
     SOLVER_FAILED = 3
+    INTERRUPTED = 130
 
 
 Plain = float | str | bool | list["Plain"]
@@ -92,6 +93,14 @@ class Update:
     posterior: "Spread"
 
 
+@dataclass(frozen=True)
+class Asked:
+    """A report by its name, or a check by its text."""
+
+    name: str
+    span: Span
+
+
 @dataclass
 class Outcome:
     title: str = ""
@@ -101,3 +110,8 @@ class Outcome:
     updates: list[Update] = field(default_factory=list)
     diagnostics: list[Diagnostic] = field(default_factory=list)
     status: Status = Status.DONE
+    unfinished: list[Asked] = field(default_factory=list)  # What failed, was broken off or was never begun.
+
+    @property
+    def is_complete(self) -> bool:
+        return self.status <= Status.CHECK_FAILED and not self.unfinished

@@ -1,8 +1,9 @@
-"""Solves a checked case. One result that fails does not stop the others."""
+"""Solves a checked case. One result that fails does not stop the others, and an exception loses none that is done."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ...lang.activity import announce
 from ...lang.check.checks import Checked
 from ...lang.check.program import Program
 from ...lang.check.types import first_fitting
@@ -14,7 +15,7 @@ from ...runtime.core.errors import Caveat, RunError, SolverError
 from ...runtime.core.estimate import TOO_CLOSE, Note
 from ...runtime.engine import Engine
 from .audit import broken_rows, relevant
-from .outcome import Outcome, Result, Status, Verdict
+from .outcome import Asked, Outcome, Result, Status, Verdict
 from .presenting import Presenter, roots_of, shared_type
 from .wording import CaseWording
 
@@ -37,6 +38,10 @@ def _unit_for(check: Checked, like: Scalar) -> Unit | None:
 class Run:
     def __init__(self, program: Program, engine: Engine, outcome: Outcome) -> None:
         self._program, self._engine, self._outcome = program, engine, outcome
+        self._reports = {Asked(each.name, each.span): each for each in program.reports}
+        self._checks = {Asked(each.text, each.span): each for each in program.checks}
+        self._finished: set[Asked] = set()
+        self.at: Span | None = None  # Of the report or check that is being solved.
         self._wording = engine.wording = CaseWording(program.checker)
         self._failures: set[Status] = set()
         self._said: set[object] = set()
@@ -45,14 +50,20 @@ class Run:
     def finish(self) -> Outcome:
         outcome = self._outcome
         if self._meets_requirements():
-            for report in self._program.reports:
-                with self._presenting(report.span) as presenter:
+            for asked, report in self._reports.items():
+                with self._presenting(asked) as presenter:
                     shown = presenter.shown(report.value, report.unit)
                     notes = tuple(flag.text for flag in presenter.flags if isinstance(flag, Note))
                     outcome.results.append(Result(report.name, shown, report.span, notes))
-            for check in self._program.checks:
-                with self._presenting(check.span) as presenter:
+            for asked, check in self._checks.items():
+                with self._presenting(asked) as presenter:
                     outcome.checks.append(self._verdict(check, presenter))
+        return self.so_far()
+
+    def so_far(self) -> Outcome:
+        """Also after an exception has broken `finish` off."""
+        outcome = self._outcome
+        outcome.unfinished = [asked for asked in (*self._reports, *self._checks) if asked not in self._finished]
         presenter = Presenter(self._engine, self._wording)
         outcome.updates = [presenter.update(shift) for shift in self._shifts.values()]
         outcome.diagnostics = in_order(outcome.diagnostics)
@@ -61,10 +72,13 @@ class Run:
         return outcome
 
     @contextmanager
-    def _presenting(self, span: Span) -> Iterator[Presenter]:
+    def _presenting(self, asked: Asked) -> Iterator[Presenter]:
         presenter = Presenter(self._engine, self._wording)
+        self.at = span = asked.span
+        announce("solving", span)
         try:
             yield presenter
+            self._finished.add(asked)
         except RunError as error:
             self._failures.add(Status.SOLVER_FAILED if isinstance(error, SolverError) else Status.WRONG_INPUT)
             self._outcome.diagnostics.append(self._wording.diagnostic(error, span))
@@ -77,6 +91,7 @@ class Run:
                 self._said |= topics
             elif isinstance(flag, Shift) and self._is_worth_showing(flag):
                 self._shifts.setdefault((flag.evidence, flag.variable.data), flag)
+        self.at = None
 
     def _is_worth_showing(self, shift: Shift) -> bool:
         origin = self._wording.origin(shift.variable)
@@ -90,6 +105,8 @@ class Run:
             *(each.holds for each in program.checks),
         ]
         for requirement in relevant(program.checker.requirements.pending, roots, root):
+            if requirement.holds.solved:
+                announce("solving", requirement.problem.span)
             try:
                 is_broken = broken_rows(requirement.holds, root).any()
             except RunError:  # It comes up again with the result that it belongs to.

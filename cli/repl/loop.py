@@ -18,7 +18,7 @@ from ..main import bug_report
 from ..options import chosen_settings
 from ..terminal.console import printable, write
 from ..terminal.diagnostics import render_diagnostics
-from ..terminal.progress import progress_bar
+from ..terminal.progress import StatusLine, status_line
 from ..version import VERSION
 from .help import help_on
 from .workbench import Reply, Workbench
@@ -28,22 +28,22 @@ _QUIT = (":quit", ":q", ":exit")
 
 class _Conversation:
     def __init__(self, path: Path | None, seed: int | None, threads: int | None, confine: Path | None) -> None:
-        self._progress: Callable[[str, float, float], None] = lambda what, done, expected: None
-        settings = replace(chosen_settings(seed, threads), progress=lambda *work: self._progress(*work))
+        self._status = StatusLine()
+        settings = replace(chosen_settings(seed, threads), progress=lambda *work: self._status.progress(*work))
         self.workbench = Workbench(path, settings, confine)
         self.is_interactive = sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
 
     def answer(self, work: Callable[[], Reply]) -> bool:
         """False if it failed."""
         try:
-            with progress_bar() as self._progress:
+            with status_line() as self._status:
                 reply = work()
         except CaseError as error:
             reply = Reply("", (error.diagnostic,))
         except KeyboardInterrupt:
             if not self.is_interactive:
                 raise
-            reply = Reply("", (Diagnostic("interrupted", help="the case is as it was"),))
+            reply = Reply(self.workbench.unfinished_load(), (Diagnostic("interrupted", help="the case is as it was"),))
         except Exception as fault:  # What was typed so far must survive a bug.
             if os.environ.get("BRA_DEBUG"):
                 raise

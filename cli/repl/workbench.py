@@ -52,6 +52,7 @@ class Workbench:
         self.path, self._engine, self._confine = path, Engine(settings), confine
         empty = _draft(Case.from_text("", "case", Path(), confine=confine))
         self.state, self._earlier = State(empty, Outcome()), list[State]()
+        self._loading: Case | None = None
 
     def _solved(self, case: Case) -> State:
         return State(case, case.run(self._engine.settings, self._engine))
@@ -70,7 +71,8 @@ class Workbench:
         """A case whose solver fails is loaded all the same, so that it can be mended here."""
         if self.path is None:
             raise CaseError("there is no file to load", help="start with `bra repl case.bra`")
-        state = self._solved(_draft(Case.from_path(self.path, confine=self._confine)))
+        self._loading = _draft(Case.from_path(self.path, confine=self._confine))
+        state, self._loading = self._solved(self._loading), None
         if state.case.program.has_errors:
             return Reply("", tuple(state.outcome.diagnostics))
         is_first, old = not self._earlier and not self.state.text, self.state.outcome
@@ -80,6 +82,11 @@ class Workbench:
             self._accept(state)
         text = self.results().text if is_first else render_changes(old, state.outcome) or "No result changed."
         return Reply(text, tuple(state.outcome.diagnostics))
+
+    def unfinished_load(self) -> str:
+        """The results that `load` had found, if it was just broken off."""
+        case, self._loading = self._loading, None
+        return render_outcome(case.last_run.so_far()) if case and case.last_run else ""
 
     def results(self) -> Reply:
         return Reply(render_outcome(self.state.outcome))

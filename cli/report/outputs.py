@@ -29,19 +29,24 @@ def refuse_bad_targets(case_path: Path, report: Path | None, folder: Path | None
 def save_outputs(
     case: Case, outcome: Outcome, replacements: Sequence[str], report: Path | None, folder: Path | None
 ) -> None:
-    """What goes wrong is added to the outcome, so that the results are still shown."""
-    if outcome.status > Status.CHECK_FAILED:
+    """What goes wrong is added to the outcome, so that the results are still shown.
+
+    An incomplete run writes under other names, so that its files neither replace whole ones nor pass for them.
+    """
+    files = {folder / name: data for name, data in csv_files(outcome.results).items()} if folder else {}
+    has_tables = bool(files)
+    if not outcome.is_complete and not (has_tables or (report and (outcome.results or outcome.checks))):
         message = "no files were written, because of the errors"
         outcome.diagnostics.append(
             Diagnostic(message, help="any from an earlier run are unchanged", severity="warning")
         )
         return
-    files = {folder / name: data for name, data in csv_files(outcome.results).items()} if folder else {}
-    has_tables = bool(files)
     if report:
         from .page import render_page
 
         files[report] = render_page(outcome, basis_of(case), replacements).encode(errors="replace")
+    if not outcome.is_complete:
+        files = {path.with_suffix(f".partial{path.suffix}"): data for path, data in files.items()}
     try:
         if folder and has_tables:
             _make(folder)
@@ -50,8 +55,13 @@ def save_outputs(
         write_whole(files)
     except CaseError as refusal:
         outcome.diagnostics.append(refusal.diagnostic)
-        outcome.status = Status.WRONG_INPUT
-    if folder and not has_tables:
+        outcome.status = max(outcome.status, Status.WRONG_INPUT)
+        return
+    if not outcome.is_complete:
+        message = f"the run is incomplete, so what was finished is in {', '.join(map(str, files))}"
+        help = "the files of an earlier, whole run are unchanged"
+        outcome.diagnostics.append(Diagnostic(message, help=help, severity="warning"))
+    elif folder and not has_tables:
         help = "write one as `table name for x in list { column = ... }`"
         outcome.diagnostics.append(Diagnostic("the case has no table for `--csv`", help=help, severity="warning"))
 

@@ -69,7 +69,9 @@ def render_page(outcome: Outcome, basis: Basis, replacements: Sequence[str]) -> 
         replacements=replacements,
         version=VERSION,
         environment=environment(),
-        verdict=_verdict(outcome.checks),
+        verdict=("failed", figures.unfinished_text(outcome.unfinished))
+        if outcome.unfinished
+        else _verdict(outcome.checks),
         warnings=[click.unstyle(render_diagnostic(each)).split("\n") for each in outcome.diagnostics],
         sections=_sections(outcome.results),
         updates=[

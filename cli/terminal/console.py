@@ -5,7 +5,9 @@ import io
 import os
 import re
 import sys
+import threading
 import unicodedata
+from contextlib import suppress
 
 import click
 
@@ -16,6 +18,8 @@ from ...lang.units.spelling import plain_spelling
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _FALLBACK = "bra.spell_out"
 _IN_ASCII = {"±": "+-", "≤": "<=", "≥": ">=", "≠": "!=", "°": "deg", "“": '"', "”": '"', "\xa0": " "}
+_writing = threading.RLock()
+_transient_width = 0
 
 
 def printable(text: str) -> str:
@@ -47,12 +51,26 @@ def write(text: str, error: bool = False) -> None:
         return
     plain = os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb"
     try:
-        click.echo(text, file=stream, color=False if plain else None)
+        with _writing:
+            write_transient("")
+            click.echo(text, file=stream, color=False if plain else None)
     except OSError as problem:
         # What is left in the buffer would fail again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
         if not error and not isinstance(problem, BrokenPipeError):
             raise CaseError(f"cannot write the output: {problem.strerror}") from None
+
+
+def write_transient(text: str) -> None:
+    """A line on a terminal's standard error, in place of the last. It is in ASCII, so that its width is sure."""
+    global _transient_width
+    with _writing, suppress(OSError, ValueError):  # The terminal may be gone.
+        if text or _transient_width:
+            room = (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
+            text = printable(text).encode("ascii", _FALLBACK).decode()[:room]
+            sys.stderr.write(f"\r{text:{min(_transient_width, room)}}\r")
+            sys.stderr.flush()
+            _transient_width = len(text)
 
 
 def _spell_out(problem: UnicodeError) -> tuple[str, int]:

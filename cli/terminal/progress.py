@@ -1,63 +1,90 @@
-"""A progress bar for long work: on standard error, and only on a terminal."""
+"""One line that says what long work is at: on standard error, and only on a terminal.
 
+A thread of its own draws it, so it also shows for work that tells nothing of its progress. That thread imports nothing,
+since a batch forks its workers while it runs.
+"""
+
+import os
 import sys
+import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
-from .console import printable
+from ...lang.activity import listening
+from ...lang.diagnostics import Span
+from .console import write_transient
 
-if TYPE_CHECKING:
-    from rich.progress import Progress
-
-_QUIET_SECONDS = 0.5
+_QUIET_SECONDS = 1.0
 _SECONDS_A_FRAME = 0.1
+_STALE_SECONDS = 1.5  # A loop that has told nothing for so long has most likely stopped early.
+_BAR_WIDTH = 12
+
+
+class _Share(NamedTuple):
+    what: str
+    done: float
+    expected: float
+    told_at: float
+
+    def __str__(self) -> str:
+        share = self.done / self.expected
+        return f"{self.what} [{'#' * int(share * _BAR_WIDTH):{_BAR_WIDTH}}] {int(100 * share)}%"
+
+
+class StatusLine:
+    def __init__(self) -> None:
+        self._began = time.monotonic()
+        self._activity: tuple[str, Span | None] = ("starting", None)
+        self._share: _Share | None = None
+        self._rows: _Share | None = None
+
+    def begin(self, doing: str, span: Span | None) -> None:
+        self._activity, self._share = (doing, span), None
+
+    def progress(self, what: str, done: float, expected: float) -> None:
+        """For `Settings.progress`."""
+        self._share = _Share(what, done, expected, time.monotonic()) if done < expected else None
+
+    def count_rows(self, done: int, count: int) -> None:
+        """A batch's bar, which stands in place of all else until its rows are done."""
+        self._rows = _Share(f"{done:,} of {count:,} rows", done, count, 0.0) if done < count else None
+
+    def text(self, now: float) -> str:
+        """The source comes last, where a narrow terminal cuts it."""
+        (doing, span), share, rows = self._activity, self._share, self._rows
+        parts = [f"{now - self._began:.0f} s"]
+        if rows:
+            return f"{parts[0]}  {rows}"
+        parts.append(f"{doing} line {span.line} of {os.path.basename(span.source.name)}" if span else doing)
+        if share and now - share.told_at < _STALE_SECONDS:
+            parts.append(str(share))
+        if span:
+            parts.append(span.source.line(span.line)[:200].strip())
+        return "  ".join(parts)
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, float, float], None]]:
-    """Gives a function for `Settings.progress`. The bar leaves nothing behind."""
+def status_line() -> Iterator[StatusLine]:
+    """It leaves nothing behind, and makes way for whatever is written meanwhile."""
+    status, is_over = StatusLine(), threading.Event()
     if sys.stderr is None or not sys.stderr.isatty():
-        yield lambda what, done, expected: None
+        yield status
         return
-    bar = _Bar()
+
+    def draw() -> None:
+        pause = _QUIET_SECONDS
+        while not is_over.wait(pause):
+            write_transient(status.text(time.monotonic()))
+            pause = _SECONDS_A_FRAME
+
+    drawing = threading.Thread(target=draw, daemon=True)
+    drawing.start()
     try:
-        yield bar.show
+        with listening(status.begin):
+            yield status
     finally:
-        if bar.display:
-            bar.display.stop()
-
-
-class _Bar:
-    def __init__(self) -> None:
-        self.display: Progress | None = None
-        self.next_frame = time.monotonic() + _QUIET_SECONDS
-
-    def show(self, what: str, done: float, expected: float) -> None:
-        if time.monotonic() < self.next_frame:
-            return
-        self.next_frame = time.monotonic() + _SECONDS_A_FRAME
-        if self.display is None:
-            self.display = _new_display()
-            self.display.start()
-        task = self.display.task_ids[0]
-        self.display.update(task, description=printable(what), completed=done, total=expected, refresh=True)
-
-
-def _new_display() -> "Progress":
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
-
-    display = Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        auto_refresh=False,
-        redirect_stdout=False,
-        redirect_stderr=False,
-    )
-    display.add_task("")
-    return display
+        is_over.set()
+        drawing.join()
+        write_transient("")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ..driver.outcome import Choice, Columns, Fields, Figure, Outcome, Result, Shown, Status, Verdict
-from ..figures import compared, is_doubtful, method_text, quantity_text, verdict_text
+from ..driver.outcome import Choice, Columns, Fields, Figure, Outcome, Result, Shown, Verdict
+from ..figures import compared, is_doubtful, method_text, quantity_text, unfinished_text, verdict_text
 from ..sheets import (
     Part,
     Sheet,
@@ -37,7 +37,9 @@ def render_outcome(outcome: Outcome, replacements: Sequence[str] = ()) -> str:
     ]
     body = list(filter(None, [render_results(outcome.results), *updates, render_checks(outcome.checks)]))
     if not body:
-        return "Nothing is asked: add a `report`, a `table` or a `check`." if outcome.status == Status.DONE else ""
+        return "Nothing is asked: add a `report`, a `table` or a `check`." if outcome.is_complete else ""
+    if outcome.unfinished:
+        body.append(click.style(printable(unfinished_text(outcome.unfinished)), fg="red", bold=True))
     opening = [_heading(outcome.title)] if outcome.title else []
     opening += [f"with {printable(each)}" for each in replacements]
     closing = [f"bra {VERSION}, seed {outcome.seed}."]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from ..activity import announce
 from ..diagnostics import CaseError, Diagnostic, Span
 from ..graph.build import FALSE, TRUE, parameter
 from ..graph.node import Node
@@ -109,6 +110,7 @@ def _noting(checker: Checker) -> Iterator[None]:
 
 def _check_all(program: Program, request: Request) -> None:
     checker, file, scope = program.checker, request.file, program.env.scope
+    announce("checking the case")
     check_names(checker, file, scope)
     if not _apply_settings(program, request):
         return
@@ -124,6 +126,7 @@ def _check_all(program: Program, request: Request) -> None:
                     program.formula = asked_formula(request.questions.statements, env)
                 else:
                     _check_statement(program, statement, is_asked=True)
+    announce("checking the case")
     _run_deferred(checker)
     if not program.has_errors and not checker.needs_solving:
         settings = [
@@ -184,6 +187,7 @@ def _check_statement(program: Program, statement: n.Statement, *, is_asked: bool
     checker, env = program.checker, program.env
     if statement in checker.refused:
         return
+    announce("checking", statement.span)
     if isinstance(statement, n.Title):
         program.title = statement.text
     elif isinstance(statement, n.Declaration):

@@ -6,6 +6,7 @@ its place. Only the innermost statement is lost, so the rest of a block is still
 
 from dataclasses import dataclass
 
+from ..activity import announce
 from ..collector import collector_paused
 from ..diagnostics import CaseError, Diagnostic, Source, Span
 from ..limits import MAX_ELSE_IF, MAX_NESTING, MAX_SYNTAX_ERRORS
@@ -89,6 +90,8 @@ class _Parser:
                 statements.append(None)
             elif statements[-1] is None:
                 statements[-1] = _Statement(index, self.engine.depth - 1)
+                if not self.source.is_library:
+                    announce("reading", self._span(token, token))
             elif index % 256 == 0 and self.engine.depth > _MAX_STACK:
                 raise too_deep(self._span(token, token))
             index += 1

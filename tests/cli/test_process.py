@@ -39,22 +39,23 @@ def test_a_closed_pipe_leaves_the_status_as_it_is(tmp_path):
 
 
 @posix_only
-def test_long_work_shows_a_bar_on_a_terminal_and_stops_at_ctrl_c(tmp_path):
+def test_long_work_shows_a_bar_on_a_terminal_and_keeps_its_results_at_ctrl_c(tmp_path):
     import pexpect
 
     case = "X ~ normal(mean = 0, sd = 1) for i in 1 .. 50\n"
+    case += "report early = 41 + 1\n"
     case += 'report p = pf(9 - sum(X), method = "monte_carlo", samples = 1e9)'
     program, *arguments = command(tmp_path, case)
     child = pexpect.spawn(program, arguments, encoding="utf-8", timeout=120, env=os.environ | {"TERM": "xterm"})
     try:
-        child.expect(r"\d+%")
+        child.expect(r"solving line 3 of case.bra  sampling \[[# ]+\] \d\d?%")
         child.sendintr()
         rest = child.read()
     finally:
         child.close(force=True)
     assert child.exitstatus == 130
     assert "interrupted" in rest and "Traceback" not in rest
-    assert "\x1b[?25h" in rest  # The cursor is shown again.
+    assert "early = 42" in rest and "no result for `p` (line 3)" in rest
 
 
 def test_only_a_command_that_solves_imports_sympy():
