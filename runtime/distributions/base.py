@@ -6,7 +6,7 @@ Parameters that are not valid give NaN, silently.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, fields, replace
 from inspect import isfunction
 from typing import Any, Self, dataclass_transform
@@ -118,6 +118,19 @@ class Distribution(ABC):
                     yield from part.parameters()
                 elif isinstance(part, np.ndarray | np.generic):
                     yield np.asarray(part)
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for distributions of one kind with the same numbers."""
+
+        def key_of(value: Any) -> Hashable:
+            if isinstance(value, tuple):
+                return tuple(map(key_of, value))
+            if isinstance(value, np.ndarray | np.generic):
+                return value.shape, value.tobytes()
+            return value.key if isinstance(value, Distribution) else id(value)
+
+        return type(self), *(key_of(getattr(self, field.name)) for field in fields(self))
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -4,16 +4,20 @@ A native takes the point first, and then the numbers of the distribution.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from ...lang.arrays import Floats
-from ...lang.graph.build import call
+from ...lang.graph.build import call, parameter
 from ...lang.graph.families import FAMILIES, ClosedForm
 from ...lang.graph.native import Difference, Native
 from ...lang.graph.node import Node
 from ...lang.graph.variables import parameters_of
+from ...lang.graph.walk import substitute
 from ..numerics.special import floats
 from .recipes import Recipe, make, take_apart
+
+_POINT = parameter("the point of a distribution")
 
 
 @dataclass(frozen=True)
@@ -46,8 +50,14 @@ def log_density(distribution: Node, x: Node) -> Node:
 
 
 def _function(distribution: Node, method: Literal["from_normal", "log_density"], point: Node) -> Node:
+    return substitute(_template(distribution, method), {_POINT: point})
+
+
+@lru_cache(maxsize=256)
+def _template(distribution: Node, method: Literal["from_normal", "log_density"]) -> Node:
+    """A long list of variables mostly repeats one distribution, whose constants are then folded once."""
     given, (recipe, inputs) = parameters_of(distribution), take_apart(distribution)
     family = FAMILIES[recipe.family]
     form: ClosedForm | None = getattr(family, method)
-    closed = form and "fractile" not in given and form(family.valid_only(given), point)
-    return closed or call(DistributionFunction(recipe, method), point, *inputs)
+    closed = form and "fractile" not in given and form(family.valid_only(given), _POINT)
+    return closed or call(DistributionFunction(recipe, method), _POINT, *inputs)

@@ -4,7 +4,9 @@ Normal and lognormal pairs have closed forms, and two short lists of values have
 Otherwise Mehler's formula makes the Pearson correlation a power series, from the variables' Hermite coefficients.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -48,7 +50,18 @@ def _standardised(distribution: Distribution) -> Callable[[Floats], Floats]:
     return lambda u: (distribution.from_normal(u) - mean) / only(np.isfinite(sd), sd)
 
 
-def _coefficients(quantile: Callable[[Floats], Floats]) -> Floats:
+@dataclass(frozen=True)
+class _Shape:
+    """A distribution of one row, compared by its numbers: a long list of variables meets each shape many times."""
+
+    key: Hashable
+    distribution: Distribution = field(compare=False)
+
+
+@lru_cache(maxsize=4096)
+def _coefficients(shape: _Shape) -> Floats:
+    """Those that matter, which are `_MOST_TERMS` where the series has not died away."""
+    quantile = _standardised(shape.distribution)
     rule = normal_rule(lambda u, _: quantile(u), 1)
     u, weighted = rule.points.ravel(), (rule.weights * rule.values).ravel()
     before, hermite, left = np.ones_like(u), u, 1.0
@@ -57,7 +70,7 @@ def _coefficients(quantile: Callable[[Floats], Floats]) -> Floats:
         found[k] = np.sum(weighted * hermite)
         left -= found[k] ** 2
         if not left > 1e-13:
-            break
+            return found[: k + 1]
         before, hermite = hermite, (u * hermite - np.sqrt(k) * before) / np.sqrt(k + 1)
     return found
 
@@ -73,14 +86,20 @@ def _plackett_curve(first: Categorical, second: Categorical) -> Curve:
     return lambda rho: integrate(slope, Panels.between(np.outer(np.arcsin(rho), [0, 1])), Accuracy(1e-12)).value
 
 
-def _pearson_curve(first: Distribution, second: Distribution) -> Curve:
+@lru_cache(maxsize=4096)
+def _pearson_curve(one: _Shape, other: _Shape) -> Curve:
+    first, second = one.distribution, other.distribution
     if isinstance(first, Categorical) and isinstance(second, Categorical) and len(first.values + second.values) < 100:
         return _plackett_curve(first, second)
     x, y = _standardised(first), _standardised(second)
-    terms, powers = _coefficients(x) * _coefficients(y), np.arange(_MOST_TERMS)
+    terms = floats([a * b for a, b in zip(_coefficients(one), _coefficients(other), strict=False)])
+    powers = np.arange(len(terms))
 
     def series(rho: Floats) -> Floats:
         return floats(np.sum(terms * np.power(rho[:, None], powers), axis=1))
+
+    if max(len(_coefficients(one)), len(_coefficients(other))) < _MOST_TERMS:
+        return series
 
     def extreme(side: int) -> float:
         rule = normal_rule(lambda u, _: x(u) * y(side * u), 1)
@@ -107,7 +126,7 @@ def _by_pair(
     which = distinct_rows([np.zeros(shape), *first.parameters(), *second.parameters()], limited=False)[1]
     found = np.empty(shape)
     for pair, row in enumerate(np.unique(which, return_index=True)[1]):
-        curve = _pearson_curve(first.take(shape, row), second.take(shape, row))
+        curve = _pearson_curve(*(_Shape(each.key, each) for each in (first.take(shape, row), second.take(shape, row))))
         found[which == pair] = work(curve, np.broadcast_to(values, shape)[which == pair])
     return found
 

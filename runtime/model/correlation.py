@@ -1,10 +1,6 @@
-"""The Nataf model: correlated standard normals z = L u under the variables (Liu and Der Kiureghian 1986).
+"""The Nataf model: correlated standard normals z = L u under the variables (Liu and Der Kiureghian 1986)."""
 
-L is worked out for each row, and applied with element-wise operations only: a matrix product would round a point
-differently according to how many others come with it.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -16,10 +12,10 @@ from ..core.task import Task
 from ..core.words import in_words, names_of
 from ..distributions import nataf
 from ..distributions.nodes import fixed_distribution
-from .layout import Group, Link, layout_of
+from .factors import LargeFactors, NotPossible, SmallFactors, is_possible
+from .layout import Group, Layout, Link, layout_of
 
-_NEGLIGIBLE_EIGENVALUE = 1e-8
-_NEGLIGIBLE_PIVOT = 1e-12
+_LARGE_GROUP = 32
 
 
 class CorrelationError(ModelError):
@@ -32,41 +28,48 @@ def check_correlations(variables: Sequence[Node], task: Task) -> None:
     """Raise `CorrelationError` if the correlations among these variables cannot hold."""
     layout = layout_of(tuple(variables))
     for group in layout.groups:
-        Mixing(group, layout.variables, task)
+        Mixing.of(group, layout.variables, task)
 
 
 def varies_by_row(group: Group, variables: Sequence[Node]) -> bool:
     return any(variables[axis].free for axis in group.axes) or any(link.coefficient.free for link in group.links)
 
 
+def mixings_of(layout: Layout, task: Task) -> list["Mixing"]:
+    """Many small groups that all rows share are joined, since each costs some calls for every batch of points."""
+    mixings, small = [], []
+    for group in layout.groups:
+        is_small = len(group.axes) <= _LARGE_GROUP and not varies_by_row(group, layout.variables)
+        (small if is_small else mixings).append(Mixing.of(group, layout.variables, task))
+    axes = [axis for mixing in small for axis in mixing.axes]
+    if len(axes) <= _LARGE_GROUP:
+        return mixings + small
+    blocks = [mixing.correlate(np.eye(len(mixing.axes)), 0) for mixing in small]
+    return [*mixings, Mixing(sorted(axes), LargeFactors.joining(blocks, np.argsort(axes)))]
+
+
 class Mixing:
-    """L for one group, of shape (size, size, rows), or (size, size, 1) where all rows share it."""
+    """L for some axes, which rise, and which are correlated with no others."""
 
-    def __init__(self, group: Group, variables: Sequence[Node], task: Task) -> None:
-        self.axes = list(group.axes)
-        stated = _Stated(group, variables, task)
-        self._lower = _factor(stated.normal_matrix())
+    def __init__(self, axes: Sequence[int], factors: SmallFactors | LargeFactors) -> None:
+        self.axes, self._factors = list(axes), factors
 
-    def correlate(self, u: Sequence[Floats] | Floats, rows: int | Ints) -> Floats:
+    @staticmethod
+    def of(group: Group, variables: Sequence[Node], task: Task) -> "Mixing":
+        def made() -> Mixing:
+            return Mixing(group.axes, _Stated(group, variables, task).factors())
+
+        key = (Mixing, group, *(variables[axis] for axis in group.axes))
+        return made() if varies_by_row(group, variables) else task.once(key, made)
+
+    def correlate(self, u: Floats, rows: int | Ints) -> Floats:
         """z from this group's part of u."""
-        lower = self._of(rows)
-        z = lower[:, 0] * u[0]
-        for column in range(1, len(self.axes)):
-            z[column:] += lower[column:, column] * u[column]
-        return z
+        return self._factors.times(u, rows)
 
+    @np.errstate(invalid="ignore")
     def pull_back(self, derivatives: Floats, rows: int | Ints) -> Floats:
         """Slopes by u from slopes by z. The group runs along the first dimension, and the points along the last."""
-        lower = self._of(rows)
-        lower = lower.reshape(*lower.shape[:2], *[1] * (derivatives.ndim - 2), -1)
-        pulled = np.zeros(derivatives.shape)
-        with np.errstate(invalid="ignore"):
-            for axis in range(len(self.axes)):
-                pulled[: axis + 1] += lower[axis, : axis + 1] * derivatives[axis]
-        return pulled
-
-    def _of(self, rows: int | Ints) -> Floats:
-        return self._lower if self._lower.shape[2] == 1 else self._lower[:, :, np.atleast_1d(rows)]
+        return self._factors.transposed_times(derivatives, rows)
 
 
 class _Stated:
@@ -74,13 +77,13 @@ class _Stated:
 
     def __init__(self, group: Group, variables: Sequence[Node], task: Task) -> None:
         self.group, self.variables, self.task = group, variables, task
+        self.is_large = len(group.axes) > _LARGE_GROUP
         self.links: dict[tuple[int, int], Link] = {}
         for link in group.links:
             self._refuse_random(link)
             self._refuse_conflict(self.links.setdefault(link.axes, link), link)
 
-    def normal_matrix(self) -> Floats:
-        """Shape (rows or 1, size, size)."""
+    def factors(self) -> SmallFactors | LargeFactors:
         # Long lists of variables mostly repeat one pair of distributions.
         solved: dict[tuple[Node, ...], Floats] = {}
         normal = {}
@@ -89,17 +92,22 @@ class _Stated:
             if key not in solved:
                 solved[key] = self._normal_coefficient(link)
             normal[axes] = solved[key]
-        matrix = self._matrix(normal)
-        if not _is_possible(matrix):
-            raise self._contradiction()
-        return matrix
+        matrices = self._matrices(normal)
+        try:
+            return LargeFactors.of(each for (each,) in matrices) if self.is_large else SmallFactors(next(matrices))
+        except NotPossible:
+            raise self._contradiction() from None
 
-    def _matrix(self, coefficients: dict[tuple[int, int], Floats]) -> Floats:
-        place = {axis: position for position, axis in enumerate(self.group.axes)}
-        matrix = np.tile(np.eye(len(place)), (max(coefficient.size for coefficient in coefficients.values()), 1, 1))
-        for (first, second), values in coefficients.items():
-            matrix[:, place[first], place[second]] = matrix[:, place[second], place[first]] = values
-        return matrix
+    def _matrices(self, coefficients: dict[tuple[int, int], Floats]) -> Iterator[Floats]:
+        """Of shape (rows, size, size): all rows at once, or those of a large group one at a time."""
+        first, second = np.searchsorted(self.group.axes, list(coefficients)).T
+        by_row = np.empty((max(values.size for values in coefficients.values()), len(coefficients)))
+        for column, values in enumerate(coefficients.values()):
+            by_row[:, column] = values
+        for some in np.split(by_row, len(by_row) if self.is_large else 1):
+            matrices = np.tile(np.eye(len(self.group.axes)), (len(some), 1, 1))
+            matrices[:, first, second] = matrices[:, second, first] = some
+            yield matrices
 
     def _normal_coefficient(self, link: Link) -> Floats:
         first, second = (fixed_distribution(self.variables[axis].args[0], self.task) for axis in link.axes)
@@ -134,7 +142,7 @@ class _Stated:
     def _contradiction(self) -> CorrelationError:
         pearson = {axes: self.task.value(link.coefficient) for axes, link in self.links.items()}
         message = "the correlations of {} contradict each other: their matrix is not positive semi-definite"
-        if _is_possible(self._matrix(pearson)):
+        if all(map(is_possible, self._matrices(pearson))):
             message += " once the Nataf model allows for their distributions"
         help = "a pair with no `correlate` counts as 0; state the missing pairs, or weaken the others"
         return self._error(message, help, self.group.links[-1], self.group.axes)
@@ -142,18 +150,3 @@ class _Stated:
     def _error(self, message: str, help: str, link: Link, axes: Sequence[int]) -> CorrelationError:
         involved = [self.variables[axis] for axis in axes]
         return CorrelationError(message.format(in_words(names_of(involved))), help, link.owner, involved)
-
-
-def _is_possible(matrix: Floats) -> bool:
-    return bool(np.linalg.eigvalsh(matrix).min() >= -_NEGLIGIBLE_EIGENVALUE)
-
-
-def _factor(matrix: Floats) -> Floats:
-    """Cholesky's factor, with a column of zeros for a variable that earlier ones determine (as with ±1)."""
-    left = matrix.transpose(1, 2, 0).copy()
-    lower = np.zeros(left.shape)
-    for column in range(len(left)):
-        pivot = left[column, column]
-        lower[column:, column] = left[column:, column] / np.sqrt(np.where(pivot > _NEGLIGIBLE_PIVOT, pivot, np.inf))
-        left[column:, column:] -= lower[column:, np.newaxis, column] * lower[np.newaxis, column:, column]
-    return lower

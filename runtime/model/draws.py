@@ -17,7 +17,7 @@ from .lowering import Lowering
 class Draws(NamedTuple):
     n: int
     shared: list[Floats]  # The leaves that are the same in all rows, in order.
-    unmixed: list[tuple[Mixing, list[Floats]]]  # The independent normals of groups whose correlation varies by row.
+    unmixed: list[tuple[Mixing, Floats]]  # The independent normals of groups whose correlation varies by row.
     row_axes: list[int]
 
     def of_row(self, row: int) -> list[Floats]:
@@ -45,7 +45,7 @@ class PriorSampler:
         mixed: dict[int, Floats] = {}
         unmixed = []
         for mixing in self._mixings:
-            u = [standard_normals(streams.start(axis), n) for axis in mixing.axes]
+            u = np.array([standard_normals(streams.start(axis), n) for axis in mixing.axes])
             if set(mixing.axes).isdisjoint(self._row_axes):
                 mixed.update(zip(mixing.axes, mixing.correlate(u, 0), strict=True))
             else:

@@ -17,6 +17,8 @@ from .stages import Staged
 if TYPE_CHECKING:
     from .space import Space
 
+_NUMBERS_AT_ONCE = 2_000_000  # Bounds the memory of the correlated copy of the points.
+
 
 class RandomFunction:
     def __init__(self, space: "Space", outputs: Sequence[Node]) -> None:
@@ -26,6 +28,10 @@ class RandomFunction:
 
     def values(self, u: Floats, rows: int | Ints) -> list[Floats]:
         """Each output, of shape (n,). A condition is 1, 0 or NaN."""
+        if self._space.mixings and u.size > _NUMBERS_AT_ONCE and u.shape[1] > 1:
+            halves = (slice(None, u.shape[1] // 2), slice(u.shape[1] // 2, None))
+            parts = [self.values(u[:, half], rows[half] if isinstance(rows, np.ndarray) else rows) for half in halves]
+            return [np.concatenate(output) for output in zip(*parts, strict=True)]
         return self._lowering.at_points.kernels.values(self._arguments(u, rows), u.shape[1])
 
     def gradient(self, u: Floats, rows: int | Ints) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ from ...lang.graph.walk import substitute
 from ..core.errors import ModelError
 from ..core.task import Task
 from ..core.words import in_words, names_of
-from .correlation import Mixing
+from .correlation import mixings_of
 from .function import RandomFunction
 from .layout import layout_of
 
@@ -33,7 +33,7 @@ class Space:
                 f"this query uses {names} both directly and inside `distribution(...)`, which stands for fresh copies",
                 "what they share would be lost: move it out of `distribution(...)`, or give the copy a name of its own",
             )
-        self.mixings = [Mixing(group, self.variables, task) for group in self.layout.groups]
+        self.mixings = mixings_of(self.layout, task)
         self.substitutes: Mapping[Node, Node] = {}
         self.affine: tuple[Floats, Floats] | None = None
 
@@ -55,6 +55,8 @@ class Space:
     def correlated(self, u: Floats, rows: int | Ints) -> Floats:
         """The normal number under each variable. Without correlations, this is `u` itself."""
         u = u if self.affine is None else self.affine[0] + self.affine[1] @ u
+        if self.mixings and len(self.mixings[0].axes) == self.dimension:
+            return self.mixings[0].correlate(u, rows)
         z = np.array(u, dtype=np.float64) if self.mixings else u
         for mixing in self.mixings:
             z[mixing.axes] = mixing.correlate(z[mixing.axes], rows)

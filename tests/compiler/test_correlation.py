@@ -62,3 +62,43 @@ def test_refusals(variables, words):
         assert words in f"{refusal.value.message} {refusal.value.help}"
         assert refusal.value.node in variables
         assert refusal.value.identities == tuple(Identity(name) for name in "ABC"[: len(variables)])
+
+
+def network(links):
+    partners = {}
+    for (first, second), coefficient in links.items():
+        partners.setdefault(first, {})[f"X{second}"] = partners.setdefault(second, {})[f"X{first}"] = coefficient
+    return [drawn(f"X{place}", correlated=partners[place]) for place in sorted(partners)]
+
+
+NETWORKS = {
+    "chain": {(i, i + 1): 0.4 for i in range(59)},
+    "chain by row": {(i, i + 1): T for i in range(59)},
+    "star": {(0, i): 0.1 for i in range(1, 60)},
+    "block": {(i, j): 0.5 for i in range(40) for j in range(i)},
+    "singular block": {(i, j): 1.0 if (i + j) % 2 == 0 else -1.0 for i in range(34) for j in range(i)},
+    "many pairs": {(i, i + 30): i / 40 for i in range(30)},
+}
+
+
+@pytest.mark.parametrize("links", NETWORKS.values(), ids=NETWORKS)
+def test_many_variables_get_their_matrix_and_slopes_and_no_point_affects_another(links):
+    variables, times = network(links), [0.2, -0.45]
+    space, size = Space(variables, task_of(times)), len(variables)
+    function = space.function(variables)
+    for row, time in enumerate(times):
+        stated = np.eye(size)
+        for (first, second), coefficient in links.items():
+            stated[first, second] = stated[second, first] = time if coefficient is T else coefficient
+        factor = np.array(function.values(np.eye(size), row))
+        np.testing.assert_allclose(factor @ factor.T, stated, atol=1e-12)
+        np.testing.assert_allclose(function.gradient(np.ones((size, 1)), row)[1][:, 0], factor[0], atol=1e-12)
+    u, rows = generator(shifted()).standard_normal((size, 150)), np.arange(150) % 2
+    together = space.correlated(u, rows)
+    for point in (0, 77, 149):
+        assert (space.correlated(u[:, [point]], int(rows[point]))[:, 0] == together[:, point]).all()
+
+
+def test_a_long_chain_that_cannot_hold_is_refused():
+    with pytest.raises(CorrelationError, match="contradict"):
+        check_correlations(network({(i, i + 1): 0.6 for i in range(59)}), task_of())

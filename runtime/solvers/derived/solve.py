@@ -107,7 +107,7 @@ def _correlated_normals(quantity: Node, task: Task) -> dict[Hashable, Node]:
     normals: dict[Hashable, Node] = {}
     for group in layout.groups:
         names = [_name(layout.variables[axis]) for axis in group.axes]
-        factor = Mixing(group, layout.variables, task).correlate(np.eye(len(names)), 0)
+        factor = Mixing.of(group, layout.variables, task).correlate(np.eye(len(names)), 0)
         for name, row in zip(names, factor, strict=True):
             terms = (apply("mul", x, leaf(other, _STANDARD)) for other, x in zip(names, row, strict=True) if x)
             normals[name] = fold("add", terms)
