@@ -5,6 +5,7 @@ known break: a flat and a jump that cancel could lie between its points.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,40 +16,71 @@ from ..numerics.special import floats
 from .base import quietly
 
 _REACH = 8.5  # Samples hardly ever lie further out.
+_PIECE_DEGREE = 4
 
 
 class Cells(NamedTuple):
     width: float
     degree: int
     tolerance: float  # In u.
+    pieces: int = 1  # Several pieces of low degree are quicker to evaluate than the polynomial that they are cut from.
+
+
+class _Matrices(NamedTuple):
+    """Each acts on a cell's values at its `points`."""
+
+    points: Floats
+    last_terms: Floats
+    powers: Floats  # (power, piece, point): in a variable that runs from 0 to 1 over the piece.
+    cut_off: Floats  # (piece, point): what a piece misses, where that is most.
+
+
+@cache
+def _matrices(cells: Cells) -> _Matrices:
+    points, degree = chebyshev.chebpts2(cells.degree + 1), cells.degree if cells.pieces == 1 else _PIECE_DEGREE
+    series = np.linalg.inv(chebyshev.chebvander(points, cells.degree))
+
+    def at(places: Floats) -> Floats:
+        return floats(
+            chebyshev.chebvander(2 * (np.arange(cells.pieces)[:, None] + places) / cells.pieces - 1, cells.degree)
+            @ series
+        )
+
+    own = (chebyshev.chebpts2(degree + 1) + 1) / 2
+    powers = np.linalg.solve(polynomial.polyvander(own, degree), at(own)).transpose(1, 0, 2)
+    between = own[degree // 2 : degree // 2 + 2].mean(keepdims=True)
+    return _Matrices(points, series[-2:], powers, at(between)[:, 0] - polynomial.polyval(between[0], powers))
 
 
 class PiecewiseChebyshev:
     @quietly
     def __init__(self, function: Callable[[Floats], Floats], cells: Cells, breaks: Floats | None = None) -> None:
-        width, degree, tolerance = cells
-        self._function, self._width = function, width
-        points = chebyshev.chebpts2(degree + 1)
-        values = function(np.arange(-_REACH + width / 2, _REACH, width) + width / 2 * points[:, None])
+        (width, _, tolerance, pieces), matrices = cells, _matrices(cells)
+        self._function, self._width = function, width / pieces
+        values = function(np.arange(-_REACH + width / 2, _REACH, width) + width / 2 * matrices.points[:, None])
         is_finite = np.isfinite(values).all(axis=0)
         rises = np.where(is_finite, values - values[0], 0.0)
-        series = np.linalg.solve(chebyshev.chebvander(points, degree), rises)
-        allowed = tolerance * rises[-1] / width + 1e-15 * np.abs(values[0])
-        trusted = is_finite & (np.abs(series[-2:]).sum(axis=0) <= allowed)
+        missed = np.abs(matrices.last_terms @ rises).sum(axis=0) + np.abs(matrices.cut_off @ rises).max(axis=0)
+        trusted = is_finite & (missed <= tolerance * rises[-1] / width + 1e-15 * np.abs(values[0]))
         if breaks is not None:
             trusted[((breaks[np.abs(breaks) < _REACH] + _REACH) // width).astype(np.intp)] = False
-        self._powers = np.pad(np.linalg.solve(polynomial.polyvander(points, degree), rises), ((0, 0), (1, 1)))
-        self._starts = np.pad(np.where(trusted, values[0], np.nan), 1, constant_values=np.nan)
+        self.is_whole = bool(trusted.all())
+        powers = matrices.powers @ rises
+        powers[0] += np.where(trusted, values[0], np.nan)
+        self._powers = np.full((len(powers), powers[0].size + 2), np.nan)
+        self._powers[:, 1:-1] = powers.transpose(0, 2, 1).reshape(len(powers), -1)
 
+    @quietly
     def __call__(self, u: Floats) -> Floats:
-        place = np.ravel(u) / self._width + (_REACH / self._width + 1)
-        cell = np.fmin(np.fmax(place, 0), len(self._starts) - 1).astype(np.intp)
-        s = 2 * (place - cell) - 1
-        found = self._powers[-1].take(cell)
+        place = np.ravel(u) * (1 / self._width)
+        place += _REACH / self._width + 1
+        whole = np.floor(place)
+        place -= whole
+        piece = whole.astype(np.intp)  # Whatever NaN and infinity turn into, they leave NaN in `place`.
+        found = self._powers[-1].take(piece, mode="clip")
         for power in self._powers[-2::-1]:
-            found *= s
-            found += power.take(cell)
-        found += self._starts.take(cell)
+            found *= place
+            found += power.take(piece, mode="clip")
         if (missing := np.isnan(found)).any():
             found[missing] = self._function(np.ravel(u)[missing])
         return floats(found.reshape(np.shape(u)))

@@ -37,7 +37,7 @@ def varies_by_row(group: Group, variables: Sequence[Node]) -> bool:
 
 def mixings_of(layout: Layout, task: Task) -> list["Mixing"]:
     """Many small groups that all rows share are joined, since each costs some calls for every batch of points."""
-    mixings, small = [], []
+    mixings, small = list[Mixing](), list[Mixing]()
     for group in layout.groups:
         is_small = len(group.axes) <= _LARGE_GROUP and not varies_by_row(group, layout.variables)
         (small if is_small else mixings).append(Mixing.of(group, layout.variables, task))

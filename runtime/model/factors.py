@@ -30,7 +30,7 @@ class SmallFactors:
 
     def times(self, u: Floats, rows: int | Ints) -> Floats:
         lower = self._of(rows)
-        z = lower[:, 0] * u[0]
+        z: Floats = lower[:, 0] * u[0]
         for column in range(1, len(u)):
             z[column:] += lower[column:, column] * u[column]
         return z
