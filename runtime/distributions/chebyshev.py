@@ -49,7 +49,9 @@ def _matrices(cells: Cells) -> _Matrices:
     own = (chebyshev.chebpts2(degree + 1) + 1) / 2
     powers = np.linalg.solve(polynomial.polyvander(own, degree), at(own)).transpose(1, 0, 2)
     between = own[degree // 2 : degree // 2 + 2].mean(keepdims=True)
-    return _Matrices(points, series[-2:], powers, at(between)[:, 0] - polynomial.polyval(between[0], powers))
+    return _Matrices(
+        points, floats(series[-2:]), floats(powers), at(between)[:, 0] - polynomial.polyval(between[0], powers)
+    )
 
 
 class PiecewiseChebyshev:

@@ -1,6 +1,6 @@
 """A service life as a quantile of sampled failure times, where plain sampling serves and no load is renewed.
 
-The first block of samples shows a short window of time that holds the quantile. Every later sample is then tried at
+The first few samples show a short window of time that holds the quantile. Every sample is then tried at
 the window's two ends only, and just the few that fail between them are kept, to be sorted out by bisection.
 """
 
@@ -33,6 +33,8 @@ _MOST_SAMPLES = 5e6  # Beyond this, "auto" does better by importance sampling.
 _LEAST_FAILURES = 10  # With fewer, the ranks that give the error do not exist. "auto" asks for ten times as many.
 _WINDOW = 5.5  # Standard errors to each side.
 _ROWS_AT_ONCE = 64  # Each keeps its window's samples in memory.
+_LEAST_PILOT, _SAMPLES_TO_A_PILOT = 1000, 10
+_SAMPLES_AT_ONCE = 250_000
 
 
 def _sample_count(query: ServiceLifeQuery, task: Task) -> Floats:
@@ -66,6 +68,15 @@ class _Window(NamedTuple):
     size: int
     inputs: Inputs
     undefined: int = 0  # Among the earlier ones.
+
+
+class _Search(NamedTuple):
+    """For the failure with this rank, until its window holds no more than `slack` failures."""
+
+    row: int
+    rank: int
+    window: _Window
+    slack: float = 0.0
 
 
 class _Windows(NamedTuple):
@@ -118,8 +129,7 @@ class _LifeSampler:
         return low, rank, high
 
     def lives(self, rows: list[int], errors: float = _WINDOW) -> list[Life]:
-        size = min(self.size, self.count)
-        first = {row: self._first_window(row, inputs, size, errors) for row, inputs in self._block(0, size, rows)}
+        first = self._first_windows(rows, errors)
 
         @np.errstate(all="ignore")
         def draw(block: int, count: int, _: Ints) -> dict[int, _Window]:
@@ -128,21 +138,38 @@ class _LifeSampler:
 
         windows = _Windows([first])
         run(Source("sampling", self.size, draw), windows, self.goal, self.task, drawn=self.size)
-        return [self._life(row, windows.joined(row)) or self.lives([row], 3 * errors)[0] for row in rows]
+        joined = {row: windows.joined(row) for row in rows}
+        ranks = {row: self._ranks(row, self.count, REACH) for row in rows}
+        held = [
+            row
+            for row, own in joined.items()
+            if own.earlier < ranks[row][0] and ranks[row][2] <= own.earlier + own.size
+        ]
+        ends = self._narrowed([_Search(row, rank, joined[row]) for row in held for rank in ranks[row]])
+        times = dict(zip(held, np.reshape([_time_within(*each) for each in ends], (-1, 3)).tolist(), strict=True))
+        return [
+            self._life(row, joined[row], *times[row]) if row in times else self.lives([row], 3 * errors)[0]
+            for row in rows
+        ]
 
-    def _first_window(self, row: int, inputs: Inputs, count: int, errors: float) -> _Window:
-        everything, (low, _, high) = _Window(-1.0, math.inf, 0, count, inputs), self._ranks(row, count, errors)
-        high, slack = min(high + math.ceil(errors), count), (high - low) / 8
-        end = self._around(row, high, everything, slack).end if high < count else math.inf
-        start = self._around(row, low, self._window(-1.0, end, inputs, count), slack).start if low > 1 else -1.0
-        return self._window(start, end, inputs, count)
+    def _first_windows(self, rows: list[int], errors: float) -> dict[int, _Window]:
+        size = min(self.size, self.count)
+        count = min(size, max(_LEAST_PILOT, self.count // _SAMPLES_TO_A_PILOT))
+        drawn, searches = dict(self._block(0, size, rows)), []
+        for row, inputs in drawn.items():
+            pilot = _Window(-1.0, math.inf, 0, count, picked(inputs, slice(count)))
+            low, _, high = self._ranks(row, count, errors)
+            ranks = (low, min(high + math.ceil(errors), count))
+            searches += [_Search(row, rank, pilot, (high - low) / 8) for rank in ranks]
+        ends, windows = self._narrowed(searches), {}
+        for at, (row, inputs) in zip(range(0, len(searches), 2), drawn.items(), strict=True):
+            start = ends[at][0] if searches[at].rank > 1 else -1.0
+            end = ends[at + 1][1] if searches[at + 1].rank < count else math.inf
+            windows[row] = self._window(start, end, inputs, size)
+        return windows
 
-    def _life(self, row: int, window: _Window) -> Life | None:
-        """None if the window has missed the quantile."""
-        low, rank, high = self._ranks(row, self.count, REACH)
-        if not window.earlier < low <= high <= window.earlier + window.size:
-            return None
-        early, time, late = (self._time_of(row, at, window) for at in (low, rank, high))
+    def _life(self, row: int, window: _Window, early: float, time: float, late: float) -> Life:
+        low, _, high = self._ranks(row, self.count, REACH)
         last = min(late, self.until[row])
         if undefined := window.undefined + int(np.isnan(self._margins(last, window.inputs, window.size)).sum()):
             self._report_undefined(row, last, undefined / self.count, undefined > (high - low) / (2 * REACH))
@@ -153,7 +180,7 @@ class _LifeSampler:
         points = find_undefined(self.space, outputs, generator(self.task.stream, "undefined"), row)
         report_undefined(self.space, outputs, points, row, share, is_serious)
 
-    def _margins(self, time: float, inputs: Inputs, count: int) -> Floats:
+    def _margins(self, time: float | Floats, inputs: Inputs, count: int) -> Floats:
         return np.broadcast_to(self.trajectory.at(np.asarray(time), inputs)[0], count)
 
     def _window(self, start: float, end: float, inputs: Inputs, count: int) -> _Window:
@@ -167,24 +194,42 @@ class _LifeSampler:
         kept = np.flatnonzero(inside)
         return _Window(start, end, earlier, len(kept), picked(inputs, kept), undefined)
 
-    def _around(self, row: int, rank: int, window: _Window, slack: float = 0.0) -> _Window:
-        """Narrowed to the failure with this rank, or until it holds no more than `slack` failures."""
-        start, end, earlier, count, inputs, _ = window
-        while count > slack and end > FIRST_INSTANT and start < min(end * (1 - 1e-10), self.until[row]):
-            if end == math.inf or start < 0:
-                time = self.until[row] if end == math.inf else 0.0
+    def _narrowed(self, searches: list[_Search]) -> list[tuple[float, float]]:
+        """The start and end of each one's window, by bisection. They step together, and never affect one another."""
+        sizes = np.array([each.window.size for each in searches], dtype=np.int64)
+        if len(searches) > 1 and sizes.sum() > _SAMPLES_AT_ONCE:
+            return self._narrowed(searches[: len(searches) // 2]) + self._narrowed(searches[len(searches) // 2 :])
+        if not searches:
+            return []
+        start, end, earlier, rank, slack, until = np.array(
+            [(*each.window[:3], each.rank, each.slack, self.until[each.row]) for each in searches]
+        ).T
+        by_search = list(zip(*(each.window.inputs for each in searches), strict=True))
+        columns = [np.concatenate(column) if column[0].ndim else np.array(column) for column in by_search]
+        is_fixed = [not column[0].ndim for column in by_search]
+        while (
+            is_open := (sizes > slack) & (end > FIRST_INSTANT) & (start < np.minimum(end * (1 - 1e-10), until))
+        ).any():
+            if sizes[~is_open].any():
+                kept = np.flatnonzero(is_open.repeat(sizes))
+                sizes = sizes * is_open
             else:
-                time = (start + end) / 2 if start else end / 4 if end > 1 else end / 1e6
-            survives = self._margins(time, inputs, count) >= 0
-            failed = count - int(np.count_nonzero(survives))
-            if earlier + failed >= rank:
-                end, kept, is_same = time, ~survives, failed == count
-            else:
-                start, earlier, kept, is_same = time, earlier + failed, survives, not failed
-            if not is_same:
-                inputs, count = picked(inputs, np.flatnonzero(kept)), int(np.count_nonzero(kept))
-        return _Window(start, end, earlier, count, inputs)
+                time = np.where(start > 0, (start + end) / 2, end / np.where(end > 1, 4, 1e6))
+                time = np.where(end == math.inf, until, np.where(start < 0, 0.0, time))
+                inputs = [each.repeat(sizes) if fixed else each for each, fixed in zip(columns, is_fixed, strict=True)]
+                survives = self._margins(time.repeat(sizes), inputs, int(sizes.sum())) >= 0
+                failed = np.zeros_like(sizes)
+                failed[is_open] = sizes[is_open] - np.add.reduceat(
+                    survives, (sizes.cumsum() - sizes)[is_open], dtype=np.int64
+                )
+                is_late = is_open & (earlier + failed >= rank)
+                is_early = is_open & ~is_late
+                start, end = np.where(is_early, time, start), np.where(is_late, time, end)
+                kept = np.flatnonzero(survives != is_late.repeat(sizes))
+                earlier, sizes = earlier + failed * is_early, np.where(is_late, failed, sizes - failed)
+            columns = [each if fixed else each.take(kept) for each, fixed in zip(columns, is_fixed, strict=True)]
+        return list(zip(start.tolist(), end.tolist(), strict=True))
 
-    def _time_of(self, row: int, rank: int, window: _Window) -> float:
-        start, end, *_ = self._around(row, rank, window)
-        return math.inf if end == math.inf else 0.0 if start < 0 or end <= FIRST_INSTANT else plainest_time(start, end)
+
+def _time_within(start: float, end: float) -> float:
+    return math.inf if end == math.inf else 0.0 if start < 0 or end <= FIRST_INSTANT else plainest_time(start, end)
