@@ -54,13 +54,21 @@ def service_life(
 
 
 def evidence(name: str, observations: Sequence[Node]) -> Node:
-    """Each observation is a `reading`, or else a condition that is known to hold."""
+    """Each observation is a `reading`, an `interval`, or else a condition that is known to hold."""
     return node("evidence", tuple(observations), name)
 
 
 def reading(values: Sequence[Node], distribution: Node) -> Node:
     """Independent readings, none of them random, of a distribution whose parameters are."""
     return node("reading", (listed(values), distribution))
+
+
+def interval(ends: Sequence[Node], distribution: Node, identity: Identity | None = None) -> Node:
+    """One value of the distribution lay above `ends[0]` and up to `ends[1]`, or likewise between a further pair.
+
+    The ends may be random. `identity` is that of the variable which the value was, if it was one.
+    """
+    return node("interval", (listed(ends), distribution), identity)
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,8 @@ def variables_in(roots: Iterable[Node]) -> list[Drawn]:
 
 # These arrange values without being one.
 STRUCTURE = frozenset(
-    {"list", "distribution", "copy", "correlated", "evidence", "reading", "cost", "learn", "option", "choice", "branch"}
+    {"list", "distribution", "copy", "correlated", "evidence", "reading", "interval"}
+    | {"cost", "learn", "option", "choice", "branch"}
 )
 
 

@@ -8,7 +8,7 @@ from ...lang.graph.walk import postorder, random_nodes, variables_in
 from ..core.errors import ModelError
 from ..core.task import Task
 from ..distributions.nodes import is_discrete
-from .observations import Observations
+from .observations import Observations, Readings
 
 _STEPS = CONDITIONS | {"floor", "ceil", "round"}
 
@@ -34,7 +34,7 @@ def refuse_exact_values(seen: Observations, task: Task) -> None:
             left, right = (set(variables_in([side])) for side in equality.args)
             if left.isdisjoint(right) and not all(map(may_have_atoms, equality.args)):
                 raise exact_value_error(str(event.evidence.data), event.condition)
-    for readings in seen.readings:
+    for readings in (own for own in seen.readings if isinstance(own, Readings)):
         given = parameters_of(readings.distribution)
         spread, centre = given.get("sd"), given.get("mean")
         if spread and centre and not spread.random and not task.value(spread).all() and not may_have_atoms(centre):

@@ -62,7 +62,7 @@ def _spread(values: Floats, weights: Floats, discrete: bool) -> Spread | None:
     with np.errstate(over="ignore"):
         sd = np.sqrt(weights @ (values - mean) ** 2)
     low, high = weighted_quantiles(values, weights, np.array([0.001, 0.999]))
-    atoms = np.unique(values[(low <= values) & (values <= high)])
+    atoms = np.unique(values[(low <= values) & (values <= high)] if discrete else [low, high])
     if len(atoms) == 1 or (discrete and len(atoms) <= _BINS):
         half = np.diff(atoms).min() / 2 if len(atoms) > 1 else 0.5 if discrete else abs(low) / 100 or 0.5
         edges = np.unique(np.concatenate([atoms - half, atoms + half]))

@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
-from ...lang.graph.build import TRUE, apply, fold
+from ...lang.graph.build import TRUE, fold
 from ...lang.graph.node import Node
-from ...lang.graph.variables import parameters_of
 from ...lang.graph.walk import fixed_inputs
 from ..analysis.margins import margin_of
 from ..model.function import RandomFunction
@@ -162,10 +161,7 @@ class Problem:
     def constraints(self) -> list[Constraint]:
         """The events, and that the readings lie within the bounds of their distributions."""
         conditions = [event.condition for event in self.seen.events]
-        for readings in self.seen.readings:
-            given, values = parameters_of(readings.distribution), readings.values(self.task, self.row)
-            conditions += [apply("le", given["lower"], values.min())] if "lower" in given else []
-            conditions += [apply("le", values.max(), given["upper"])] if "upper" in given else []
+        conditions += [need for readings in self.seen.readings for need in readings.needs(self.task, self.row)]
         conditions = [condition for condition in dict.fromkeys(conditions) if condition is not TRUE]
         step = len(conditions) // _MOST_CONSTRAINTS + 1
         joined = [fold("and", conditions[start : start + step]) for start in range(0, len(conditions), step)]

@@ -1,16 +1,20 @@
 """What the evidence did to the variables, and whether it was to be expected."""
 
+from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from ...lang.graph.node import Node
 from ...lang.graph.queries import Options, probability
+from ...lang.graph.variables import variable as variable_node
 from ..core.answer import Shift
 from ..core.errors import RunError
 from ..core.task import Task
 from ..model.conflict import UNLIKELY, Conflict, chi_squared_tail, misfit, one_sided, warn_of
-from ..model.observations import Observations, reading_inputs
+from ..model.integrated import variable_within
+from ..model.observations import Intervals, Observations, reading_inputs
 from ..model.shifts import is_shown, shift_of
 from ..model.space import Space
 from ..numerics.streams import generator
@@ -18,7 +22,7 @@ from .heavy_tails import too_heavy
 from .problem import Problem
 from .samples import Samples
 
-_SAMPLES = 40_000
+_FEWEST, _SAMPLES, _NUMBERS = 8000, 40_000, 200_000  # For the shifts: the more variables, the fewer samples.
 _MOST_SHOWN = 60
 
 
@@ -70,23 +74,40 @@ def _unlikely_readings(problem: Problem) -> list[Conflict]:
 
 
 def _shifts(problem: Problem) -> list[Shift]:
-    shown = [variable for variable in problem.space.variables if is_shown(variable)][:_MOST_SHOWN]
+    task, row, shown = problem.task, problem.row, _shown(problem)
     if not shown:
         return []
-    rng, row = generator(problem.task.settings.seed, "shifts"), problem.row
-    priors = next(problem.space.function(shown).sample(rng, _SAMPLES, [row]))
-    batch, _ = next(Samples(problem, shown, problem.proposal()).draw(rng, _SAMPLES, [row])).defined()
+    # Variables that were integrated out have one shift between them where they were seen alike.
+    kinds = {before: before if before is after else after.args[0] for before, after in shown.items()}
+    first = {kind: before for before, kind in reversed(kinds.items())}
+    befores, afters = list(first.values()), [shown[before] for before in first.values()]
+    rng, count = generator(task.settings.seed, "shifts"), int(np.clip(_NUMBERS / len(first), _FEWEST, _SAMPLES))
+    prior = Problem(Observations((), task), Space(befores, task), row, as_it_is=True)
+    if befores != afters:
+        problem = Problem(problem.seen, Space([*problem.seen.evidence, *afters], task), row)
+    priors = next(prior.space.function(befores).sample(rng, count, [row]))
+    batch, _ = next(Samples(problem, afters, problem.proposal()).draw(rng, count, [row])).defined()
     if batch.weights is None or not batch.total:
         return []
-    weights, even = batch.weights / batch.total, np.full(_SAMPLES, 1 / _SAMPLES)
-    noise = float(np.sqrt(weights @ weights))
-    prior, shifts = Problem(Observations((), problem.task), problem.space, row), []
-    for variable, before, after in zip(shown, priors, batch.values, strict=True):
+    weights, even = batch.weights / batch.total, np.full(count, 1 / count)
+    noise, shifts = float(np.sqrt(weights @ weights)), {}
+    for variable, before, after in zip(befores, priors, batch.values, strict=True):
         moments = (2, 2)
         if too_heavy(variable, 2, prior, rng):
-            moments = _moments_of(variable, prior, rng), _moments_of(variable, problem, rng)
-        shifts += shift_of(problem.seen.name, variable, (before, even), (after, weights), noise, problem.task, moments)
-    return shifts
+            moments = _moments_of(variable, prior, rng), _moments_of(shown[variable], problem, rng)
+        found = shift_of(problem.seen.name, variable, (before, even), (after, weights), noise, task, moments)
+        shifts[kinds[variable]] = found
+    return [replace(shift, variable=variable) for variable, kind in kinds.items() for shift in shifts[kind]]
+
+
+def _shown(problem: Problem) -> dict[Node, Node]:
+    """Each variable, and what stands for it given the evidence."""
+    shown = {drawn: drawn for drawn in problem.space.variables if is_shown(drawn)}
+    for readings in problem.seen.readings:
+        for observed in readings.nodes if isinstance(readings, Intervals) else ():
+            if within := variable_within(observed):
+                shown[variable_node(within.identity, readings.distribution)] = within
+    return dict(islice(shown.items(), _MOST_SHOWN))
 
 
 def _moments_of(variable: Node, problem: Problem, rng: np.random.Generator) -> int:

@@ -32,21 +32,27 @@ _EXPLAINING = Options(precision=0.1, explain=True)
 
 def answer_given(query: Query, task: Task, sample: Solver) -> Answer:
     """`sample` answers a query by sampling its posterior."""
-    query = with_evidence_as_likelihood(query, task)
-    seen = Observations(query.given, task)
-    refuse_exact_values(seen, task)
-    is_relevant = _bears_on(seen, query, task)
+    written, query = query, with_evidence_as_likelihood(query, task)
+    as_written, seen = Observations(written.given, task), Observations(query.given, task)
+    refuse_exact_values(as_written, task)
+    is_relevant = _bears_on(as_written, written, task)
     shifts = [] if seen.is_supposed else remark_on(seen, task)
-    if not is_relevant:
-        answer = task.answer(query.but(given=()))
-        answer = replace(answer, notes=[*answer.notes, f"the evidence `{seen.name}` does not bear on this result"])
-    elif not isinstance(query, ProbabilityQuery):
-        answer = sample(query, task)
-    elif query.options.method in APPROXIMATIONS:
-        answer = _approximate(query, task, seen)
+
+    def solve(task: Task) -> Answer:
+        if not _bears_on(seen, query, task):
+            return task.answer(query.but(given=()))
+        if not isinstance(query, ProbabilityQuery):
+            return sample(query, task)
+        if query.options.method in APPROXIMATIONS:
+            return _approximate(query, task, seen)
+        return _sampled_probability(query, task, seen, sample)
+
+    if is_relevant and isinstance(written, ProbabilityQuery) and written.options.method not in APPROXIMATIONS:
+        answer = _unless_settled(settled_probability(written.event, as_written, task), solve, task)
     else:
-        answer = _probability(query, task, seen, sample)
-    return replace(answer, shifts=shifts)
+        answer = solve(task)
+    notes = [] if is_relevant else [f"the evidence `{seen.name}` does not bear on this result"]
+    return replace(answer, notes=[*answer.notes, *notes], shifts=shifts)
 
 
 def _bears_on(seen: Observations, query: Query, task: Task) -> bool:
@@ -71,15 +77,14 @@ def _approximate(query: ProbabilityQuery, task: Task, seen: Observations) -> Ans
     )
 
 
-def _probability(query: ProbabilityQuery, task: Task, seen: Observations, sample: Solver) -> Answer:
-    settled = settled_probability(query.event, seen, task)
+def _unless_settled(settled: Floats, solve: Callable[[Task], Answer], task: Task) -> Answer:
     unsettled, exact = np.flatnonzero(np.isnan(settled)), np.flatnonzero(~np.isnan(settled))
     if not len(exact):
-        return _sampled_probability(query, task, seen, sample)
+        return solve(task)
     values = probability_fields(np.zeros(len(exact)), np.zeros(len(exact)), settled[exact] == 1)[0]
     parts = [(exact, Answer(values, ["exact"] * len(exact)))]
     if len(unsettled):
-        parts.append((unsettled, _sampled_probability(query, task.select(unsettled), seen, sample)))
+        parts.append((unsettled, solve(task.select(unsettled))))
     return gathered(parts, task.rows)
 
 
