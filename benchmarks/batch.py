@@ -1,6 +1,6 @@
 """`bra batch` on invented stocks, timed as a whole command, start-up included; and `read` on a long file.
 
-python benchmarks/batch.py [--rows 6000] [form] [life] [scaling] [read]
+python benchmarks/batch.py [--rows 6000] [stock] [form] [life] [scaling] [read]
 """
 
 import argparse
@@ -28,6 +28,7 @@ front = carbonation.fib34(R_acc = R_acc, RH = RH, curing = 3 day, wetness = 0.2,
 limit depassivation(t) = cover - front.depth(t)
 report life = service_life(depassivation, beta = 1.5, precision = 3 %) in year
 """
+EXAMPLE = Path(__file__).resolve().parent.parent / "examples" / "bridge_stock.bra"
 NATIONAL_STOCK = 600_000
 
 
@@ -35,7 +36,7 @@ def timed(*words):
     """Seconds on the clock, seconds of CPU, and the largest process in MB."""
     started = time.perf_counter()
     _, status, usage = os.wait4(subprocess.Popen([*BRA, *words], stdout=subprocess.DEVNULL).pid, 0)
-    if status:
+    if os.waitstatus_to_exitcode(status) not in (0, 1):  # Some bridges fail their check.
         sys.exit(f"bra {words[0]} failed")
     return time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
@@ -92,6 +93,22 @@ def life(rows):
     print(f"  estimate for {NATIONAL_STOCK:,} rows: {seconds * NATIONAL_STOCK / rows / 60:.0f} minutes")
 
 
+def stock(rows):
+    """examples/bridge_stock.bra as it is, on a third of the rows: built 1950 to 2014, with 25 to 55 mm of cover."""
+    rng, rows = np.random.default_rng(1), max(1, rows // 3)
+    columns = (
+        rng.integers(1950, 2015, rows),
+        rng.uniform(25, 55, rows),
+        rng.uniform(60, 85, rows),
+        rng.integers(2, size=rows),
+    )
+    header = "built,mean_cover [mm],humidity [%],sheltered"
+    np.savetxt("rows.csv", np.column_stack(columns), "%d,%.4f,%.4f,%d", header=header, comments="")
+    seconds, cpu, memory = timed("batch", str(EXAMPLE), "rows.csv", "--out", "out.csv")
+    print(f"  bra, {rows:,} rows: {seconds:.2f} s, {1000 * cpu / rows:.1f} ms of CPU a row, {memory:.0f} MB")
+    print(f"  estimate for {NATIONAL_STOCK:,} rows: {seconds * NATIONAL_STOCK / rows / 60:.0f} minutes")
+
+
 def scaling(rows):
     """Ten times the rows of FORM."""
     small, large = slabs(rows), slabs(10 * rows)
@@ -114,7 +131,7 @@ def read(rows):
 
 
 def main():
-    parts = {part.__name__: part for part in (scaling, life, read, form)}  # OpenTURNS last, for its memory.
+    parts = {part.__name__: part for part in (stock, scaling, life, read, form)}  # OpenTURNS last, for its memory.
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--rows", type=int, default=6000)
     parser.add_argument("parts", nargs="*")

@@ -6,8 +6,10 @@ compiling. Both programs may use every core. Run it on an idle machine. The stat
 
 import argparse
 import importlib
+import json
 import math
 import multiprocessing
+import os
 import subprocess
 import sys
 import tempfile
@@ -17,6 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 OURS, PEER = "speed_cases", "speed_peer"
+BRA = str(Path(sys.executable).with_name("bra"))
 NUMERICS = {"numpy", "scipy", "sympy", "matplotlib"}
 
 
@@ -72,29 +75,57 @@ class Benchmark:
         found, target = f"{peer / ours:.1f} times faster", f"{factor} times faster" if factor > 1 else "no slower"
         met = peer >= factor * ours
         row = Row(work, duration(ours), f"OpenTURNS: {duration(peer)}", found, target, met)
-        return Row(*row[:6], *compare(our_result, peer_result)), ours
+        return Row(*row[:6], *compare(our_result, peer_result))
 
     def carbonation(self):
         samples = 10**6 // self.shrink
         work = f"Carbonation curve, 50 years x {samples:,} samples; OpenTURNS factored by hand"
-        yield self.race(work, 10, within_errors, "carbonation_curve", samples)[0]
+        yield self.race(work, 10, within_errors, "carbonation_curve", samples)
 
     def monte_carlo(self):
         samples = 10**7 // self.shrink
         work = f"Slab, Monte Carlo, {samples:,} samples"
-        row, ours = self.race(work, 7, within_errors, "slab_monte_carlo", samples)
-        yield row
-        draws = self.best(OURS, "slab_draws", samples)[0]
-        found, target = f"{ours / draws:.2f} times as long", "within 1.5 times"
-        yield Row(work, duration(ours), f"drawing alone: {duration(draws)}", found, target, ours <= 1.5 * draws)
+        yield self.race(work, 7, within_errors, "slab_monte_carlo", samples)
+
+    def drawing(self):
+        for work, function, samples, *numbers in (
+            ("Carbonation curve, 50 years x", "carbonation_curve", 10**6 // self.shrink, 7, False),
+            ("Slab, Monte Carlo,", "slab_monte_carlo", 10**7 // self.shrink, 8, True),
+        ):
+            ours = self.best(OURS, function, samples)[0]
+            numpy, own = (self.best(OURS, "draws", samples, *numbers, by_numpy)[0] for by_numpy in (True, False))
+            other = f"drawing alone: {duration(numpy)} by NumPy, {duration(own)} with bra's normals"
+            found, work = f"{ours / numpy:.2f} and {ours / own:.2f} times as long", f"{work} {samples:,} samples"
+            yield Row(work, duration(ours), other, found, "within 1.5 times NumPy's", ours <= 1.5 * numpy)
+
+    def correlated(self):
+        """Each once, since they take seconds."""
+        from speed_correlated import cases
+
+        count = 1000 // self.shrink
+        for name, text, index in cases(count):
+            with tempfile.TemporaryDirectory() as folder:
+                Path(folder, "case.bra").write_text(text, encoding="utf-8")
+                started = time.perf_counter()
+                with subprocess.Popen([BRA, "run", "case.bra", "--json"], cwd=folder, stdout=subprocess.PIPE) as child:
+                    found, usage = json.load(child.stdout)["results"]["index"], os.wait4(child.pid, 0)[2]
+            seconds, megabytes = time.perf_counter() - started, usage.ru_maxrss / 1024
+            work, met = f"Whole process: {count:,} correlated variables, {name}", seconds <= 10 and megabytes <= 500
+            row = Row(work, duration(seconds), "", f"{megabytes:.0f} MB", "10 s and 500 MB", met)
+            if index is None:
+                yield row
+            elif "error" in found:
+                yield Row(*row[:6], *within_errors((found["value"], found["error"]), (index, 0.0)))
+            else:
+                yield Row(*row[:6], *same_indices([found["value"]], [index]))
 
     def form(self):
         solves = 1000 // self.shrink
-        yield self.race(f"Slab, a table of {solves:,} FORM solves", 50, same_indices, "slab_form_table", solves)[0]
+        yield self.race(f"Slab, a table of {solves:,} FORM solves", 50, same_indices, "slab_form_table", solves)
 
     def auto(self):
         work = 'Slab to 1 % with `"auto"`; OpenTURNS by FORM and importance sampling'
-        yield self.race(work, 1, within_errors, "slab_auto")[0]
+        yield self.race(work, 1, within_errors, "slab_auto")
 
     def problems(self):
         timed = in_fresh_process(OURS, "benchmark_problems")[1]
@@ -105,18 +136,17 @@ class Benchmark:
         yield Row(work, duration(seconds), "", found, "under 3 s", seconds < 3, agreement, gap < 4)
 
     def process(self):
-        command = str(Path(sys.executable).with_name("bra"))
         with tempfile.TemporaryDirectory() as folder:
             case = Path(folder, "slab.bra")
             case.write_text(in_fresh_process(OURS, "one_form_case")[1], encoding="utf-8")
-            ours = self.whole_process(command, "run", str(case))
+            ours = self.whole_process(BRA, "run", str(case))
         peer = self.whole_process(sys.executable, "-c", "import pystra")
         work, other = "Whole process: `bra run` of one FORM solve", f"`import pystra`: {duration(peer)}"
         yield Row(work, duration(ours), other, f"{peer / ours:.1f} times faster", "faster", ours < peer)
 
-        log = subprocess.run([sys.executable, "-X", "importtime", command, "--help"], capture_output=True, check=True)
+        log = subprocess.run([sys.executable, "-X", "importtime", BRA, "--help"], capture_output=True, check=True)
         imported = NUMERICS & {line.rpartition("|")[2].strip() for line in log.stderr.decode().splitlines()}
-        ours, found = self.whole_process(command, "--help"), f"imports {', '.join(sorted(imported)) or 'no numerics'}"
+        ours, found = self.whole_process(BRA, "--help"), f"imports {', '.join(sorted(imported)) or 'no numerics'}"
         yield Row("Whole process: `bra --help`", duration(ours), "", found, "imports no numerics", not imported)
 
     def whole_process(self, *command):
@@ -136,7 +166,7 @@ class Benchmark:
         yield Row(f"Slab, Monte Carlo, {samples:,} samples", duration(long), other, found, target, met)
 
 
-ROWS = ("carbonation", "monte_carlo", "form", "auto", "problems", "process", "memory")
+ROWS = ("carbonation", "monte_carlo", "drawing", "correlated", "form", "auto", "problems", "process", "memory")
 
 
 def main():

@@ -92,18 +92,20 @@ def slab_memory(samples):
     return slab_monte_carlo(samples)[0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def slab_draws(samples):
-    """The slab's random numbers alone, the quickest way at hand."""
+def draws(samples, normals, with_others, by_numpy):
+    """Random numbers alone, on as many threads: from NumPy's quickest generator, or with bra's own normals."""
+    size = min(100_000, samples // 10)
 
     def draw(block):
-        rng = np.random.Generator(np.random.SFC64(block))
-        for _ in range(8):
-            standard_normals(rng, 25_000)
-        rng.standard_gamma(0.17**-2, 25_000), rng.standard_exponential(25_000)
+        rng, out = np.random.Generator(np.random.SFC64(block)), np.empty(size)
+        for _ in range(normals):
+            rng.standard_normal(out=out) if by_numpy else standard_normals(rng, size)
+        if with_others:  # The slab's gamma and Gumbel variables.
+            rng.standard_gamma(0.17**-2, out=out), rng.standard_exponential(out=out)
 
     started = time.perf_counter()
     with ThreadPoolExecutor(THREADS) as pool:
-        list(pool.map(draw, range(samples // 25_000)))
+        list(pool.map(draw, range(samples // size)))
     return time.perf_counter() - started, None
 
 

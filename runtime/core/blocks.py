@@ -16,12 +16,17 @@ T = TypeVar("T")
 _LARGEST_BLOCK = 25_000
 _SMALLEST_BLOCK = 500
 _NUMBERS_IN_A_BLOCK = 500_000
+_MOST_STRETCH, _FEWEST_LONG_BLOCKS = 4, 10
 _BLOCKS_AHEAD = 2  # For each thread.
 
 
-def block_size(dimension: int) -> int:
-    """Samples that fit the cache, yet enough that NumPy's cost for each call does not show."""
-    return max(_SMALLEST_BLOCK, min(_LARGEST_BLOCK, _NUMBERS_IN_A_BLOCK // max(1, dimension)))
+def block_size(dimension: int, samples: int = 0) -> int:
+    """Samples that fit the cache, yet enough that NumPy's cost for each call does not show.
+
+    Where many `samples` are sure to be drawn, blocks are longer: after each short call, a thread waits for its turn.
+    """
+    size = max(_SMALLEST_BLOCK, min(_LARGEST_BLOCK, _NUMBERS_IN_A_BLOCK // max(1, dimension)))
+    return size * max(1, min(_MOST_STRETCH, samples // (_FEWEST_LONG_BLOCKS * size)))
 
 
 def map_blocks(task: Task, what: str, blocks: range, work: Callable[[int], T]) -> Iterator[T]:

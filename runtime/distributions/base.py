@@ -25,6 +25,7 @@ Pair = tuple[Floats, Floats]
 ZERO, ONE, INFINITY = floats(0), floats(1), floats(np.inf)
 REACH = 12.0  # Tables and lists of atoms go this far out in u, to a probability of 2e-33.
 MOST_ATOMS = 20_000
+KEPT = 2048  # Distributions in a cache. The rows of a batch and a long list of variables are gone through repeatedly.
 quietly = np.errstate(all="ignore")
 
 

@@ -63,7 +63,7 @@ class PiecewiseChebyshev:
         is_finite = np.isfinite(values).all(axis=0)
         rises = np.where(is_finite, values - values[0], 0.0)
         missed = np.abs(matrices.last_terms @ rises).sum(axis=0) + np.abs(matrices.cut_off @ rises).max(axis=0)
-        trusted = is_finite & (missed <= tolerance * rises[-1] / width + 1e-15 * np.abs(values[0]))
+        trusted = is_finite & (missed <= tolerance * np.abs(rises[-1]) / width + 1e-15 * np.abs(values[0]))
         if breaks is not None:
             trusted[((breaks[np.abs(breaks) < _REACH] + _REACH) // width).astype(np.intp)] = False
         self.is_whole = bool(trusted.all())
@@ -86,3 +86,12 @@ class PiecewiseChebyshev:
         if (missing := np.isnan(found)).any():
             found[missing] = self._function(np.ravel(u)[missing])
         return floats(found.reshape(np.shape(u)))
+
+
+_WIDE_CELLS, _NARROW_CELLS = Cells(1.0, 12, 1e-11, 32), Cells(0.25, 9, 1e-11, 16)
+
+
+def quantile_table(quantile: Callable[[Floats], Floats]) -> PiecewiseChebyshev:
+    """Wide cells take a third of the costly values, and serve all but the smallest shapes."""
+    wide = PiecewiseChebyshev(quantile, _WIDE_CELLS)
+    return wide if wide.is_whole else PiecewiseChebyshev(quantile, _NARROW_CELLS)

@@ -10,13 +10,11 @@ from ...lang.arrays import Bools, Floats, Ints
 from ..numerics import special
 from ..numerics.roots import rising_root
 from ..numerics.special import LAST_NORMAL, LOG_ROOT_TWO_PI, floats, ndtr, ndtri, only
-from .base import Distribution, Pair, Size
-from .chebyshev import Cells, PiecewiseChebyshev
+from .base import KEPT, Distribution, Pair, Size
+from .chebyshev import PiecewiseChebyshev, quantile_table
 
 _LARGE_SHAPE = 1e5  # Above it, SciPy's series for the lower tail stops short.
 _RATIO_BY_ETA = [1, 1, 1 / 3, 1 / 36, -1 / 270, 1 / 4320, 1 / 17010, -139 / 5443200]
-_WIDE_CELLS, _NARROW_CELLS = Cells(1.0, 12, 1e-11, 64), Cells(0.25, 9, 1e-11, 32)
-_TABLES_KEPT = 512  # The rows of a batch's chunk, which each of its queries goes through.
 
 
 def either(condition: Bools, then: Callable[..., Floats], otherwise: Callable[..., Floats], *args: Floats) -> Floats:
@@ -91,15 +89,9 @@ def _eta_correction(k: Floats, plain: Floats) -> Floats:
     return floats((polyval(plain, [-1 / 3, 1 / 36, 1 / 1620, -7 / 6480]) - 7 / 405 / k) / k)
 
 
-def _table(quantile: Callable[[Floats], Floats]) -> PiecewiseChebyshev:
-    """Wide cells take a third of the costly values, and serve all but the smallest shapes."""
-    wide = PiecewiseChebyshev(quantile, _WIDE_CELLS)
-    return wide if wide.is_whole else PiecewiseChebyshev(quantile, _NARROW_CELLS)
-
-
-@lru_cache(maxsize=_TABLES_KEPT)
+@lru_cache(maxsize=KEPT)
 def _log_gamma_quantile(k: float) -> PiecewiseChebyshev:
-    return _table(lambda u: np.log(_gamma_quantile(floats(k), u)))
+    return quantile_table(lambda u: np.log(_gamma_quantile(floats(k), u)))
 
 
 class Beta(Distribution):
@@ -157,9 +149,9 @@ def _beta_split(a: Floats, b: Floats, u: Floats) -> Pair:
     return np.where(left, small, 1 - small), np.where(left, 1 - small, small)
 
 
-@lru_cache(maxsize=_TABLES_KEPT)
+@lru_cache(maxsize=KEPT)
 def _logit_beta_quantile(a: float, b: float) -> PiecewiseChebyshev:
-    return _table(lambda u: np.log(np.divide(*_beta_split(floats(a), floats(b), u))))
+    return quantile_table(lambda u: np.log(np.divide(*_beta_split(floats(a), floats(b), u))))
 
 
 class Student(Distribution):

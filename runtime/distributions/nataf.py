@@ -31,6 +31,12 @@ def _standard(distribution: Distribution) -> Distribution:
     return distribution.standard if isinstance(distribution, Scaled) else distribution
 
 
+def shape_key(distribution: Distribution) -> Hashable:
+    """Equal for distributions that need the same normal correlations, as those that differ in location and scale do."""
+    is_constant = isinstance(distribution, Scaled) and (distribution.scale == 0).tobytes()
+    return _standard(distribution).key, is_constant
+
+
 def _log_spread(distribution: Distribution) -> Floats | None:
     """sigma_log, which is zero in the limit of a normal distribution; None for other families."""
     match _standard(distribution):

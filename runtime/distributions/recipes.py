@@ -12,7 +12,7 @@ from ...lang.graph.families import FAMILIES
 from ...lang.graph.node import Node
 from ...lang.graph.walk import fixed_inputs, substitute
 from ..numerics.special import floats, only
-from .base import Distribution, quietly
+from .base import KEPT, Distribution, quietly
 from .by_row import ByRow
 from .expression import derive
 from .forms import CONSTRUCTORS
@@ -69,7 +69,7 @@ def make(recipe: Recipe, values: Sequence[Floats | float]) -> Distribution:
     return assemble(recipe, arrays) if any(array.ndim for array in arrays) else _make_one(recipe, *map(float, arrays))
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=KEPT)
 def _make_one(recipe: Recipe, *values: float) -> Distribution:
     return assemble(recipe, [floats(value) for value in values])
 

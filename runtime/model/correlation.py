@@ -1,6 +1,6 @@
 """The Nataf model: correlated standard normals z = L u under the variables (Liu and Der Kiureghian 1986)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
@@ -82,13 +82,19 @@ class _Stated:
         for link in group.links:
             self._refuse_random(link)
             self._refuse_conflict(self.links.setdefault(link.axes, link), link)
+        built = {
+            each: fixed_distribution(each, task)
+            for each in dict.fromkeys(variables[axis].args[0] for axis in group.axes)
+        }
+        self.distributions = {axis: built[variables[axis].args[0]] for axis in group.axes}
 
     def factors(self) -> SmallFactors | LargeFactors:
-        # Long lists of variables mostly repeat one pair of distributions.
-        solved: dict[tuple[Node, ...], Floats] = {}
+        # Long lists of variables mostly repeat one pair of shapes.
+        shapes = {axis: nataf.shape_key(distribution) for axis, distribution in self.distributions.items()}
+        solved: dict[Hashable, Floats] = {}
         normal = {}
         for axes, link in self.links.items():
-            key = (*(self.variables[axis].args[0] for axis in axes), link.coefficient)
+            key = (shapes[axes[0]], shapes[axes[1]], link.coefficient)
             if key not in solved:
                 solved[key] = self._normal_coefficient(link)
             normal[axes] = solved[key]
@@ -110,7 +116,7 @@ class _Stated:
             yield matrices
 
     def _normal_coefficient(self, link: Link) -> Floats:
-        first, second = (fixed_distribution(self.variables[axis].args[0], self.task) for axis in link.axes)
+        first, second = (self.distributions[axis] for axis in link.axes)
         pearson = self.task.value(link.coefficient)
         normal = np.atleast_1d(nataf.normal_correlation(first, second, pearson))
         if not np.isnan(normal).any():

@@ -9,6 +9,7 @@ from ...lang.arrays import Floats
 from ..distributions import nodes
 from ..numerics.normals import standard_normals
 from ..numerics.streams import Substreams
+from .bundles import Bundle
 from .correlation import Mixing
 from .fixed import Fixed
 from .lowering import Lowering
@@ -35,6 +36,10 @@ class PriorSampler:
         self._mixings = [mixing for mixing in mixings if not set(mixing.axes).isdisjoint(lowering.axes)]
         self._shared_axes = [axis for axis, leaf in zip(lowering.axes, lowered.leaves, strict=True) if not leaf.free]
         self._row_axes = sorted(set(lowering.axes).difference(self._shared_axes))
+        left = (
+            {axis: each for axis, each in own.items() if axis not in lowered.drawn_directly} for own in lowering.bundles
+        )
+        self._bundles = [Bundle(own, fixed) for own in left if own]
         self._distributions = {
             axis: nodes.build(distribution, fixed.values(nodes.distribution_inputs(distribution)))
             for axis, distribution in lowered.drawn_directly.items()
@@ -50,8 +55,12 @@ class PriorSampler:
                 mixed.update(zip(mixing.axes, mixing.correlate(u, 0), strict=True))
             else:
                 unmixed.append((mixing, u))
-        shared = [mixed[axis] if axis in mixed else self._alone(streams, axis, n) for axis in self._shared_axes]
-        return Draws(n, shared, unmixed, self._row_axes)
+        shared = {axis: mixed[axis] if axis in mixed else self._alone(streams, axis, n) for axis in self._shared_axes}
+        for bundle in self._bundles:
+            shared.update(
+                zip(bundle.axes, bundle.values(np.array([shared[axis] for axis in bundle.axes])), strict=True)
+            )
+        return Draws(n, list(shared.values()), unmixed, self._row_axes)
 
     def _alone(self, streams: Substreams, axis: int, n: int) -> Floats:
         rng = streams.start(axis)

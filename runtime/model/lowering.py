@@ -1,14 +1,17 @@
 """Rewrites expressions over random variables as expressions over the numbers that a kernel is handed."""
 
+import math
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from ...lang.codegen.kernels import Compiled, compile_outputs
-from ...lang.graph.build import ZERO, call, parameter
+from ...lang.graph.build import ZERO, apply, call, parameter
 from ...lang.graph.kinds import Variable
 from ...lang.graph.node import Node, node
 from ...lang.graph.walk import fixed_inputs, random_nodes, rebuild
 from ..distributions.graph import from_normal
+from ..distributions.nodes import may_have_atoms
+from .bundles import bundled_axes
 from .correlation import varies_by_row
 from .layout import Layout
 
@@ -38,7 +41,21 @@ class Lowering:
         return compile_outputs(lowered.outputs, lowered.leaves)
 
     @cached_property
+    def bundles(self) -> list[dict[int, Node]]:
+        variables = [each for each in self._variables if not self._leaves[self._layout.axis_of[each.data]].free]
+        return bundled_axes(variables, self._layout.axis_of)
+
+    @cached_property
+    def past_bundles(self) -> Compiled:
+        """The same, but over the values of the variables in `bundles`."""
+        if not self.bundles:
+            return self.at_points
+        lowered = self._lowered(self._rewrite({axis for axes in self.bundles for axis in axes}), {})
+        return compile_outputs(lowered.outputs, lowered.leaves)
+
+    @cached_property
     def for_sampling(self) -> Lowered:
+        """Over the values of the variables that are drawn directly or in `bundles`, and the normals of the others."""
         layout = self._layout
         tied = layout.shared.union(*(group.axes for group in layout.groups))
         tied.update(layout.axis_of[version.data] for version in set(self._variables).difference(layout.variables))
@@ -47,7 +64,8 @@ class Lowering:
             for axis in self.axes
             if axis not in tied and self._is_quicker_directly(layout.variables[axis])
         }
-        return self._lowered(self._rewrite(direct) if direct else self._from_normals, direct)
+        given = set(direct).union(*self.bundles)
+        return self._lowered(self._rewrite(given) if given else self._from_normals, direct)
 
     @cached_property
     def _leaves(self) -> dict[int, Node]:
@@ -58,7 +76,7 @@ class Lowering:
 
     @cached_property
     def _from_normals(self) -> dict[Node, Node]:
-        return self._rewrite({})
+        return self._rewrite(set())
 
     @cached_property
     def _compared_with_zero(self) -> set[Node]:
@@ -67,18 +85,19 @@ class Lowering:
         natives = {part for part in self._order if part.op == "native"}
         return natives and natives.difference(self._outputs, *(user.args for user in users))
 
-    def _rewrite(self, drawn_directly: dict[int, Node]) -> dict[Node, Node]:
+    def _rewrite(self, given: set[int]) -> dict[Node, Node]:
+        """The leaves of the `given` axes are the variables themselves."""
         done: dict[Node, Node] = {}
         for current in self._order:
             args = tuple([done.get(arg, arg) for arg in current.args])
             if current in self._compared_with_zero:
                 done[current] = call(current.data.for_sign(), *args)
+            elif _is_exponential(current):
+                done[current] = apply("exp", apply("mul", args[1], apply("log", args[0])))
             elif not isinstance(current, Variable):
                 done[current] = rebuild(current, args)
-            elif (axis := self._layout.axis_of[current.data]) in drawn_directly:
+            elif (axis := self._layout.axis_of[current.data]) in given:
                 done[current] = self._leaves[axis]
-            elif drawn_directly and not current.args[0].random:
-                done[current] = self._from_normals[current]
             else:
                 done[current] = from_normal(args[0], self._leaves[axis])
         return done
@@ -92,7 +111,17 @@ class Lowering:
         """Rows that differ in a variable's distribution are tied together by its normal number, so they need that."""
         if variable.args[0].random or variable.args[0].free:
             return False
-        return any(part.op in _COSTLY for part in random_nodes([self._from_normals[variable]]))
+        leaf = self._leaves[self._layout.axis_of[variable.data]]
+        return any(part.op in _COSTLY for part in random_nodes([from_normal(variable.args[0], leaf)]))
+
+
+def _is_exponential(power: Node) -> bool:
+    """That form takes a third of the time. It rounds differently, which would show in `2^n < 8` for a count."""
+    if power.op != "pow":
+        return False
+    base, exponent = power.args
+    is_continuous = isinstance(exponent, Variable) and not may_have_atoms(exponent.distribution)
+    return is_continuous and base.op == "constant" and bool(0 < base.data < math.inf)
 
 
 lowering_of = lru_cache(maxsize=64)(Lowering)

@@ -36,17 +36,18 @@ class Space:
         self.mixings = mixings_of(self.layout, task)
         self.substitutes: Mapping[Node, Node] = {}
         self.affine: tuple[Floats, Floats] | None = None
+        self._functions: dict[tuple[Node, ...], RandomFunction] = {}  # Solvers ask again for each row.
 
     def substituted(self, substitutes: Mapping[Node, Node]) -> "Space":
         """With some variables made from their normal numbers in another way, which leaves their distributions."""
         other = copy(self)
-        other.substitutes = substitutes
+        other.substitutes, other._functions = substitutes, {}
         return other
 
     def seen_from(self, origin: Floats, axes: Floats) -> "Space":
         """In coordinates v, where u is `origin + axes @ v`."""
         other = copy(self)
-        other.affine = origin, axes
+        other.affine, other._functions = (origin, axes), {}
         return other
 
     def rewritten(self, root: Node) -> Node:
@@ -64,4 +65,7 @@ class Space:
 
     def function(self, outputs: Sequence[Node]) -> RandomFunction:
         """`outputs` are any nodes over the variables of this space."""
-        return RandomFunction(self, self.rewritten(listed(outputs)).args if self.substitutes else outputs)
+        if (key := tuple(outputs)) not in self._functions:
+            rewritten = self.rewritten(listed(outputs)).args if self.substitutes else outputs
+            self._functions[key] = RandomFunction(self, rewritten)
+        return self._functions[key]

@@ -1,6 +1,6 @@
 """Changes to a normal density that act on each axis by itself, for failures in which many like variables take part."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from ..numerics.special import log_phi
 _REACH, _BIN = 8.0, 0.1
 _BINS = round(2 * _REACH / _BIN)
 _NEVER = -1e4
+_MANY = 100  # Axes, among which the jumps take most of the time.
+_NEAR = 12.0  # No term exceeds exp(deviation^2 / 2) by more than one over its spread.
 
 
 class SharedMarginal(NamedTuple):
@@ -62,13 +64,19 @@ class Jumps(NamedTuple):
 
     def log_factor(self, deviations: Floats) -> Floats:
         """By which the jumps multiply the density."""
-        factors = np.repeat(1 - self.chances.sum(axis=0)[:, np.newaxis], deviations.shape[1], axis=1)
+        # Single precision is several times quicker, and serves where no term can overflow it.
+        is_single = len(deviations) > _MANY and np.abs(deviations).max(initial=0) < _NEAR and self.spreads.min() > 0.1
+        kind: Any = np.float32 if is_single else np.float64
+        deviations, most = deviations.astype(kind), 0.98 * float(np.log(np.finfo(kind).max))
+        factors = np.repeat(1 - self.chances.sum(axis=0)[:, np.newaxis], deviations.shape[1], axis=1).astype(kind)
         for chances, sizes, spreads in zip(*(field[..., np.newaxis] for field in self), strict=True):
             if chances.any():
-                logs = deviations * ((1 - spreads**-2) / 2)  # A quadratic, in place: this is the costly line.
-                logs += sizes / spreads**2
+                logs = deviations * ((1 - spreads**-2) / 2).astype(
+                    kind
+                )  # A quadratic, in place: this is the costly line.
+                logs += (sizes / spreads**2).astype(kind)
                 logs *= deviations
-                logs += np.log(chances / spreads + 1e-300) - (sizes / spreads) ** 2 / 2
-                factors += np.exp(np.clip(logs, -100, 700, out=logs), out=logs)
-        total: Floats = np.log(factors).sum(axis=0)
+                logs += (np.log(chances / spreads + 1e-300) - (sizes / spreads) ** 2 / 2).astype(kind)
+                factors += np.exp(np.clip(logs, -min(most, 100), most, out=logs), out=logs)
+        total: Floats = np.log(factors).sum(axis=0, dtype=np.float64)
         return total

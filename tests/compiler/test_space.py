@@ -123,3 +123,18 @@ def test_5000_variables():
     assert value == 15_000
     assert (slopes == 2).all()
     assert next(function.sample(generator(shifted()), 200, [0]))[0].std() == pytest.approx(2 * math.sqrt(5000), rel=0.2)
+
+
+def test_many_variables_of_one_kind_have_the_values_and_slopes_that_each_has_alone():
+    variables = [drawn(f"L{i}", "lognormal", mean=1 + i, sd=0.5) for i in range(30)]
+    variables += [drawn(f"G{i}", "gamma", {f"G{i ^ 1}": 0.5}, mean=2, sd=1) for i in range(30)]
+    variables += [drawn(f"E{i}", "gumbel", {f"E{i ^ 1}": 0.3}, mean=9, sd=1 + i) for i in range(30)]
+    variables += [drawn("N", mean=T, sd=1)]
+    space, rng = Space(variables, task_of([1, 2])), np.random.default_rng(shifted())
+    u, alone = rng.standard_normal((len(variables), 5)), [space.function([each]) for each in variables]
+    total = space.function([fold("add", variables)])
+    values, slopes = (sum(part) for part in zip(*(each.gradient(u, 1) for each in alone), strict=True))
+    np.testing.assert_allclose(total.values(u, 1)[0], values)
+    np.testing.assert_allclose(total.gradient(u, 1)[1], slopes)
+    samples = [next(each.sample(np.random.default_rng(1), 5, [1]))[0] for each in (total, *alone)]
+    np.testing.assert_allclose(samples[0], sum(samples[1:]))
