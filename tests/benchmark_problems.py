@@ -6,6 +6,7 @@ from unittest.mock import patch
 
 # Only for a moment, since `coverage` there would hide the package of that name.
 with patch.object(sys, "path", [str(Path(__file__).parents[1] / "benchmarks"), *sys.path]):
+    import difference_problems
     import hard_problems
     import public_problems
     import statistics_problems
@@ -15,4 +16,11 @@ with patch.object(sys, "path", [str(Path(__file__).parents[1] / "benchmarks"), *
 
 PROBLEMS = {each.name: each for each in public_problems.PROBLEMS + hard_problems.PROBLEMS}
 
-__all__ = ["PROBLEMS", "statistics_problems", "time_problems", "updating_problems", "with_options"]
+__all__ = [
+    "PROBLEMS",
+    "difference_problems",
+    "statistics_problems",
+    "time_problems",
+    "updating_problems",
+    "with_options",
+]

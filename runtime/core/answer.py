@@ -6,7 +6,7 @@ import numpy as np
 
 from ...lang.arrays import Bools, Floats
 from ...lang.graph.node import Node
-from .estimate import Estimate
+from .estimate import REPLICATES, Estimate
 
 APPROXIMATIONS = frozenset({"form", "sorm", "outcrossing"})
 _NONE = np.zeros(1, dtype=bool)
@@ -77,6 +77,11 @@ class Answer:
     def error(self, name: str) -> Floats:
         """Zero where the field has none."""
         return np.nan_to_num(self.errors.get(name, np.zeros(len(self.methods))))
+
+    def deviation(self, name: str, slopes: Floats | float = 1.0) -> Floats:
+        """The deviations of a function of a field, given its slope in each row. Zero where the field has none."""
+        own = self.deviations.get(name, np.zeros((len(self.methods), REPLICATES)))
+        return np.asarray(own * np.reshape(slopes, (-1, 1)))
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,14 @@
 """Numbers with their sampling error, and how the error passes through arithmetic.
 
-An estimate keeps the signed effect of each sampled result on it, so `p - p` is exactly zero. Results from
-different random streams are independent and add in quadrature. Results from one stream share their random numbers
-and have an unknown correlation, so they add at the worst: an error may be overstated, never understated.
+An estimate keeps the signed effect of each sampled result on it, so `p - p` is exactly zero. Results from different
+random streams are independent and add in quadrature. Results from one stream share their random numbers, which fall
+into independent replicates. Where results say what each replicate did to them, those parts add up replicate by
+replicate, which gives their covariance. Whatever else is in their errors adds at the worst.
 """
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -26,6 +27,33 @@ class Noise(NamedTuple):
     origin: Hashable
 
 
+class Effect(NamedTuple):
+    """Of one sampled result, by one of its standard errors."""
+
+    size: Floats
+    # (rows, REPLICATES): the result's deviations over its error. Arithmetic only hands it on, so it costs nothing.
+    pattern: Floats | None = None
+
+    @staticmethod
+    def of(error: Floats, deviations: Floats | None) -> "Effect":
+        if deviations is None:
+            return Effect(error)
+        whole = np.maximum(error, np.hypot.reduce(deviations, axis=1))[:, np.newaxis]
+        is_known = (error[:, np.newaxis] > 0) & np.isfinite(whole)
+        return Effect(error, np.where(is_known, deviations, 0.0) / np.where(is_known, whole, 1.0))
+
+    def take(self, rows: Ints | slice) -> "Effect":
+        size, pattern = self
+        return Effect(_taken(size, rows), None if pattern is None else _taken(pattern, rows))
+
+    def plus(self, other: "Effect") -> "Effect":
+        """Of the same result. Either may lack the pattern in rows where it has no effect."""
+        pattern = other.pattern if self.pattern is None else self.pattern
+        if other.pattern is not None and pattern is not None and pattern is not other.pattern:
+            pattern = np.where(self.size[:, np.newaxis] == 0, other.pattern, pattern)
+        return Effect(self.size + other.size, pattern)
+
+
 @dataclass(frozen=True)
 class Method:
     name: str
@@ -36,8 +64,9 @@ class Note:
     text: str
 
 
-Noises = Mapping[Noise, Floats]
+Noises = Mapping[Noise, Effect]
 Flags = Mapping[Hashable, Bools]
+ByRow = TypeVar("ByRow", Floats, Bools)
 
 
 @dataclass(frozen=True)
@@ -51,23 +80,45 @@ class Estimate:
 
     @property
     def error(self) -> Floats:
-        by_stream: dict[int, Floats] = {}
+        by_stream: dict[int, list[Effect]] = {}
         for noise, effect in self.noise.items():
-            by_stream[noise.stream] = by_stream.get(noise.stream, 0.0) + np.abs(effect)
+            by_stream.setdefault(noise.stream, []).append(effect)
         total = np.zeros_like(self.value)
-        for effect in by_stream.values():
-            total = np.hypot(total, effect)
+        for effects in by_stream.values():
+            total = np.hypot(total, _joint_error(effects))
         return total
 
     def take(self, rows: Ints | slice) -> "Estimate":
         return Estimate(
-            self.value if len(self.value) == 1 else self.value[rows],
-            {key: effect if len(effect) == 1 else effect[rows] for key, effect in self.noise.items()},
-            {key: mask if len(mask) == 1 else mask[rows] for key, mask in self.flags.items()},
+            _taken(self.value, rows),
+            {key: effect.take(rows) for key, effect in self.noise.items()},
+            {key: _taken(mask, rows) for key, mask in self.flags.items()},
         )
 
     def flagged(self, *flags: Flags) -> "Estimate":
         return Estimate(self.value, self.noise, merge_flags([self.flags, *flags]))
+
+
+def _taken(array: ByRow, rows: Ints | slice) -> ByRow:
+    return array if len(array) == 1 else array[rows]
+
+
+def _joint_error(effects: Sequence[Effect]) -> Floats:
+    """Of results from one stream. One with no pattern may rest on the same samples as any other."""
+    if len(effects) == 1:
+        return np.abs(effects[0].size)
+    shared, beyond, unknown = np.zeros((1, 1)), np.zeros(1), np.zeros(1)
+    for size, pattern in effects:
+        if pattern is None:
+            unknown = unknown + np.abs(size)
+            continue
+        share = np.einsum("ij,ij->i", pattern, pattern)
+        is_known = (share > 0) & np.isfinite(size)
+        known = np.where(is_known, size, 0.0)
+        shared = shared + known[:, np.newaxis] * pattern
+        beyond = beyond + np.abs(known) * np.sqrt(np.maximum(1 - share, 0.0))
+        unknown = unknown + np.where(is_known, 0.0, np.abs(size))
+    return np.asarray(np.hypot(np.hypot.reduce(shared, axis=1), beyond) + unknown)
 
 
 def merge_flags(all_flags: Iterable[Flags]) -> dict[Hashable, Bools]:
@@ -78,27 +129,31 @@ def merge_flags(all_flags: Iterable[Flags]) -> dict[Hashable, Bools]:
     return merged
 
 
-def weighted_noise(terms: Iterable[tuple[Floats | float, Noises]]) -> dict[Noise, Floats]:
+def weighted_noise(terms: Iterable[tuple[Floats | float, Noises]]) -> dict[Noise, Effect]:
     """The noise of a sum of estimates, each times a slope."""
-    total: dict[Noise, Floats] = {}
+    total: dict[Noise, Effect] = {}
     for derivative, noise in terms:
-        for key, effect in noise.items():
-            total[key] = total.get(key, 0.0) + derivative * effect
+        for key, (size, pattern) in noise.items():
+            effect = Effect(derivative * size, pattern)
+            total[key] = total[key].plus(effect) if key in total else effect
     return total
 
 
 def scatter(parts: Sequence[tuple[Ints, Estimate]], rows: int) -> Estimate:
     """One estimate from estimates for some rows each. Rows that none covers are undefined."""
     value = np.full(rows, np.nan)
-    noise: dict[Noise, Floats] = {}
+    sizes: dict[Noise, Floats] = {}
+    patterns: dict[Noise, Floats] = {}
     flags: dict[Hashable, Bools] = {}
     for where, part in parts:
         value[where] = part.value
-        for key, effect in part.noise.items():
-            noise.setdefault(key, np.zeros(rows))[where] = effect
+        for key, (size, pattern) in part.noise.items():
+            sizes.setdefault(key, np.zeros(rows))[where] = size
+            if pattern is not None:
+                patterns.setdefault(key, np.zeros((rows, REPLICATES)))[where] = pattern
         for flag, mask in part.flags.items():
             flags.setdefault(flag, np.zeros(rows, dtype=bool))[where] = mask
-    return Estimate(value, noise, flags)
+    return Estimate(value, {key: Effect(size, patterns.get(key)) for key, size in sizes.items()}, flags)
 
 
 def propagate(operation: Node, args: Sequence[Estimate]) -> Estimate:

@@ -1,6 +1,6 @@
 """Hands a query to a solver, and turns its answer into estimates."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from hashlib import blake2b
 
@@ -14,7 +14,19 @@ from ...lang.graph.texts import code_of
 from ...lang.graph.walk import fixed_inputs, postorder, substitute
 from .answer import Answer, Solution
 from .errors import Caveat, ModelError, RunError
-from .estimate import BOUND, TOO_CLOSE, Estimate, Flags, Method, Noise, Note, merge_flags, weighted_noise
+from .estimate import (
+    BOUND,
+    TOO_CLOSE,
+    Effect,
+    Estimate,
+    Flags,
+    Method,
+    Noise,
+    Noises,
+    Note,
+    merge_flags,
+    weighted_noise,
+)
 from .frame import Frame
 from .task import Task
 
@@ -70,7 +82,8 @@ def _solve(query: Node, frame: Frame) -> Solution:
         noise = weighted_noise(derivatives.get(name, []))
         if name in answer.errors:
             own = np.nan_to_num(np.atleast_1d(answer.errors[name]), nan=0.0, posinf=np.inf)
-            noise[Noise(stream, (query, name, frame.serial))] = np.where(np.isfinite(value), own, 0.0)
+            effect = Effect.of(np.where(np.isfinite(value), own, 0.0), answer.deviations.get(name))
+            noise[Noise(stream, (query, name, frame.serial))] = effect
         fields[name] = Estimate(np.atleast_1d(np.asarray(value, dtype=np.float64)), noise, flags)
     if "best" in fields and answer.too_close.any():
         # Only the choice is in doubt. The costs stand, so a search for the break-even price draws no warning.
@@ -89,7 +102,7 @@ def _solved_inputs(query: Node, frame: Frame) -> list[Node]:
     return [number for number in fixed_inputs(query.args, bound) if number.solved and number.free <= frame.parameters]
 
 
-_Derivatives = dict[str, list[tuple[Floats, Mapping[Noise, Floats]]]]
+_Derivatives = dict[str, list[tuple[Floats, Noises]]]
 
 
 def _answer_with_derivatives(

@@ -62,9 +62,12 @@ class RandomFunction:
         draws = self._source.draw(rng, n)
         return self._staged.values(draws, rows)
 
-    def count(self, rng: np.random.Generator, n: int, rows: Sequence[int]) -> tuple[Ints, Ints]:
-        """For each row, how often the first output is true and how often undefined, on the samples of `sample`."""
-        return self._counter.count(self._source.draw(rng, n), rows)
+    def count(self, rng: np.random.Generator, n: int, rows: Sequence[int], pieces: int = 1) -> tuple[Ints, Ints]:
+        """For each row, how often the first output is true and how often undefined, on the samples of `sample`.
+
+        The first has a column for each of so many consecutive pieces of the samples.
+        """
+        return self._counter.count(self._source.draw(rng, n), rows, pieces)
 
     def _normals(self, u: Floats, rows: int | Ints) -> Floats:
         return np.ascontiguousarray(self._space.correlated(u, rows), dtype=np.float64)

@@ -20,10 +20,10 @@ _BITS = 32  # Whole numbers of this width wrap around by themselves.
 
 
 def shifted_lattices(rng: np.random.Generator, copies: int, positions: range, axes: int) -> Floats:
-    """These points of the sequence under each of so many shifts, of shape (positions, copies, axes). Never 0 or 1."""
-    shifts = rng.integers(1 << _BITS, size=(copies, MOST_AXES), dtype=np.uint32)[:, :axes]
+    """These points of the sequence under each of so many shifts, of shape (axes, positions, copies). Never 0 or 1."""
+    shifts = rng.integers(1 << _BITS, size=(MOST_AXES, 1, copies), dtype=np.uint32)[:axes]
     bits = np.arange(_BITS, dtype=np.uint32)
     digits = np.array(positions, dtype=np.uint32)[:, np.newaxis] >> bits & 1
     reversed_digits = (digits << bits[::-1]).sum(axis=1, dtype=np.uint32)
-    points = np.outer(reversed_digits, _VECTOR[:axes])[:, np.newaxis] + shifts
-    return np.asarray((points + 0.5) / 2.0**_BITS)
+    points = np.outer(_VECTOR[:axes], reversed_digits)[:, :, np.newaxis] + shifts
+    return np.asarray((points + 0.5) * 2.0**-_BITS)

@@ -23,6 +23,7 @@ from ..numerics.special import log_ndtr
 from ..numerics.streams import generator
 from ..search.anchors import find_anchors, walk_inward
 from ..search.design_points import length
+from .anchored import anchored_proposal
 from .annealing import anneal, spreads_of
 from .chains import ChainTarget, Constraint
 from .clustering import Cloud
@@ -172,6 +173,13 @@ class Exploration:
             if not (known.parts and problem.is_nearly_normal and run.is_covered_by(known)):
                 runs.append(SubsetRun(probability, free_form(run.u), fit))
         return runs
+
+    def anchored(self, precision: float) -> Proposal | None:
+        """One that needs no fit, where that suits what the populations found."""
+        hits = [(run.probability, run.hits.u) for run in self._runs if run.hits]
+        if not (hits and self._anchors.size):
+            return None
+        return anchored_proposal(self.problem, self._guide, self._anchors, hits, precision)
 
     def adapted(self, precision: float, attempt: int = 0) -> Proposal:
         dimension = self.problem.dimension

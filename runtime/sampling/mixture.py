@@ -58,7 +58,7 @@ class Component(NamedTuple):
     def place(self, e: Floats, widths: Floats | float, rng: np.random.Generator) -> None:
         """Makes its own points of standard normal ones, which are rows here, in place."""
         if len(self.stretches):
-            e += (e @ self.directions.T * (self.stretches * np.reshape(widths, (-1, 1)) - 1)) @ self.directions
+            e[:] = self.stretched(e.T, widths).T
         e *= self.scales
         if self.axiswise:
             self.axiswise.apply(e, rng)

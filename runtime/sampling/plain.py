@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from ...lang.arrays import Bools, Floats, Ints
 from ...lang.graph.build import apply
 from ...lang.graph.node import Node
 from ..core.blocks import block_size
+from ..core.estimate import REPLICATES
+from ..model.counting import piece_edges
 from ..model.space import Space
 from ..numerics.streams import generator
 from .importance import sample_hits
@@ -17,12 +20,29 @@ from .probability import ProbabilityEstimate
 from .problem import Problem
 from .run import Goal, Source, run
 from .samples import Samples
+from .sums import Scatter
 
 _MOST_NUMBERS = 4_000_000_000
 _LEAST_DIMENSION = 4  # Below this, a sample costs about the same.
 _HOPELESS = 10  # So few hits in a tenth of the limit would still give no usable error at the limit.
 _WEIGHTED_PILOT = 10_000
 _WEIGHTED_COST = 3  # Of a weighted sample, beside one that is only counted.
+
+
+class _Counted(NamedTuple):
+    """One block. The true samples are counted in pieces, which go to consecutive replicates."""
+
+    rows: Ints
+    true: Ints
+    undefined: Ints
+    samples: int
+    replicates: slice
+
+
+def _replicates_of(block: int) -> slice:
+    """Pieces cost time, so there are only as many as keep the replicates about equal: later blocks go whole to one."""
+    pieces = max(1, REPLICATES >> max(0, block.bit_length() - 1))
+    return slice(block * pieces % REPLICATES, block * pieces % REPLICATES + pieces)
 
 
 class Counts:
@@ -36,6 +56,7 @@ class Counts:
         self._goal = replace(goal, most=most_blocks * self._size)
         self._counts = np.zeros((3, space.task.rows), dtype=np.int64)
         self._true, self._undefined, self.samples = self._counts
+        self._true_in, self._samples_in = np.zeros((2, space.task.rows, REPLICATES))  # Each replicate.
 
     @property
     def rarer(self) -> Ints:
@@ -62,8 +83,14 @@ class Counts:
         rows, totals = np.array([list(samples), list(samples.values())], dtype=np.int64)
         return self._draw(rows, totals)._estimates(rows)
 
-    def add(self, block: Ints, rows: Ints) -> None:
-        self._counts[:, rows] += block[:, rows]
+    def add(self, block: _Counted, rows: Ints) -> None:
+        own = slice(None) if len(rows) == len(block.rows) else np.isin(block.rows, rows)
+        true = block.true[own]
+        self._true[rows] += true.sum(axis=1)
+        self._undefined[rows] += block.undefined[own]
+        self.samples[rows] += block.samples
+        self._true_in[rows, block.replicates] += true
+        self._samples_in[rows, block.replicates] += np.diff(piece_edges(block.samples, true.shape[1]))
 
     def relative_errors(self, rows: Ints) -> Floats:
         rarer, samples = self.rarer[rows], self.samples[rows]
@@ -75,10 +102,11 @@ class Counts:
     def _draw(self, rows: Ints, samples: int | Ints | None) -> "Counts":
         """The rows must have had the same whole blocks."""
 
-        def count(block: int, n: int, wanted: Ints) -> Ints:
-            counts = np.full_like(self._counts, n)
-            counts[:2, wanted] = self._truth.count(generator(self._task.stream, "plain", block), n, wanted.tolist())
-            return counts
+        def count(block: int, n: int, wanted: Ints) -> _Counted:
+            # Blocks of different lengths would have the same random numbers in different replicates.
+            rng, replicates = generator(self._task.stream, "plain", block, n), _replicates_of(block)
+            true, undefined = self._truth.count(rng, n, wanted.tolist(), replicates.stop - replicates.start)
+            return _Counted(wanted, true, undefined, n, replicates)
 
         if len(rows):
             goal = replace(self._goal, samples=samples)
@@ -92,7 +120,11 @@ class Counts:
             p = rarer / n
             # With no hit, three over n is the bound with 95 % confidence.
             value, error = (p, (p * (1 - p) / n) ** 0.5) if rarer else (min(3 / n, 0.5), 0.0)
-            found[row] = ProbabilityEstimate("monte_carlo", value, error, n, is_opposite, not rarer, undefined / n)
+            surplus = self._true_in[row] - self._true[row] / n * self._samples_in[row]
+            deviations = Scatter.of(-surplus if is_opposite else surplus, 1 / n, error).deviations
+            found[row] = ProbabilityEstimate(
+                "monte_carlo", value, error, n, is_opposite, not rarer, undefined / n, deviations=deviations
+            )
         return found
 
 
@@ -119,6 +151,8 @@ class WeightedCounts:
         found = {}
         for is_opposite, event in ((False, self._event), (True, apply("not", self._event))):
             own = rows[self.is_opposite[rows] == is_opposite].tolist()
-            tallies = sample_hits(Samples(self._problem, [event], self.proposal), own, self._goal) if own else {}
+            tallies = (
+                sample_hits(Samples(self._problem, [event], self.proposal, even=True), own, self._goal) if own else {}
+            )
             found.update({row: tally.estimate(is_opposite) for row, tally in tallies.items()})
         return found

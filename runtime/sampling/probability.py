@@ -22,6 +22,7 @@ class ProbabilityEstimate:
     undefined: float = 0.0  # The probability that the event is undefined, which counts as its holding.
     undefined_at: Floats | None = None  # In standard normal space.
     is_sound: bool = True  # The samples showed the whole posterior.
+    deviations: Floats | None = None  # What each replicate did to `probability`.
 
     @staticmethod
     def bounded(method: str, bound: float, samples: int, is_opposite: bool) -> "ProbabilityEstimate":
@@ -46,3 +47,11 @@ def probability_fields(
         beta_error = np.where(error > 0, np.exp(np.log(error) - log_phi(z)), 0.0)
     values = {"pf": np.where(is_opposite, 1 - smaller, smaller), "beta": np.where(is_opposite, z, -z)}
     return values, {"pf": error, "beta": beta_error}
+
+
+def probability_deviations(errors: dict[str, Floats], deviations: Floats, is_opposite: Bools) -> dict[str, Floats]:
+    """Those of `pf` and `beta`, from their errors and the deviations of the smaller probability."""
+    of_pf = np.where(is_opposite[:, np.newaxis], -deviations, deviations)
+    with np.errstate(all="ignore"):
+        shares = np.where(errors["pf"][:, np.newaxis] > 0, of_pf / errors["pf"][:, np.newaxis], 0.0)
+        return {"pf": of_pf, "beta": -shares * errors["beta"][:, np.newaxis]}

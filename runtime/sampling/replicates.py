@@ -6,6 +6,7 @@ nearly the same give nearly the same points.
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +14,14 @@ from ...lang.arrays import Floats
 from ..core.estimate import REPLICATES
 from ..numerics.lattice import MOST_AXES, shifted_lattices
 from ..numerics.normals import standard_normals
-from ..numerics.special import ndtri
+from ..numerics.special import gammaincinv, ndtr, ndtri
 from ..numerics.streams import generator
 from .mixture import Proposal
 
-__all__ = ["REPLICATES", "replicated_points"]
+__all__ = ["REPLICATES", "independent_points", "replicated_points"]
 
 _BLOCKS_KEPT = 12  # Rows, trial points and scenarios ask for the same ones again.
+_SCORES = np.linspace(-7, 7, 2049)  # Between these, interpolation gives a Student width to six digits.
 _NEARLY_OPPOSITE = -0.8  # A cosine.
 
 
@@ -29,36 +31,60 @@ def replicated_points(proposal: Proposal, stream: int, key: int | str, block: in
     All blocks must have one `size`: for a short last one, cut a whole one. The sequence is at its most even after a
     number of points that is a power of two.
     """
-    choices, normals = _numbers(stream, key, block, size, len(proposal.parts[0].mean))
-    labels = np.searchsorted(np.cumsum(proposal.shares)[:-1], choices).astype(np.int16)
+    numbers = _even_numbers(stream, key, block, size, len(proposal.parts[0].mean))
+    return _placed(proposal, numbers, stream, (key, block), is_even=True)
+
+
+def independent_points(proposal: Proposal, stream: int, key: int | str, block: int, size: int) -> Floats:
+    """The same from independent numbers, at half the cost: for regions too ragged for evenness to pay."""
+    dimension = len(proposal.parts[0].mean)
+    rng = generator(stream, "independent", key, block, size, dimension)
+    numbers = _Numbers(rng.random(size), standard_normals(rng, (dimension + 1, size)))
+    return _placed(proposal, numbers, stream, (key, block), is_even=False)
+
+
+class _Numbers(NamedTuple):
+    choices: Floats  # Uniform. They pick each point's component.
+    normals: Floats  # A row for each axis, and a last one for the width of a Student point.
+
+
+def _placed(proposal: Proposal, numbers: _Numbers, stream: int, keys: tuple[int | str, int], is_even: bool) -> Floats:
+    labels = np.searchsorted(np.cumsum(proposal.shares)[:-1], numbers.choices).astype(np.int16)
     order = np.argsort(labels, kind="stable")
     ends = np.cumsum(np.bincount(labels, minlength=len(proposal.parts))).tolist()
     # These numbers are dealt out by component, so another proposal would hand them to other replicates.
-    rng = generator(stream, "axiswise", key, block, size, proposal.shares.tobytes().hex())
-    u = normals.take(order, axis=0)
+    rng = generator(stream, "axiswise", *keys, len(order), is_even, proposal.shares.tobytes().hex())
+    normals = numbers.normals.take(order, axis=1)
     for part, start, end in zip(proposal.parts, [0, *ends], ends, strict=False):
-        _turn(u[start:end], part.mean)
-        widths = _widths(stream, key, block, size, part.freedom)[order[start:end]] if part.is_student else 1.0
-        part.place(u[start:end], widths, rng)
+        own, scores = normals[:-1, start:end], normals[-1, start:end]
+        if is_even:
+            _turn(own, part.mean)
+        part.place(own.T, _widths(scores, part.freedom) if part.is_student else 1.0, rng)
     places = np.empty_like(order)
-    places[order] = np.arange(size)
-    return np.ascontiguousarray(u.take(places, axis=0).T)
+    places[order] = np.arange(len(order))
+    return normals[:-1].take(places, axis=1)
 
 
 @lru_cache(maxsize=_BLOCKS_KEPT)
-def _numbers(stream: int, key: int | str, block: int, size: int, dimension: int) -> tuple[Floats, Floats]:
-    """For each point a uniform number that picks its component, and a row of standard normal ones."""
-    each, axes = -(-size // REPLICATES), min(dimension + 1, MOST_AXES)
+def _even_numbers(stream: int, key: int | str, block: int, size: int, dimension: int) -> _Numbers:
+    """In very many dimensions, only the choice and the first axis are even."""
+    each, axes = -(-size // REPLICATES), dimension + 2 if dimension + 2 <= MOST_AXES else 2
     positions = range(block * each, (block + 1) * each)
-    cube = shifted_lattices(generator(stream, "shifts", key), REPLICATES, positions, axes).reshape(-1, axes)[:size]
+    cube = shifted_lattices(generator(stream, "shifts", key), REPLICATES, positions, axes).reshape(axes, -1)[:, :size]
     rng = generator(stream, "other axes", key, block, size, dimension)
-    others = standard_normals(rng, (size, dimension + 1 - axes))
-    return cube[:, 0].copy(), np.hstack([ndtri(cube[:, 1:]), others])
+    return _Numbers(cube[0].copy(), np.vstack([ndtri(cube[1:]), standard_normals(rng, (dimension + 2 - axes, size))]))
 
 
-@lru_cache(maxsize=4 * _BLOCKS_KEPT)
-def _widths(stream: int, key: int | str, block: int, size: int, freedom: float) -> Floats:
-    return np.sqrt(freedom / generator(stream, "widths", key, block, size, int(freedom)).chisquare(freedom, size))
+def _widths(scores: Floats, freedom: float) -> Floats:
+    """As `Component.widths` draws them, from standard normal numbers."""
+    places = np.clip((scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0]), 0, len(_SCORES) - 2)
+    cells, logs = places.astype(np.int64), _log_widths(freedom)
+    return np.asarray(np.exp(logs[cells] + (places - cells) * (logs[cells + 1] - logs[cells])))
+
+
+@lru_cache(maxsize=64)
+def _log_widths(freedom: float) -> Floats:
+    return np.asarray(np.log(freedom / 2 / gammaincinv(freedom / 2, ndtr(_SCORES))) / 2)
 
 
 def _turn(normals: Floats, mean: Floats) -> None:
@@ -66,4 +92,4 @@ def _turn(normals: Floats, mean: Floats) -> None:
     if length := float(np.sqrt(mean @ mean)):
         mirror = mean / length
         mirror[0] += 1.0 if mirror[0] > _NEARLY_OPPOSITE else -1.0
-        normals -= (normals @ mirror)[:, np.newaxis] * (mirror * (2 / (mirror @ mirror)))
+        normals -= np.outer(mirror * (2 / (mirror @ mirror)), mirror @ normals)

@@ -19,6 +19,7 @@ from ..core.task import Task
 PRECISION = 0.01  # The default for a probability.
 COARSEST = 0.2  # With fewer than 25 failures or so, the error itself is a guess.
 _MOST_GROWTH = 10  # Of the number of samples in one round, since an early error says little.
+_DOUBLED_BLOCKS = 16
 
 Block = TypeVar("Block")
 Added = TypeVar("Added", contravariant=True)
@@ -43,6 +44,17 @@ class Source(NamedTuple, Generic[Block]):
     size: int  # Samples in a block.
     # From a block's number, its samples and the rows that want it. Called on any thread, and perhaps in vain.
     draw: Callable[[int, int, Ints], Block]
+    # A low-discrepancy sequence is at its most even after 1, 2, 4, 8 ... blocks, so it stops only at round numbers.
+    is_sequence: bool = False
+
+    def next_stop(self, samples: int) -> int:
+        """At or after so many. Where many blocks are needed, evenness is not worth twice as many."""
+        if not self.is_sequence:
+            return samples
+        blocks = -(-samples // self.size)
+        digits = max(blocks - 1, 0).bit_length()
+        step = 1 << (digits if blocks <= _DOUBLED_BLOCKS else digits - 3)
+        return -(-blocks // step) * step * self.size
 
 
 class Accumulator(Protocol[Added]):
@@ -72,12 +84,12 @@ def run(
         live = live[limits[live] > drawn]
         if goal.samples is not None or not len(live):
             return largest
-        if drawn < goal.least:
-            return min(goal.least, largest)
+        if drawn < (stop := source.next_stop(max(drawn, goal.least))):
+            return min(stop, largest)
         shortfalls = np.broadcast_to(accumulator.relative_errors(rows[live]), len(live)) / goal.precision
-        live = live[~(shortfalls <= 1)]
+        live = live[~(shortfalls <= 1 + 1e-9)]  # A mean meets its goal exactly, which rounding must not decide.
         growth = np.fmin(shortfalls, _MOST_GROWTH).max() ** 2
-        return min(math.ceil(drawn * min(1.02 * growth, _MOST_GROWTH)), largest)
+        return min(source.next_stop(math.ceil(drawn * min(1.02 * growth, _MOST_GROWTH))), largest)
 
     def draw(block: int) -> Block:
         return source.draw(block, min(source.size, largest - block * source.size), rows[live])

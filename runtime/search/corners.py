@@ -13,6 +13,7 @@ _MOST_STEPS = 60
 _SAME_FACE = 0.95  # The cosine between normals.
 _SETTLED = 1e-7
 _LONGEST_STEP = 3.0
+_FEW_FACES = 8
 
 
 def find_corner(margin: RandomFunction, start: Floats, row: int) -> DesignPoints:
@@ -38,7 +39,17 @@ def find_corner(margin: RandomFunction, start: Floats, row: int) -> DesignPoints
 
 def _nearest_beyond(normals: Floats, offsets: Floats) -> Floats:
     """The least u with `normals @ u + offsets <= 0` (Lawson and Hanson 1974, chapter 23); NaN if there is none."""
-    from scipy.optimize import nnls  # Slow to import, and most limit surfaces are smooth.
+    active = np.arange(len(offsets))
+    while 0 < len(active) <= _FEW_FACES:  # Faces that pull are let go. Where that is the solution, it shows.
+        pushes = np.linalg.lstsq(normals[active] @ normals[active].T, offsets[active], rcond=None)[0]
+        if pushes.min() >= 0:
+            u: Floats = -pushes @ normals[active]
+            gaps = normals @ u + offsets
+            if max(gaps.max(), -gaps[active].min()) < _SETTLED / 100:
+                return u
+            break
+        active = np.delete(active, pushes.argmin())
+    from scipy.optimize import nnls  # Slow to import.
 
     system = np.vstack([-normals.T, offsets])
     target = np.append(np.zeros(normals.shape[1]), 1.0)

@@ -23,9 +23,10 @@ def assert_counts_as_written(condition):
     function = Space([condition], task_of(TIMES)).function([condition])
     rows = range(len(TIMES))
     truths = np.array([outputs[0] for outputs in function.sample(generator(shifted()), 300, rows)])
-    expected = np.array([(truths == 1).sum(axis=1), np.isnan(truths).sum(axis=1)])
-    np.testing.assert_array_equal(function.count(generator(shifted()), 300, rows), expected)
-    np.testing.assert_array_equal(function.count(generator(shifted()), 300, rows[::3]), expected[:, ::3])
+    for step, pieces in ((1, 4), (3, 4), (1, 1)):
+        true, undefined = function.count(generator(shifted()), 300, rows[::step], pieces)
+        np.testing.assert_array_equal(true, (truths[::step] == 1).reshape(len(true), pieces, -1).sum(axis=2))
+        np.testing.assert_array_equal(undefined, np.isnan(truths[::step]).sum(axis=1))
 
 
 @seed(shifted())
@@ -65,5 +66,5 @@ def test_counts_against_a_closed_form():
         Space([condition], task_of(times)).function([condition]).count(generator(shifted()), n, range(20))
     )
     exact = stats.norm.cdf(np.log(np.sqrt(times) / 3) / 0.5)
-    assert (np.abs(counts - n * exact) < ERRORS * np.sqrt(n * exact * (1 - exact))).all()
+    assert (np.abs(counts[:, 0] - n * exact) < ERRORS * np.sqrt(n * exact * (1 - exact))).all()
     assert not undefined.any()

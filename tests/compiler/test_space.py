@@ -70,7 +70,7 @@ def test_no_variables_and_no_points():
     assert np.array_equal(function.values(np.empty((0, 2)), np.array([0, 1])), [[1, 0], [1, 1]])
     assert function.gradient(np.empty((0, 2)), 0)[1].shape == (0, 2)
     assert function.hessian(np.empty((0, 2)), 0).shape == (2, 0, 0)
-    assert np.array_equal(function.count(generator(shifted()), 9, [0, 1]), [[9, 0], [0, 0]])
+    assert [own.tolist() for own in function.count(generator(shifted()), 9, [0, 1])] == [[[9], [0]], [0, 0]]
     assert np.array_equal(list(function.sample(generator(shifted()), 2, [0, 1])), [[[1, 1], [1, 1]], [[0, 0], [1, 1]]])
     function = function_of([awkward_margin()], [1])
     assert function.gradient(np.empty((4, 0)), np.empty(0, int))[1].shape == (4, 0)

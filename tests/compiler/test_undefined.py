@@ -58,4 +58,4 @@ def test_undefined_samples_are_counted_apart():
     function = Space([safe], task_of()).function([safe, D])
     negative = np.count_nonzero(next(function.sample(generator(shifted()), 5000, [0]))[1] < 0)
     assert negative > 0
-    assert np.ravel(function.count(generator(shifted()), 5000, [0])).tolist() == [5000 - negative, negative]
+    assert [own.item() for own in function.count(generator(shifted()), 5000, [0])] == [5000 - negative, negative]

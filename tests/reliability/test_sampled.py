@@ -39,7 +39,8 @@ def test_more_samples_give_a_smaller_error(method):
 
     # The error of a few subset runs is itself rough, so it is averaged.
     few, many = np.mean([estimate(1e4, seed).error for seed in range(5)]), estimate(25e4)
-    assert 2.5 < few / many.error < 10
+    # Independent samples gain the root of 25, and even points up to 25 itself.
+    assert 2.5 < few / many.error < (10 if method == "subset" else 50)
     assert abs(many.value - stats.norm.sf(5 / np.sqrt(2))) < ERRORS * many.error
 
 

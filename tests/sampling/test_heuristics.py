@@ -10,9 +10,12 @@ import numpy as np
 import pytest
 from benchmark_problems import PROBLEMS, updating_problems, with_options
 from scipy import stats
-from support import assert_within_error, messages, results, run
+from support import assert_within_error, messages, results, run, shifted
 
 from bra.runtime.sampling import exploration, posterior, smc
+from bra.runtime.sampling.axiswise import Jumps
+from bra.runtime.sampling.clustering import Cloud
+from bra.runtime.sampling.fitting import fit_mixture
 
 SAMPLES = "samples = 20_000"
 
@@ -37,16 +40,21 @@ def test_given_evidence(problem, name, error):
     assert_within_error(asking(problem, name), problem.answers[name], error * problem.answers[name])
 
 
-@pytest.mark.parametrize(
-    ("name", "error"),
-    [
-        pytest.param("any 3 of 20", 0.04, id="jumps"),
-        pytest.param("inside a box, 100 variables", 0.09, id="shared marginal"),
-    ],
-)
-def test_without_evidence(name, error):
-    problem = with_options(PROBLEMS[name], f'method = "importance", {SAMPLES}')
-    assert_within_error(results(problem.text)["p"], problem.answers["p"], error * problem.answers["p"])
+def test_shared_marginal():
+    problem = with_options(PROBLEMS["inside a box, 100 variables"], f'method = "importance", {SAMPLES}')
+    assert_within_error(results(problem.text)["p"], problem.answers["p"], 0.09 * problem.answers["p"])
+
+
+def test_jumps():
+    """Any 3 of 15 numbers beyond 3.5: too few axes to share a marginal. The hits' mean weight gives the variance."""
+    rng, count = np.random.default_rng(shifted()), 2000
+    is_far = rng.permuted(np.tile(np.arange(15)[:, np.newaxis] < 3, count), axis=0)
+    u = np.where(is_far, stats.norm.isf(stats.norm.sf(3.5) * rng.random((15, count))), rng.standard_normal((15, count)))
+    fit = fit_mixture(Cloud(u[:, ::2], np.ones(count // 2)))
+    without = fit.with_parts(None if isinstance(part.axiswise, Jumps) else part for part in fit.parts)
+    probability = stats.binom.sf(2, 15, stats.norm.sf(3.5))
+    variances = [np.exp(own.log_ratio(u[:, 1::2])).mean() / probability for own in (fit, without)]
+    assert variances[0] < 1000 < variances[1]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....lang.arrays import Floats, Ints
 from ...core.errors import Caveat, ModelError
-from ...core.estimate import Estimate, Noise, scatter
+from ...core.estimate import Effect, Estimate, Noise, scatter
 from ...numerics.minima import least_points
 from ...numerics.roots import Curves
 from .curve import Curve
@@ -87,7 +87,7 @@ def _sampled_minimum(curve: Curve, row: int, scan: Scan) -> Estimate:
     offset, error = _vertex(values, float(errors[_FIT_POINTS // 2]))
     at = float(np.interp(offset, (-1, 1), x[[0, -1]]))
     stream = next((noise.stream for noise in centre.noise), 0)
-    noise = {Noise(stream, (curve.ranged, curve.frame.serial)): np.array([error * (x[-1] - x[0]) / 2])}
+    noise = {Noise(stream, (curve.ranged, curve.frame.serial)): Effect(np.array([error * (x[-1] - x[0]) / 2]))}
     return Estimate(np.array([at]), noise, centre.flags)
 
 

@@ -9,7 +9,7 @@ from ....lang.graph.kinds import Range
 from ....lang.limits import MAX_NESTED_RANGES
 from ...analysis.breakpoints import Breakpoints
 from ...core.errors import ModelError, RunError, SolverError
-from ...core.estimate import Estimate, Noise, scatter, weighted_noise
+from ...core.estimate import Effect, Estimate, Noise, scatter, weighted_noise
 from ...core.frame import Frame
 from ...numerics.quadrature import Accuracy, Integrals, Integrands, Panels, integrate
 from ...numerics.roots import grid
@@ -100,5 +100,5 @@ def _integral(curve: Curve, lower: Floats, upper: Floats, bounds: list[Estimate]
         if bound.noise
     )
     if streams:
-        noise[Noise(min(streams), (curve.ranged, curve.frame.serial))] = found.error
+        noise[Noise(min(streams), (curve.ranged, curve.frame.serial))] = Effect(found.error)
     return Estimate(np.where(lower > upper, -found.value, found.value), noise, flags | curve.doubts(cuts))

@@ -11,7 +11,7 @@ from ...core.rows import gathered
 from ...core.task import Task
 from ...model.observations import Observations
 from ...numerics.streams import generator
-from ...sampling.probability import probability_fields
+from ...sampling.probability import SMALLEST, probability_deviations, probability_fields
 from ...sampling.run import PRECISION
 
 # Shares of the error to reach. Several results may share the evidence's error unknown to each other, so it is small.
@@ -39,7 +39,15 @@ def ratio_of_events(query: ProbabilityQuery, task: Task, seen: Observations) -> 
     error = np.hypot(joint.error("pf"), smaller * whole.error("pf")) / total
     methods = np.where((np.array(joint.methods) == "exact") & (smaller > 0), whole.methods, joint.methods).tolist()
     values, errors = probability_fields(smaller, error, is_complement)
-    return Answer(values, methods, {} if set(methods) == {"exact"} else errors, joint.bound)
+    if set(methods) == {"exact"}:
+        return Answer(values, methods, {}, joint.bound)
+    above, below = joint.deviation("pf", 1 / total), whole.deviation("pf", smaller / total)
+    # The two are independent, whatever their replicates show by chance.
+    length, by_chance = (np.hypot.reduce(own, axis=1, keepdims=True) for own in (np.hypot(above, below), above - below))
+    deviations = (above - below) * (length / np.maximum(by_chance, SMALLEST))
+    return Answer(
+        values, methods, errors, joint.bound, deviations=probability_deviations(errors, deviations, is_complement)
+    )
 
 
 def _evidence_probability(seen: Observations, options: Options, task: Task) -> Answer:

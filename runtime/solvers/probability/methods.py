@@ -38,6 +38,7 @@ class ProbabilityPlan(NamedTuple):
     found: ProbabilityEstimate
     proposal: Proposal | None = None
     attempt: int = 0
+    is_even: bool = False
     levels: SubsetLevels | None = None
     posterior: Posterior | None = None
 
@@ -73,9 +74,7 @@ class ProbabilitySampler:
                 kept.setdefault(row, plan)
 
     def _repeat(self, plans: dict[int, ProbabilityPlan]) -> None:
-        is_prior = not self.seen.evidence
-        plain = {row: plan.found.samples for row, plan in plans.items() if plan.found.method == "monte_carlo"}
-        counted = Counts(self.query.event, self.space, self.goal).repeat(plain) if plain and is_prior else {}
+        counted = {} if self.seen.evidence else self._recounted(plans)
         for row, plan in plans.items():
             goal, is_opposite = replace(self.goal, samples=plan.found.samples), plan.found.is_opposite
             if row in counted:
@@ -83,10 +82,15 @@ class ProbabilitySampler:
             elif plan.levels is not None:
                 found = simulate_subsets(self.problem(row), plan.levels, goal, is_opposite)[0]
             else:
-                tally = sample_event(self.problem(row, plan), self.side(is_opposite), plan.proposal, goal, plan.attempt)
+                problem, event = self.problem(row, plan), self.side(is_opposite)
+                tally = sample_event(problem, event, plan.proposal, goal, plan.attempt, even=plan.is_even)
                 found = tally.estimate(is_opposite)
             if found.is_sound and found.relative_error <= _STALE * max(plan.found.relative_error, self.goal.precision):
                 self.plans[row] = plan._replace(found=found)
+
+    def _recounted(self, plans: dict[int, ProbabilityPlan]) -> dict[int, ProbabilityEstimate]:
+        plain = {row: plan.found.samples for row, plan in plans.items() if plan.found.method == "monte_carlo"}
+        return Counts(self.query.event, self.space, self.goal).repeat(plain) if plain else {}
 
     def _start(self, counts: Counts | WeightedCounts, rows: Ints, posterior: Posterior | None) -> None:
         counts.start(rows)
@@ -95,7 +99,7 @@ class ProbabilitySampler:
         is_open = self._method == "auto" or (posterior is not None and self._method != "monte_carlo")
         is_plain = is_cheap[rows] if is_open else np.full(len(rows), self._method == "monte_carlo")
         for row, found in counts.finish(rows[is_plain]).items():
-            self.plans[row] = ProbabilityPlan(found, counts.proposal, posterior=posterior)
+            self.plans[row] = ProbabilityPlan(found, counts.proposal, is_even=True, posterior=posterior)
         is_opposite, rare = counts.is_opposite, rows[~is_plain].tolist()
         for done, row in enumerate(rare):
             if len(rare) > 1:
@@ -133,7 +137,7 @@ class ProbabilitySampler:
         pilot, pilot_hits = float(counts.samples[row]), float(counts.rarer[row])
 
         def plainly() -> ProbabilityPlan:
-            return ProbabilityPlan(counts.finish(np.array([row]))[row], counts.proposal)
+            return ProbabilityPlan(counts.finish(np.array([row]))[row], counts.proposal, is_even=True)
 
         def bounded(bound: float, samples: float) -> ProbabilityPlan:
             return ProbabilityPlan(ProbabilityEstimate.bounded("importance", bound, int(samples), is_opposite))
@@ -145,7 +149,7 @@ class ProbabilitySampler:
         expected = pilot * (found.probability + found.undefined + 3 * found.error)
         if pilot_hits > expected + 5 * math.sqrt(expected) + 2:  # Plain samples met what the search did not.
             return plainly()
-        plan = ProbabilityPlan(found, attempt.proposal, attempt.number)
+        plan = ProbabilityPlan(found, attempt.proposal, attempt.number, attempt.is_even)
         is_precise = goal.samples is not None or found.relative_error <= goal.precision or found.probability == SMALLEST
         is_last_resort = self._method == "importance" or not exploration.problem.is_prior
         if found.rests_on_undefined or (attempt.covers and (is_precise or is_last_resort)):

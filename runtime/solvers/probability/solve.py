@@ -5,11 +5,12 @@ import numpy as np
 from ....lang.graph.kinds import ProbabilityQuery
 from ...analysis.bounds import bounds
 from ...core.answer import Answer
+from ...core.estimate import REPLICATES
 from ...core.task import Task
 from ...model.undefined import report_undefined
 from ...model.validity import NOTABLE, Breach, validities_in, warn_of_breaches
 from ...sampling.importance import weighted_hits
-from ...sampling.probability import ProbabilityEstimate, probability_fields
+from ...sampling.probability import ProbabilityEstimate, probability_deviations, probability_fields
 from ...sampling.verdict import judge_precision, too_few_agree
 from .explain import explain
 from .methods import ProbabilitySampler
@@ -26,9 +27,13 @@ def answer_probability(query: ProbabilityQuery, task: Task) -> Answer:
     exact = [ProbabilityEstimate("exact", 0.0, is_opposite=is_certain) for is_certain in (False, True)]
     rows = [found.get(row) or exact[int(lower[row])] for row in range(task.rows)]
     smaller, error = np.array([(own.probability, own.error) for own in rows]).T
-    values, errors = probability_fields(smaller, error, np.array([own.is_opposite for own in rows]))
+    is_opposite = np.array([own.is_opposite for own in rows])
+    values, errors = probability_fields(smaller, error, is_opposite)
     bound = np.array([own.is_bound or own.undefined > own.error for own in rows])
     answer = Answer(values, [own.method for own in rows], errors if found else {}, bound)
+    if found:
+        deviations = np.array([np.zeros(REPLICATES) if own.deviations is None else own.deviations for own in rows])
+        answer.deviations = probability_deviations(errors, deviations, is_opposite)
     if query.options.explain:
         explain(answer, sampler)
     return answer

@@ -59,7 +59,7 @@ class Totals:
 
     @property
     def relative_error(self) -> float:
-        _, error, spread, _ = self.estimate()
+        _, error, spread, *_ = self.estimate()
         return 0.0 if error == 0 else error / spread if spread > 0 else np.inf
 
     @property
@@ -75,7 +75,7 @@ class _Rows(NamedTuple):
 
     @np.errstate(all="ignore")
     def draw(self, block: int, n: int, rows: Ints) -> dict[int, tuple[Any, float, float, float]]:
-        batches = self.samples.draw(generator(self.samples.problem.task.stream, "tally", block), n, rows.tolist())
+        batches = self.samples.draw_replicated("tally", block, n, rows.tolist())
         return {
             row: (self.totals[row].tally.sums(batch), batch.total, undefined, batch.squares)
             for row, (batch, undefined) in zip(rows.tolist(), map(Batch.defined, batches), strict=True)
@@ -98,6 +98,7 @@ class StatisticSampler:
         self.seen, self.space = Observations(query.given, task), Space([*query.operands, *query.given], task)
         self.goal = replace(Goal.of(self.options, task, PRECISION), least=_LEAST_SAMPLES)
         self.is_plain = self.options.method == "monte_carlo"
+        self._even = not isinstance(query, QuantileQuery)  # A quantile's error is not taken from replicates.
 
     def run(self, rows: list[int]) -> dict[int, Totals]:
         plans = self.task.plans_for(self.query, StatisticPlan)
@@ -128,7 +129,7 @@ class StatisticSampler:
         for (samples, count), totals in groups.items():
             goal = replace(self.goal, samples=count, most=samples.limit(_PATIENCE if self.options.precision else 1))
             accumulator = _Rows(samples, totals)
-            source = Source(self.query.op, samples.block, accumulator.draw)
+            source = Source(self.query.op, samples.block, accumulator.draw, samples.is_even)
             counts = run(source, accumulator, goal, self.task, np.array(list(totals)))
             for own, drawn in zip(totals.values(), counts.tolist(), strict=True):
                 own.drawn = drawn
@@ -138,7 +139,7 @@ class StatisticSampler:
         is_plain = self.is_plain or not problem.posterior or problem.posterior.efficiency > _CHEAP
         if is_plain and problem.posterior and problem.posterior.efficiency * _PILOT < 1:
             raise too_few_agree(self.seen, self.options)
-        return Samples(problem, self.query.operands, None if is_plain else problem.proposal())
+        return Samples(problem, self.query.operands, None if is_plain else problem.proposal(), even=self._even)
 
     def _set_up(self, problem: Problem, samples: Samples, pilot: Batch, plan: StatisticPlan | None) -> Totals:
         query, row = self.query, problem.row
@@ -150,11 +151,16 @@ class StatisticSampler:
         else:
             proposal = problem.proposal(aims) if (aims := self._aims(problem, pilot, level, resolution)) else None
         if proposal is not None:
-            samples, rng = Samples(problem, query.operands, proposal), generator(self.task.stream, "pilot")
+            samples, rng = (
+                Samples(problem, query.operands, proposal, even=self._even),
+                generator(self.task.stream, "pilot"),
+            )
             pilot = self._defined(samples, next(samples.draw(rng, _PILOT, [row])), row)
         if isinstance(query, QuantileQuery):
             return Totals(samples, QuantileTally(level, pilot))
-        return Totals(samples, MomentTally(query.op, pilot, resolution) if is_moment else CorrelationTally(pilot))
+        if is_moment:
+            return Totals(samples, MomentTally(query.op, pilot, resolution, not samples.is_even))
+        return Totals(samples, CorrelationTally(pilot, not samples.is_even))
 
     def _aims(self, problem: Problem, pilot: Batch, level: float, resolution: float) -> list[Proposal]:
         """Proposals for the rare regions that plain samples of the problem would miss."""

@@ -14,6 +14,7 @@ from ...core.task import Task
 from ...sampling.run import PRECISION as PROBABILITY_PRECISION
 from ...sampling.verdict import judge_precision
 from .estimator import PRECISION, StatisticSampler, Totals
+from .tallies import Statistic
 
 _AT_A_GAP = 0.1  # A relative error that the limit on samples leaves to no quantile of a smooth density.
 
@@ -23,9 +24,11 @@ def answer_statistic(query: StatisticQuery, task: Task) -> Answer:
     rows = np.arange(task.rows) if answer is None else np.flatnonzero(np.isnan(answer.values["value"]))
     answer = answer or Answer({"value": np.zeros(task.rows)}, [""] * task.rows, {"value": np.zeros(task.rows)})
     if len(rows):
-        sampler = StatisticSampler(query, task)
+        sampler, answer.deviations = StatisticSampler(query, task), {"value": answer.deviation("value")}
         for row, totals in sampler.run(rows.tolist()).items():
-            answer.values["value"][row], answer.errors["value"][row] = _judged(sampler, totals, row)
+            found = _judged(sampler, totals, row)
+            answer.values["value"][row], answer.errors["value"][row] = found.value, found.error
+            answer.deviations["value"][row] = 0.0 if found.deviations is None else found.deviations
             answer.methods[row] = totals.samples.method
     return answer
 
@@ -46,15 +49,17 @@ def _through_probability(query: StatisticQuery, task: Task) -> Answer | None:
     allowed = np.inf if options.samples else (options.precision or PRECISION) * task.coarseness
     is_rough = (error > allowed * np.maximum(spread, 0.15)) & (spread > 0.15)
     if query.op == "mean":
-        value = offset + scale * p
+        value, slope = offset + scale * p, scale
     else:
-        value, error = np.abs(scale) * spread, error * np.abs(0.5 - p) / np.maximum(spread, 1e-300)
-    return replace(inner, values={"value": np.where(is_rough, np.nan, value)}, errors={"value": np.abs(scale) * error})
+        value, slope = np.abs(scale) * spread, np.abs(scale) * (0.5 - p) / np.where(spread > 0, spread, np.inf)
+    values, errors = {"value": np.where(is_rough, np.nan, value)}, {"value": np.abs(slope) * error}
+    return replace(inner, values=values, errors=errors, deviations={"value": inner.deviation("pf", slope)})
 
 
-def _judged(sampler: StatisticSampler, totals: Totals, row: int) -> tuple[float, float]:
-    """The value and its error. Raises or warns of whatever is doubtful."""
-    (value, error, *_), reached, task = totals.estimate(), totals.relative_error, sampler.task
+def _judged(sampler: StatisticSampler, totals: Totals, row: int) -> Statistic:
+    """Raises or warns of whatever is doubtful."""
+    found, reached, task = totals.estimate(), totals.relative_error, sampler.task
+    value, error = found.value, found.error
     if np.isnan(value) or np.isnan(error):
         raise SolverError("the samples are too large to add up", "ask for a quantile, or bound the quantity")
     if error == np.inf and np.isfinite(value):
@@ -68,4 +73,4 @@ def _judged(sampler: StatisticSampler, totals: Totals, row: int) -> tuple[float,
         task.warn(message, "ask for a level a little lower or higher", rows=row)
     elif np.isfinite(reached):
         judge_precision(task, row, f"this {sampler.query.op}", reached, sampler.goal, totals.drawn, sampler.is_plain)
-    return value, error
+    return found

@@ -18,7 +18,7 @@ from ...model.space import Space
 from ...numerics.streams import generator
 from ...numerics.weighted import weighted_quantiles
 from ...sampling.samples import Batch
-from ...sampling.sums import Sums
+from ...sampling.sums import ReplicatedSums
 
 HORIZON = 1e-15  # Infinite values that are rarer than this are taken not to occur.
 _ROUNDING = 1e-11  # Of a sum, as a share of its largest term.
@@ -29,9 +29,10 @@ class Statistic(NamedTuple):
     error: float
     spread: float  # What `precision` is a share of.
     tolerance: float  # The share of samples that could be anything without moving the value beyond its error.
+    deviations: Floats | None = None  # What each replicate did to the value.
 
 
-Summed = TypeVar("Summed", Sums, Floats)
+Summed = TypeVar("Summed", ReplicatedSums, Floats)
 
 
 class Tally(ABC, Generic[Summed]):
@@ -63,16 +64,20 @@ def resolution_of(quantity: Node, space: Space, row: int) -> float:
     return _ROUNDING * float(np.median(sizes, axis=1).max())
 
 
-class FeatureTally(Tally[Sums]):
+class FeatureTally(Tally[ReplicatedSums]):
     """Of a function of the means of a few features of each sample."""
+
+    def __init__(self, is_independent: bool) -> None:
+        """Of all the samples, and not only of their replicates."""
+        self.is_independent = is_independent
 
     @abstractmethod
     def features(self, values: list[Floats]) -> list[Floats]: ...
 
-    def sums(self, batch: Batch) -> Sums:
+    def sums(self, batch: Batch) -> ReplicatedSums:
         features = self.features(batch.values)
-        sums = Sums.of(features, batch.weights)
-        if np.isfinite(sums.totals).all():
+        sums = ReplicatedSums.of(features, batch.weights, batch.places)
+        if np.isfinite(sums.whole.totals).all():
             return sums
         weights = np.ones(len(features[0])) if batch.weights is None else batch.weights
         is_finite = np.isfinite(weights * np.array(features)).all(axis=0)
@@ -81,11 +86,13 @@ class FeatureTally(Tally[Sums]):
                 f"this quantity is infinite on about {100 * share:.2g} % of the samples, so its moments do not exist",
                 "ask for a quantile, such as the median `quantile(x, 50 %)`, or cap it, as in `min(x, 200 year)`",
             )
-        return Sums.of([feature[is_finite] for feature in features], weights[is_finite])
+        kept = [np.where(is_finite, feature, 0.0) for feature in features]
+        return ReplicatedSums.of(kept, np.where(is_finite, weights, 0.0), batch.places)
 
 
 class MomentTally(FeatureTally):
-    def __init__(self, op: str, pilot: Batch, resolution: float) -> None:
+    def __init__(self, op: str, pilot: Batch, resolution: float, is_independent: bool) -> None:
+        super().__init__(is_independent)
         self.op, self.resolution = op, resolution
         self.centre, self.scale = centre_and_scale(pilot.values[0], pilot.weights)
 
@@ -93,30 +100,34 @@ class MomentTally(FeatureTally):
         x = (values[0] - self.centre) / self.scale
         return [x, x * x, np.abs(x)]
 
-    def estimate(self, sums: Sums) -> Statistic:
-        mean, square, distance = sums.means
+    def estimate(self, sums: ReplicatedSums) -> Statistic:
+        mean, square, distance = sums.whole.means
         sd = np.sqrt(max(square - mean**2, 0.0))
         if self.scale * sd <= self.resolution / 1000:
             return Statistic(self.centre + self.scale * mean if self.op == "mean" else 0.0, 0.0, 0.0, 0.0)
         if self.op == "mean":
-            error = sums.error([1, 0, 0])
+            error, deviations = sums.scatter([1, 0, 0], self.is_independent)
             # Where rare values make the deviation, a share of it would leave the mean with no digit.
             spread = min(sd, 5 * distance)
-            return Statistic(self.centre + self.scale * mean, self.scale * error, self.scale * spread, error / (4 * sd))
-        error = sums.error([-mean / sd, 0.5 / sd, 0])
-        return Statistic(self.scale * sd, self.scale * error, self.scale * sd, error / (8 * sd))
+            value = self.centre + self.scale * mean
+            return Statistic(value, self.scale * error, self.scale * spread, error / (4 * sd), self.scale * deviations)
+        error, deviations = sums.scatter([-mean / sd, 0.5 / sd, 0], self.is_independent)
+        return Statistic(
+            self.scale * sd, self.scale * error, self.scale * sd, error / (8 * sd), self.scale * deviations
+        )
 
 
 class CorrelationTally(FeatureTally):
-    def __init__(self, pilot: Batch) -> None:
+    def __init__(self, pilot: Batch, is_independent: bool) -> None:
+        super().__init__(is_independent)
         self.units = [centre_and_scale(value, pilot.weights) for value in pilot.values]
 
     def features(self, values: list[Floats]) -> list[Floats]:
         x, y = ((value - centre) / scale for value, (centre, scale) in zip(values, self.units, strict=True))
         return [x, y, x * x, y * y, x * y]
 
-    def estimate(self, sums: Sums) -> Statistic:
-        x, y, xx, yy, xy = sums.means
+    def estimate(self, sums: ReplicatedSums) -> Statistic:
+        x, y, xx, yy, xy = sums.whole.means
         first, second = xx - x * x, yy - y * y
         if min(first, second) <= 0:
             raise no_correlation()
@@ -129,5 +140,5 @@ class CorrelationTally(FeatureTally):
             -r / (2 * second),
             1 / both,
         ]
-        error = sums.error(derivatives)
-        return Statistic(float(np.clip(r, -1, 1)), error, 1.0, error / 8)
+        error, deviations = sums.scatter(derivatives, self.is_independent)
+        return Statistic(float(np.clip(r, -1, 1)), error, 1.0, error / 8, deviations)
