@@ -6,6 +6,7 @@ from unittest.mock import patch
 
 # Only for a moment, since `coverage` there would hide the package of that name.
 with patch.object(sys, "path", [str(Path(__file__).parents[1] / "benchmarks"), *sys.path]):
+    import coarse_problems
     import difference_problems
     import hard_problems
     import public_problems
@@ -18,6 +19,7 @@ PROBLEMS = {each.name: each for each in public_problems.PROBLEMS + hard_problems
 
 __all__ = [
     "PROBLEMS",
+    "coarse_problems",
     "difference_problems",
     "statistics_problems",
     "time_problems",

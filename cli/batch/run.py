@@ -106,11 +106,15 @@ def _solve(
         solving = run_on_cluster(scheduler, job, feed, say, lambda warning: show([warning]))
     status.count_rows(done, count)
     with closing(solving):
-        for solved in solving:
-            if finished := feed.receive(solved):
-                journal.add(solved.number, finished.results, finished.files)
-                done += len(finished.chunk.rows)
-                status.count_rows(done, count)
+        try:
+            for solved in solving:
+                if finished := feed.receive(solved):
+                    journal.add(solved.number, finished.results, finished.files)
+                    done += len(finished.chunk.rows)
+                    status.count_rows(done, count)
+        except KeyboardInterrupt:
+            say(f"{done:,} of {count:,} rows are finished and kept: the same command goes on from there")
+            raise
 
 
 def _chunks(job: Job, rows: Rows, size: int, journal: Journal) -> Iterator[Chunk]:

@@ -16,7 +16,7 @@ from ...lang.activity import listening
 from ...lang.diagnostics import Span
 from .console import write_transient
 
-_QUIET_SECONDS = 1.0
+_QUIET_SECONDS = 0.8
 _SECONDS_A_FRAME = 0.1
 _STALE_SECONDS = 1.5  # A loop that has told nothing for so long has most likely stopped early.
 _BAR_WIDTH = 12

@@ -21,6 +21,7 @@ from .problem import Problem
 _NEGLIGIBLE, _NOTABLE = 1e-4, 0.1
 _MOST_CORNERS, _MOST_AXES_OF_CORNERS = 4, 30
 _SAME_POINT = 1e-2
+_MANY_AXES = 100
 _ALONG_AN_ARC = np.linspace(0.1, 0.9, 9)
 _SHARES = (0.75, 0.225, 0.025)  # Of unit components at the points, of wider ones, and of the problem's own defence.
 _MOST_VARIANCE = 30.0  # Of one sample, over the square of the probability. Beyond it, a fit is much quicker.
@@ -33,12 +34,7 @@ def anchored_proposal(
 ) -> Proposal | None:
     """None unless it suits all anchors and the `hits`: lots of points of the event, each with its probability."""
     points = _steady_points(guide, anchors, problem.row)
-    # In an order that a small change leaves alone, which that of their distances is not.
-    points = points[:, np.argsort(np.sqrt(1 + np.arange(problem.dimension)) @ points)]
-    close = Proposal([problem.around(point) for point in points.T], levelled(_masses(points)))
-    spread = 1 + 1.5 / np.sqrt(problem.dimension)
-    wide = close.with_parts(part._replace(scales=spread * part.scales) for part in close.parts)
-    proposal = blend(zip(_SHARES, (close, wide, problem.defence(close)), strict=True))
+    proposal = proposal_around(problem, points)
     masses = np.array([mass for mass, _ in hits])
 
     def weights(v: Floats) -> Floats:
@@ -49,7 +45,33 @@ def anchored_proposal(
     is_unreached = (weights(anchors) > _HEAVIEST) & ~_are_on_flanks(guide, anchors, points, problem.row)
     if _masses(anchors)[is_unreached].sum() > _UNREACHED * precision:
         return None
-    return proposal if np.average([weights(v).mean() for _, v in hits], weights=masses) < _MOST_VARIANCE else None
+
+    def suits_hits() -> bool:
+        return bool(np.average([weights(v).mean() for _, v in hits], weights=masses) < _MOST_VARIANCE)
+
+    if problem.is_prior and problem.dimension > _MANY_AXES and points.shape[1] == len(hits) == 1 and not suits_hits():
+        proposal = _moved_to(hits[0][1], points, problem)
+    return proposal if suits_hits() else None
+
+
+def _moved_to(hits: Floats, point: Floats, problem: Problem) -> Proposal:
+    """Many slight bends add up, and then the design point shows the bearing of the failures, but not their distance.
+
+    Only that distance and one spread are fitted: a mean for each of many axes would be too noisy to help.
+    """
+    bearing = point / length(point)
+    centre = bearing * (bearing.T @ hits).mean()
+    return proposal_around(problem, centre, max(1.0, float(np.sqrt(np.mean((hits - centre) ** 2)))))
+
+
+def proposal_around(problem: Problem, points: Floats, scale: float = 1.0) -> Proposal:
+    # In an order that a small change leaves alone, which that of their distances is not.
+    points = points[:, np.argsort(np.sqrt(1 + np.arange(problem.dimension)) @ points)]
+    close = Proposal([problem.around(point) for point in points.T], levelled(_masses(points)))
+    close = close.with_parts(part._replace(scales=scale * part.scales) for part in close.parts)
+    spread = 1 + 1.5 / np.sqrt(problem.dimension)
+    wide = close.with_parts(part._replace(scales=spread * part.scales) for part in close.parts)
+    return blend(zip(_SHARES, (close, wide, problem.defence(close)), strict=True))
 
 
 def _masses(points: Floats) -> Floats:

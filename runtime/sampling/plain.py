@@ -51,7 +51,8 @@ class Counts:
     proposal: Proposal | None = None
 
     def __init__(self, event: Node, space: Space, goal: Goal) -> None:
-        self._truth, self._task, self._size = space.function([event]), space.task, block_size(space.dimension)
+        self._truth, self._task = space.function([event]), space.task
+        self._size = block_size(space.dimension, int(goal.samples or 0))
         most_blocks = _MOST_NUMBERS // max(space.dimension, _LEAST_DIMENSION) // self._size
         self._goal = replace(goal, most=most_blocks * self._size)
         self._counts = np.zeros((3, space.task.rows), dtype=np.int64)

@@ -23,12 +23,12 @@ _SAME_BEARING = 0.97  # A cosine.
 _APART = 0.6
 _MOST_ANCHORS = 1000
 # A part whose likeliest point has a density this many powers of e below the best one's is left out.
-_NEGLIGIBLE = 14.0
+NEGLIGIBLE = 14.0
 
 
 def find_anchors(limit_state: LimitState, row: int, rng: np.random.Generator) -> Floats:
     """Nearest first."""
-    seeds = _wide_hits(limit_state, row, rng)
+    seeds = hits_among(wide_points(limit_state.dimension, rng), limit_state, row)
     count = max(1, min(_STARTS, _STARTS_IN_ALL_MODES // len(limit_state.modes)))
     nearest = seeds[:, np.argsort(length(seeds))[: count // 2]]
     dimension = limit_state.dimension
@@ -40,31 +40,35 @@ def find_anchors(limit_state: LimitState, row: int, rng: np.random.Generator) ->
     ends = ends.take(length(ends.u) < LAST_NORMAL + 1)
     points = ends.take(ends.converged & (ends.beta > 0))
     points = points.take(limit_state.hits(points.u - 1e-4 * points.normal, row))
-    points = points.take(_distinct(points.u))
+    points = points.take(distinct(points.u))
 
     strays = np.hstack([seeds, ends.u[:, ~ends.converged], 1.2 * ends.u])
-    strays = strays[:, ~_accounted_for(strays, points)]
+    strays = strays[:, ~accounted_for(strays, points)]
     strays = strays[:, limit_state.hits(strays, row)]
     walked = walk_inward(limit_state, row, strays, rng)
-    u = np.hstack([points.u, walked[:, ~_accounted_for(walked, points)]])
-    return u[:, _distinct(u)]
+    u = np.hstack([points.u, walked[:, ~accounted_for(walked, points)]])
+    return u[:, distinct(u)]
 
 
-def _wide_hits(limit_state: LimitState, row: int, rng: np.random.Generator) -> Floats:
-    """The nearest hit along each half axis, and the hits among samples that spread wider than the prior."""
-    dimension = limit_state.dimension
+def wide_points(dimension: int, rng: np.random.Generator) -> Floats:
+    """Samples that spread wider than the prior."""
     count = max(_WIDE_SAMPLES, _WIDE_NUMBERS // dimension**2)
-    wide = rng.standard_normal((dimension, len(_SPREADS) * count)) * np.repeat(_SPREADS, count)
+    return np.asarray(rng.standard_normal((dimension, len(_SPREADS) * count)) * np.repeat(_SPREADS, count))
+
+
+def hits_among(wide: Floats, limit_state: LimitState, row: int, reach: float = np.inf) -> Floats:
+    """Also the nearest hit along each half axis, up to `reach`."""
+    dimension = limit_state.dimension
     found = [wide[:, limit_state.hits(wide, row)]]
     if dimension <= _MOST_PROBED_AXES:
-        axes = np.hstack([np.eye(dimension), -np.eye(dimension)])
-        hit = limit_state.hits(np.hstack([radius * axes for radius in _PROBES]), row).reshape(len(_PROBES), -1)
-        found.append((axes * np.array(_PROBES)[hit.argmax(axis=0)])[:, hit.any(axis=0)])
+        axes, radii = np.hstack([np.eye(dimension), -np.eye(dimension)]), np.unique(np.minimum(_PROBES, reach))
+        hit = limit_state.hits(np.hstack([radius * axes for radius in radii]), row).reshape(len(radii), -1)
+        found.append((axes * radii[hit.argmax(axis=0)])[:, hit.any(axis=0)])
     u = np.hstack(found)
     return u[:, np.abs(u).max(axis=0) < LAST_NORMAL]
 
 
-def _accounted_for(u: Floats, points: DesignPoints) -> Bools:
+def accounted_for(u: Floats, points: DesignPoints) -> Bools:
     """Whether each lies beyond, or nearly beyond, the tangent plane of a design point."""
     return np.asarray((-points.normal.T @ u > points.beta[:, np.newaxis] - 0.5).any(axis=0))
 
@@ -101,13 +105,13 @@ def _walkers(hits: Floats) -> Floats:
     return hits[:, is_chosen]
 
 
-def _distinct(u: Floats) -> Ints:
+def distinct(u: Floats) -> Ints:
     """The positions of the points that matter and lie apart from all nearer ones, nearest first."""
     radii = length(u)
     left = np.argsort(radii, kind="stable")
-    left = left[radii[left] ** 2 <= radii.min(initial=np.inf) ** 2 + 2 * _NEGLIGIBLE]
+    left = left[radii[left] ** 2 <= radii.min(initial=np.inf) ** 2 + 2 * NEGLIGIBLE]
     kept: list[int] = []
     while len(left) and len(kept) < _MOST_ANCHORS:
         kept.append(left[0])
-        left = left[length(u[:, left] - u[:, left[:1]]) > _APART]
+        left = left[radii[left] ** 2 + radii[left[0]] ** 2 - 2 * (u[:, left[0]] @ u)[left] > _APART**2]
     return np.array(kept, dtype=np.int64)

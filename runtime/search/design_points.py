@@ -73,8 +73,10 @@ def linearised(margin: Margin, u: Floats, rows: int | Ints) -> tuple[Floats, Flo
 
 
 @np.errstate(all="ignore")
-def find_design_points(margin: Margin, starts: Floats, rows: Ints, evaluations: int = MOST_EVALUATIONS) -> DesignPoints:
-    """`rows` names the task's row for each start."""
+def find_design_points(
+    margin: Margin, starts: Floats, rows: Ints, evaluations: int = MOST_EVALUATIONS, slack: float = 1.0
+) -> DesignPoints:
+    """`rows` names the task's row for each start. `slack` widens the tolerances."""
     u = np.array(starts, dtype=np.float64)
     gap, normal, norm = linearised(margin, u, rows)
     found = DesignPoints(u.copy(), normal.copy(), norm.copy(), np.zeros(len(rows), dtype=bool))
@@ -85,9 +87,9 @@ def find_design_points(margin: Margin, starts: Floats, rows: Ints, evaluations: 
         along = u - dot(u, normal) * normal
         miss = np.maximum(np.abs(gap) / _OFF_SURFACE, length(along) / _OFF_NORMAL) / np.maximum(1, radius / 4)
         stuck = (share < _SHORTEST_SHARE) | (left == 0)
-        ends = ~(miss > 1) | ~np.isfinite(miss) | stuck
+        ends = ~(miss > slack) | ~np.isfinite(miss) | stuck
         if ends.any():
-            converged = miss <= np.where(stuck, _WITH_ROUNDING, 1)
+            converged = miss <= np.where(stuck, max(slack, _WITH_ROUNDING), slack)
             found.put(
                 live[ends], DesignPoints(u - np.where(converged, gap * normal, 0), normal, norm, converged).take(ends)
             )

@@ -23,6 +23,7 @@ from ...sampling.probability import SMALLEST, ProbabilityEstimate
 from ...sampling.problem import Problem
 from ...sampling.run import Goal
 from ...sampling.subset import SubsetLevels, choose_levels, simulate_subsets
+from .smooth import ATTEMPT, sample_smooth
 
 _PLAIN_SAMPLES = 1_500_000  # Up to about here, plain sampling is quicker than to explore first.
 _PLAIN_NUMBERS = 40_000_000
@@ -62,6 +63,9 @@ class ProbabilitySampler:
         kept = self.task.plans_for(self.query, ProbabilityPlan)
         self._repeat({row: kept[row] for row in rows.tolist() if row in kept})
         fresh = [row for row in rows.tolist() if row not in self.plans]
+        for row, found, aim in sample_smooth(self.query, self.space, self.goal, fresh):
+            self.plans[row] = ProbabilityPlan(found, aim, ATTEMPT, is_even=True)
+        fresh = [row for row in fresh if row not in self.plans]
         if not self.seen.evidence and fresh:
             self._start(Counts(self.query.event, self.space, self.goal), np.array(fresh), None)
         for problem, own in Problem.of_rows(self.seen, self.space, fresh) if self.seen.evidence else ():

@@ -9,13 +9,14 @@ from ...core.estimate import REPLICATES
 from ...core.task import Task
 from ...model.undefined import report_undefined
 from ...model.validity import NOTABLE, Breach, validities_in, warn_of_breaches
+from ...numerics.streams import generator
 from ...sampling.importance import weighted_hits
 from ...sampling.probability import ProbabilityEstimate, probability_deviations, probability_fields
 from ...sampling.verdict import judge_precision, too_few_agree
 from .explain import explain
 from .methods import ProbabilitySampler
 
-_FAILURES_JUDGED = 100
+_FAILURES_JUDGED, _POINTS_TO_SCREEN = 100, 500
 
 
 def answer_probability(query: ProbabilityQuery, task: Task) -> Answer:
@@ -71,9 +72,14 @@ def _judge_validity(sampler: ProbabilitySampler) -> None:
         if plan.found.is_bound or plan.found.is_opposite:
             continue
         problem = sampler.problem(row)
+        holding = problem.space.function([validity.holds for validity in validities])
+        if problem.is_prior and plan.proposal:  # Where none of its points is outside, few of the failures can be.
+            points = plan.proposal.sample(generator(sampler.task.stream, "validity"), _POINTS_TO_SCREEN)
+            if np.all(holding.values(points, row)):
+                continue
         if (hits := weighted_hits(problem, sampler.query.event, plan.proposal, _FAILURES_JUDGED)) is None:
             continue
-        truths = problem.space.function([validity.holds for validity in validities]).values(hits.u, row)
+        truths = holding.values(hits.u, row)
         outside = [(validity, holds == 0) for validity, holds in zip(validities, truths, strict=True)]
         breaches = [
             Breach(own, hits.take(at).mean, np.array([row])) for own, at in outside if hits.shares @ at > NOTABLE
