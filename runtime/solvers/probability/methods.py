@@ -97,7 +97,8 @@ class ProbabilitySampler:
         return Counts(self.query.event, self.space, self.goal).repeat(plain) if plain else {}
 
     def _start(self, counts: Counts | WeightedCounts, rows: Ints, posterior: Posterior | None) -> None:
-        counts.start(rows)
+        if self._method != "monte_carlo" or isinstance(counts, WeightedCounts):  # Else all threads may begin at once.
+            counts.start(rows)
         affordable = min(_PLAIN_SAMPLES, _PLAIN_NUMBERS / self.space.dimension)
         is_cheap = (counts.cost <= affordable) & (counts.rarer >= _LEAST_PILOT_HITS)
         is_open = self._method == "auto" or (posterior is not None and self._method != "monte_carlo")
