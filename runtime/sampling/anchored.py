@@ -38,9 +38,9 @@ def anchored_proposal(
     masses = np.array([mass for mass, _ in hits])
 
     def weights(v: Floats) -> Floats:
-        return np.asarray(
-            np.exp(np.minimum(proposal.log_ratio(v) + problem.likelihood(v).logs - np.log(masses.max()), 100))
-        )
+        """Over the probability."""
+        logs = proposal.log_ratio(v) + problem.likelihood(v).logs - np.log(masses.max())
+        return np.asarray(np.exp(np.minimum(logs, 100)))
 
     is_unreached = (weights(anchors) > _HEAVIEST) & ~_are_on_flanks(guide, anchors, points, problem.row)
     if _masses(anchors)[is_unreached].sum() > _UNREACHED * precision:

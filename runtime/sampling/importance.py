@@ -169,13 +169,8 @@ def sample_hits(
     goal = replace(goal, most=samples.limit(max(1.0, PRECISION / goal.precision)))
     if samples.is_even:
         goal = replace(goal, least=int(_LEAST_SAMPLES * min(1.0, PRECISION / goal.precision) ** 2))
-    run(
-        Source("importance sampling", samples.block, draw, samples.is_even),
-        tallies,
-        goal,
-        task,
-        np.array(rows, dtype=np.int64),
-    )
+    source = Source("importance sampling", samples.block, draw, samples.is_even)
+    run(source, tallies, goal, task, np.array(rows, dtype=np.int64))
     return tallies.by_row
 
 
@@ -206,9 +201,8 @@ class Attempt(NamedTuple):
 
 def _proposals(exploration: Exploration, goal: Goal) -> Iterator[tuple[int, Proposal, bool]]:
     """Each with the number of its attempt, and whether even points pay. One that needs no fit comes first."""
-    if anchored := exploration.anchored(
-        min(PRECISION, goal.precision if goal.samples is None else int(goal.samples) ** -0.5)
-    ):
+    reached = goal.precision if goal.samples is None else int(goal.samples) ** -0.5
+    if anchored := exploration.anchored(min(PRECISION, reached)):
         yield 0, anchored, True
     precision = min(goal.precision, 0.05) if goal.samples is None else PRECISION
     for number in range(_ATTEMPTS):

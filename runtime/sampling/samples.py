@@ -99,8 +99,9 @@ class Samples:
 
     def replicated_points(self, key: str, block: int, n: int) -> Floats:
         assert self.proposal
-        points = replicated_points if self.is_even else independent_points
-        return points(self.proposal, self.problem.task.stream, key, block, self.block)[:, :n]
+        if self.is_even:
+            return replicated_points(self.proposal, self.problem.task.stream, key, block, self.block)[:, :n]
+        return independent_points(self.proposal, self.problem.task.stream, key, block, n)
 
     def _weighed(self, proposal: Proposal, v: Floats, rows: Sequence[int]) -> Iterator[Batch]:
         u, logs, is_undefined = self.problem.likelihood(v)
