@@ -40,7 +40,7 @@ class Kernels:
 
     def gradient(self, arguments: list[Floats], n: int) -> tuple[Floats, Floats]:
         """The first output and its slopes, of shape (inputs, n), which are NaN where it is undefined."""
-        stacked = _run(self._gradient, arguments, (n,))
+        stacked = _run(self._gradient, arguments, (n,), self._is_costly)
         return stacked[0], stacked[1:]
 
     def hessian(self, arguments: list[Floats], n: int) -> Floats:
@@ -54,6 +54,10 @@ class Kernels:
             stacked = _run(self._hessian, group + directions, (size, min(step, n - start)))
             hessians[start : start + step] = stacked[1:].transpose(2, 0, 1)
         return hessians
+
+    @cached_property
+    def _is_costly(self) -> bool:
+        return any(part.op == "native" for part in postorder(self._outputs))
 
     @cached_property
     def _derivatives(self) -> list[Node]:
@@ -75,11 +79,10 @@ def _filled(values: Any, n: int) -> Floats:
     return filled
 
 
-def _run(kernel: Kernel, arguments: list[Floats], shape: tuple[int, ...]) -> Floats:
-    """A value and its derivatives in one array. Plain products are tried first: they differ only by giving NaN."""
+def _run(kernel: Kernel, arguments: list[Floats], shape: tuple[int, ...], only_once: bool = False) -> Floats:
+    """A value and its derivatives in one array. Plain products may be tried first: they differ only by giving NaN."""
     with np.errstate(all="ignore"):
-        stacked = _stack(kernel(arguments), shape)
-        if holds_nan(stacked):
+        if only_once or holds_nan(stacked := _stack(kernel(arguments), shape)):
             stacked = _stack(kernel(arguments, product_of_slopes), shape)
             stacked[:, np.isnan(stacked[0])] = np.nan
     return stacked

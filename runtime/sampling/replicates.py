@@ -56,6 +56,8 @@ def _placed(proposal: Proposal, numbers: _Numbers, stream: int, keys: tuple[int 
     rng = generator(stream, "axiswise", *keys, len(order), is_even, proposal.shares.tobytes().hex())
     normals = numbers.normals.take(order, axis=1)
     for part, start, end in zip(proposal.parts, [0, *ends], ends, strict=False):
+        if start == end:  # A system of many members has more components than a block has points.
+            continue
         own, scores = normals[:-1, start:end], normals[-1, start:end]
         if is_even:
             _turn(own, part.mean)

@@ -59,12 +59,13 @@ def wide_points(dimension: int, rng: np.random.Generator) -> Floats:
 def hits_among(wide: Floats, limit_state: LimitState, row: int, reach: float = np.inf) -> Floats:
     """Also the nearest hit along each half axis, up to `reach`."""
     dimension = limit_state.dimension
-    found = [wide[:, limit_state.hits(wide, row)]]
     if dimension <= _MOST_PROBED_AXES:
         axes, radii = np.hstack([np.eye(dimension), -np.eye(dimension)]), np.unique(np.minimum(_PROBES, reach))
-        hit = limit_state.hits(np.hstack([radius * axes for radius in radii]), row).reshape(len(radii), -1)
-        found.append((axes * radii[hit.argmax(axis=0)])[:, hit.any(axis=0)])
-    u = np.hstack(found)
+        is_hit = limit_state.hits(np.hstack([wide, *(radius * axes for radius in radii)]), row)
+        along = is_hit[wide.shape[1] :].reshape(len(radii), -1)
+        u = np.hstack([wide[:, is_hit[: wide.shape[1]]], (axes * radii[along.argmax(axis=0)])[:, along.any(axis=0)]])
+    else:
+        u = wide[:, limit_state.hits(wide, row)]
     return u[:, np.abs(u).max(axis=0) < LAST_NORMAL]
 
 
