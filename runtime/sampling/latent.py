@@ -3,17 +3,20 @@
 With a shared mean and scatter, such variables form a funnel in many dimensions. Given all other variables, though, each
 has a posterior of its own that is nearly normal. Measured from its peak and in its width (Laplace's approximation), it
 is as good as untouched by the evidence. Peak and width depend on no coordinate that they change, so the map is
-one-to-one with a known Jacobian, however rough they are.
+one-to-one with a known Jacobian, however rough they are. So a costly likelihood may give way, in finding them, to a
+parabola in the quantity that was measured.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from ...lang.arrays import Bools, Floats, Ints
-from ...lang.graph.build import fold
+from ...lang.graph.build import apply, fold
 from ...lang.graph.node import Node
-from ...lang.graph.walk import variables_in
+from ...lang.graph.walk import random_nodes, variables_in
 from ..model.function import RandomFunction
 from ..model.observations import Observations
 from ..model.space import Space
@@ -22,8 +25,12 @@ from .reparameterisation import Coordinates
 _FEWEST = 3
 _MOST_STEPS = 8
 _POINTS = 40
+_ROUNDS, _TRIED = 3, 160  # In a rough search for where the posterior lies.
 _SCAN = np.arange(-8, 8.1, 0.5)  # For a second peak.
+_SIDES = np.array([-1.0, 0.0, 1.0])
+_TAILS = np.array([-12.0, -5, -3, 3, 5, 12])
 _LEAST_NARROWING = 3.0  # In the log of the volume.
+_WORST_MISS = 1.0  # Of a parabola's peak: see `_misses`.
 
 
 @dataclass(frozen=True)
@@ -34,22 +41,27 @@ class _Latent(Coordinates):
     row: int
     steps: int
 
-    def log_densities(self, points: Floats, at: Floats) -> Floats:
-        """Of each own variable at its own value, given the other coordinates of the points."""
-        points[self.own] = at
-        return np.array(self.terms.values(points, self.row)) - at * at / 2
+    def values(self, points: Floats, at: Floats) -> Floats:
+        """Of each term with its own variable at `at`, of shape (own, tries, points), and the others at the points."""
+        placed = np.tile(points, at.shape[1])
+        placed[self.own] = at.reshape(len(at), -1)
+        return np.reshape(self.terms.values(placed, self.row), at.shape)
 
+    def log_densities(self, points: Floats, at: Floats) -> Floats:
+        return self.values(points, at) - at * at / 2
+
+    @np.errstate(all="ignore")
     def peaks(self, points: Floats) -> tuple[Floats, Floats]:
         """Their places and widths, from parabolas through three values."""
         points = points[self.axes]
         at, width = np.zeros((len(self.own), points.shape[1])), np.full((len(self.own), points.shape[1]), 0.5)
-        with np.errstate(all="ignore"):
-            for _ in range(self.steps):
-                below, here, above = (self.log_densities(points, at + side * width) for side in (-1, 0, 1))
-                stiffness = np.clip((2 * here - below - above) / width**2, 0.5, 1e20)
-                step = (above - below) / (2 * width * stiffness)
-                is_usable = np.isfinite(step)
-                at, width = at + np.where(is_usable, step.clip(-4, 4), 0.0), np.where(is_usable, stiffness**-0.5, width)
+        for _ in range(self.steps):
+            below, here, above = self.log_densities(points, _around(at, width, _SIDES)).swapaxes(0, 1)
+            stiffness = np.clip((2 * here - below - above) / (width * width), 0.5, 1e20)
+            step = (above - below) / (2 * width * stiffness)
+            is_usable = np.isfinite(step)
+            at += np.where(is_usable, step.clip(-4, 4), 0.0)
+            width = np.where(is_usable, 1 / np.sqrt(stiffness), width)
         return at, width
 
     def place(self, v: Floats) -> tuple[Floats, Floats]:
@@ -61,30 +73,103 @@ class _Latent(Coordinates):
         return replace(self, axes=axes)
 
 
+def _around(at: Floats, width: Floats, offsets: Floats) -> Floats:
+    return at[:, np.newaxis] + offsets[:, np.newaxis] * width[:, np.newaxis]
+
+
+@np.errstate(all="ignore")
 def latent_coordinates(
     seen: Observations, space: Space, row: int, rng: np.random.Generator
 ) -> tuple[Coordinates, float] | None:
     """With roughly the share of the prior's volume that they cover. None where they would not help."""
     terms = _own_terms(seen, space)
-    u = rng.standard_normal((space.dimension, _POINTS))
-
-    def coordinates_of(own: Ints) -> _Latent:
-        return _Latent(np.arange(len(u)), own, space.function([terms[axis] for axis in own]), row, _MOST_STEPS)
-
-    own = np.array(list(terms), dtype=np.int64)
-    own = own[_is_nearly_normal(coordinates_of(own), u)] if len(own) >= _FEWEST else own
-    if len(own) < _FEWEST:
+    if len(terms) < _FEWEST:
         return None
-    coordinates = coordinates_of(own)
-    at, width = coordinates.peaks(u)
-    log_volume = float(np.median(np.log(width).sum(axis=0)))
+
+    def coordinates_of(terms: dict[int, Node]) -> _Latent:
+        own = np.array(list(terms), dtype=np.int64)
+        return _Latent(np.arange(space.dimension), own, space.function(list(terms.values())), row, _MOST_STEPS)
+
+    u = _likely_points(coordinates_of(terms), space.function([seen.log_likelihood]), rng)
+    terms = dict(compress(terms.items(), _is_nearly_normal(coordinates_of(terms), u)))
+    if len(terms) < _FEWEST:
+        return None
+    exact = coordinates_of(terms).peaks(u)
+    log_volume = float(np.median(np.log(exact[1]).sum(axis=0)))
     if log_volume > -_LEAST_NARROWING:
         return None
+    measured = {axis: _measured(term, space.variables[axis]) for axis, term in terms.items()}
+    if any(measured.values()):
+        terms = _with_parabolas(terms, measured, coordinates_of, u, exact)
+    coordinates = coordinates_of(terms)
+    best = coordinates.peaks(u)
     for steps in range(1, _MOST_STEPS):
-        rough_at, rough_width = replace(coordinates, steps=steps).peaks(u)
-        if np.quantile(np.sum(((rough_at - at) / width) ** 2 + np.log(rough_width / width) ** 2, axis=0), 0.8) < 0.1:
-            return replace(coordinates, steps=steps), np.exp(log_volume)
+        rougher = replace(coordinates, steps=steps)
+        if np.quantile(_misses(rougher.peaks(u), best).sum(axis=0), 0.8) < 0.1:
+            return rougher, np.exp(log_volume)
     return coordinates, np.exp(log_volume)
+
+
+def _misses(rough: tuple[Floats, Floats], exact: tuple[Floats, Floats]) -> Floats:
+    """The square of how far each peak is off, in place and in width."""
+    return np.asarray(((rough[0] - exact[0]) / exact[1]) ** 2 + np.log(rough[1] / exact[1]) ** 2)
+
+
+def _likely_points(coordinates: _Latent, log_likelihood: RandomFunction, rng: np.random.Generator) -> Floats:
+    """The best of some points of the prior, and then of some around those. Most of a vague prior says nothing."""
+    v = rng.standard_normal((len(coordinates.axes), _TRIED))
+    for _ in range(_ROUNDS):
+        v[coordinates.own] = 0.0
+        u, log_factor = coordinates.place(v)
+        heights = log_likelihood.values(u, coordinates.row)[0] + log_factor - np.square(v).sum(axis=0) / 2
+        best = v[:, np.argsort(-heights)[:_POINTS]]
+        v = np.tile(best, _TRIED // _POINTS)
+        v[:, _POINTS:] += best.std(axis=1, keepdims=True) * rng.standard_normal(v[:, _POINTS:].shape) / 2
+    return best
+
+
+def _measured(term: Node, variable: Node) -> Node | None:
+    """The last quantity before any native through which alone the variable bears on the term. None if it is cheap."""
+    order, holds, is_costly = random_nodes([term]), {variable}, set[Node]()
+    for part in order:
+        if not holds.isdisjoint(part.args):
+            holds.add(part)
+            if part.op == "native" or not is_costly.isdisjoint(part.args):
+                is_costly.add(part)
+    waiting = {term}
+    for part in reversed(order) if term in is_costly else ():
+        if waiting == {part} and part not in is_costly:
+            return part
+        if part in waiting:
+            waiting = waiting - {part} | holds.intersection(part.args)
+    return None
+
+
+def _with_parabolas(
+    terms: dict[int, Node],
+    measured: dict[int, Node | None],
+    coordinates_of: Callable[[dict[int, Node]], _Latent],
+    u: Floats,
+    exact: tuple[Floats, Floats],
+) -> dict[int, Node]:
+    """Each costly term as a parabola in its measured quantity or the log of that, if either has nearly its peak."""
+    (at, width), found, least = exact, dict(terms), np.full(len(terms), _WORST_MISS)
+    plain = {axis: quantity or terms[axis] for axis, quantity in measured.items()}
+    for quantities in (plain, {axis: apply("log", quantity) for axis, quantity in plain.items()}):
+        below, here, above = coordinates_of(quantities).values(u, _around(at, width, _SIDES / 10)).swapaxes(0, 1)
+        slope, bend = 5 * (above - below) / width, 100 * (above + below - 2 * here) / width**2
+        # At a peak the likelihood's slope balances the prior's.
+        precision = np.median((width**-2 - 1 + at * bend / slope) / slope**2, axis=1)
+        centre = np.median(here + at / slope / precision[:, np.newaxis], axis=1)
+        parabolas = {
+            axis: apply("mul", apply("pow", apply("sub", quantity, middle), 2), -stiffness / 2)
+            for (axis, quantity), middle, stiffness in zip(quantities.items(), centre, precision, strict=True)
+        }
+        misses = np.median(_misses(coordinates_of(parabolas).peaks(u), exact), axis=1)
+        is_better = (misses < least) & (precision > 0)
+        found |= {axis: parabolas[axis] for axis in compress(terms, is_better) if measured[axis]}
+        least = np.where(is_better, misses, least)
+    return found
 
 
 def _own_terms(seen: Observations, space: Space) -> dict[int, Node]:
@@ -107,13 +192,10 @@ def _own_terms(seen: Observations, space: Space) -> dict[int, Node]:
 def _is_nearly_normal(coordinates: _Latent, u: Floats) -> Bools:
     """One peak and no long tail, at most of the points: these coordinates would put anything else out of reach."""
     at, width = coordinates.peaks(u)
-    with np.errstate(all="ignore"):
-        top = coordinates.log_densities(u.copy(), at)
-        is_good = np.isfinite(top)
-        for z in (-12, -5, -3, 3, 5, 12):
-            drop = top - coordinates.log_densities(u.copy(), at + z * width)
-            is_good &= ~(drop < min(z * z / 4, 12)) & ((abs(z) > 3) | (drop < 4 * z * z))
-        scan = np.array([coordinates.log_densities(u.copy(), np.full_like(at, place)) for place in _SCAN])
-        rises = np.diff(scan, axis=0) > 0
-    is_good &= ~np.any(rises[1:] & ~rises[:-1] & np.isfinite(scan[:-2]), axis=0)
-    return np.asarray(is_good.mean(axis=1) > 0.7)
+    top = coordinates.log_densities(u, at[:, np.newaxis])
+    drop, z = top - coordinates.log_densities(u, _around(at, width, _TAILS)), _TAILS[:, np.newaxis]
+    is_good = np.isfinite(top) & ~(drop < np.minimum(z * z / 4, 12)) & ((abs(z) > 3) | (drop < 4 * z * z))
+    scan = coordinates.log_densities(u, _around(0 * at, np.ones(at.shape), _SCAN))
+    rises = np.diff(scan, axis=1) > 0
+    has_dip = rises[:, 1:] & ~rises[:, :-1] & np.isfinite(scan[:, :-2])
+    return np.asarray(np.mean(is_good.all(axis=1) & ~has_dip.any(axis=1), axis=1) > 0.7)
