@@ -15,6 +15,7 @@ _SAFETY = 1.6  # On a variance below 1, since a tail cut from the normal density
 _NARROWEST = 1e-7
 _FAR, _NARROWEST_LANDING = 2.75, 0.4  # Of a jump.
 _MANY_ANCHORS = 5
+_APART = 2.5  # The distance between the centres of two regions.
 _LEAST_SHARING = 16  # Axes, for one histogram to serve them all.
 _RIVAL, _WHOLE = 0.5, 0.1  # Shares beside that of all clusters: of a rival description, and of a free form as a whole.
 
@@ -31,6 +32,20 @@ def fit_mixture(cloud: Cloud, *, rough: bool = False) -> Proposal:
     shares = levelled(np.array([cluster.cloud.weights.sum() for cluster in clusters]))
     rival_shares = np.full(len(rivals), _WHOLE if cloud.is_free_form else _RIVAL)
     return Proposal([*map(_component, clusters), *rivals], np.append(shares, rival_shares))
+
+
+def fit_by_region(cloud: Cloud, known: Proposal) -> Proposal:
+    """Each point goes with the nearest centre of a known density. Many regions hide one another from a single fit."""
+    centres: list[Floats] = []
+    for part in known.leading(len(known.parts)).parts:
+        if all(np.linalg.norm(part.mean - centre) > _APART for centre in [0 * part.mean, *centres]):
+            centres.append(part.mean)
+    table = np.array(centres or [cloud.mean])
+    nearest = np.argmax(table @ cloud.u - np.square(table).sum(axis=1, keepdims=True) / 2, axis=0)
+    regions = [cloud.take(nearest == label) for label in np.unique(nearest)]
+    clusters = [cluster for region in regions for cluster in split(cluster_of(region), rough=True)]
+    shares = levelled(np.array([cluster.cloud.weights.sum() for cluster in clusters]))
+    return Proposal([*map(_component, clusters)], shares)
 
 
 def levelled(masses: Floats) -> Floats:

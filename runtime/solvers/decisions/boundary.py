@@ -13,12 +13,14 @@ import numpy as np
 from scipy.special import expit
 
 from ....lang.arrays import Bools, Floats, Ints
+from ...sampling.chains import resample
 
 _LEAST_SAMPLES = 40  # For a plane. Richer layers need ten times as many.
 _POINTS_OF_A_LAYER = 6000  # Those in most doubt, of all the samples.
 _LEAST_GAIN = 0.003  # Of the loss on held-out samples, for a layer to be kept.
-_LEAST_DAMPING, _MOST_DAMPING, _MOST_STEPS, _CONVERGED = 1e-9, 1e5, 60, 2e-5
+_LEAST_DAMPING, _MOST_DAMPING, _MOST_STEPS = 1e-9, 1e5, 60
 _MOST_QUADRATICS, _MOST_CROSSED, _MOST_BUMPS, _MOST_FACETS = 5, 8, 50, 12  # These bound the time of a fit.
+_VOTES = 1000  # Of each side, to place the facets by.
 _AT_ONCE = 2000  # Samples whose features fit the cache.
 _NARROWEST = 0.02  # Of the bumps, in spreads.
 _BANDS = (0.5, 1.0, 2.0)  # Of a local fit, in the log of the ratio of the savings.
@@ -27,6 +29,8 @@ _SAMPLES_FOR_A_COEFFICIENT = 25  # Effective ones, on either side.
 
 class Plane:
     """Linear in the findings. Like any layer, it turns them and the score so far into a new score."""
+
+    converged = 2e-5  # The share of the loss below which a step ends a fit.
 
     def features(self, z: Floats, score: Floats) -> Floats:
         return np.concatenate([np.ones((1, z.shape[1])), z])
@@ -71,11 +75,13 @@ class MaxAffine(Plane):
     """A soft maximum of planes, or minimum: the shape for "if any of the readings is low"."""
 
     side: float
+    converged = 1e-3  # Spare facets go on creeping, to no gain on other samples.
 
     def _heights(self, coefficients: Floats, features: Floats) -> tuple[Floats, Floats]:
         heights = self.side * coefficients.reshape(-1, len(features)) @ features
         highest = heights.max(axis=0)
-        return highest, np.exp(heights - highest)
+        heights -= highest
+        return highest, np.exp(heights, out=heights)
 
     def score(self, coefficients: Floats, features: Floats) -> Floats:
         highest, shares = self._heights(coefficients, features)
@@ -122,19 +128,41 @@ class _Regression:
         self.layers, self._score = [(Plane(), plane)], plane[0] + plane[1:] @ z
 
     def add_facets(self) -> None:
-        """They start as the plane, tilted in different ways about the centre of the doubt."""
-        plane, size = self.layers[0][1], len(self._z)
-        count, steepness = min(size + 2, _MOST_FACETS), max(float(np.linalg.norm(plane[1:])), 1.0) / size**0.5
-        for side in (1.0, -1.0) if size > 1 and self._is_doubtful else ():
-            tilts = self._rng.standard_normal((count, size)) * steepness / 2
-            tilts -= tilts.mean(axis=0)
-            heights = plane[0] - tilts @ (self._z @ self._shares()) - side * np.log(count)
-            if self._try(MaxAffine(side), np.column_stack([heights, plane[1:] + tilts]).ravel()):
-                break
+        """If they help, they are fitted again to the samples that they themselves leave in doubt."""
+        for side in (1.0, -1.0) if len(self._z) > 1 and self._is_doubtful else ():
+            if self._try(layer := MaxAffine(side), self._first_facets(side)):
+                coefficients = self._thinly_fitted(layer, self.layers[0][1], max(_POINTS_OF_A_LAYER, len(self._signs) // 3))
+                self.layers, self._score = [(layer, coefficients)], layer.applied(coefficients, self._z, self._score)
+                return
+
+    def _first_facets(self, side: float) -> Floats:
+        """Each parts one cluster of this side's votes from the other side's, as if both were normal.
+
+        The clusters are those of k-means on the directions, from starts that lie as far apart as they can.
+        """
+        own, others = (self._votes(sign) for sign in (side, -side))
+        origin, spread = others.mean(axis=1), float(np.mean(others.var(axis=1))) + _NARROWEST**2
+        offsets = own - origin[:, None]
+        directions = offsets / (np.linalg.norm(offsets, axis=0) + 1e-300)
+        centres = directions[:, :1]
+        for _ in range(min(len(self._z) + 2, _MOST_FACETS) - 1):
+            centres = np.column_stack([centres, directions[:, np.argmin((centres.T @ directions).max(axis=0))]])
+        for _ in range(4):
+            members = np.argmax(centres.T @ directions, axis=0) == np.arange(centres.shape[1])[:, None]
+            counts = members.sum(axis=1) + 1.0
+            means = offsets @ members.T / counts
+            centres = means / (np.linalg.norm(means, axis=0) + 1e-300)
+        odds = counts / _VOTES * self._savings[self._signs == side].sum() / self._savings[self._signs != side].sum()
+        heights = np.log(odds) - (origin @ means + np.square(means).sum(axis=0) / 2) / spread
+        return np.asarray(side * np.column_stack([heights, means.T / spread]).ravel())
+
+    def _votes(self, sign: float) -> Floats:
+        """The findings of some samples, drawn by their savings."""
+        return self._z[:, resample(self._savings * (self._signs == sign), _VOTES, self._rng)]
 
     def add_quadratics(self) -> None:
-        """Until two have not helped. All but the first have bumps, at samples drawn by the doubt that remains."""
-        misses = 0
+        """Until two have not helped, or one after facets. All but the first have bumps, where doubt remains."""
+        misses = int(isinstance(self.layers[0][0], MaxAffine))
         for depth in range(_MOST_QUADRATICS):
             if misses == 2 or not self._is_doubtful:
                 break
@@ -170,11 +198,14 @@ class _Regression:
     def _loss(self, score: Floats, among: Bools) -> float:
         return _logistic_loss(self._signs[among] * score[among], self._savings[among])
 
-    def _try(self, layer: Plane, start: Floats) -> bool:
-        # Samples far on the right side say little, so few of them are kept.
-        chances = np.minimum(_POINTS_OF_A_LAYER * (self._shares() + 0.5 / len(self._signs)), 1.0)
+    def _thinly_fitted(self, layer: Plane, start: Floats, points: int) -> Floats:
+        """Samples far on the right side say little, so few of them are kept."""
+        chances = np.minimum(points * (self._shares() + 0.5 / len(self._signs)), 1.0)
         kept = np.flatnonzero((self._rng.random(len(chances)) < chances) & ~self._held_out)
-        coefficients = self._fitted(layer, start, kept, self._savings[kept] / chances[kept])
+        return self._fitted(layer, start, kept, self._savings[kept] / chances[kept])
+
+    def _try(self, layer: Plane, start: Floats) -> bool:
+        coefficients = self._thinly_fitted(layer, start, _POINTS_OF_A_LAYER)
         score = layer.applied(coefficients, self._z, self._score)
         if helps := self._loss(score, self._held_out) < (1 - _LEAST_GAIN) * self._loss(self._score, self._held_out):
             before = self.layers if isinstance(layer, Quadratic) else []
@@ -189,7 +220,8 @@ class _Regression:
         for _ in range(_MOST_STEPS):
             wrong, jacobian = expit(-margins), layer.jacobian(coefficients, features)
             downhill = jacobian @ (signs * weights * wrong)
-            curvature = (jacobian * (weights * wrong * (1 - wrong))) @ jacobian.T
+            root = jacobian * np.sqrt(weights * wrong * (1 - wrong))
+            curvature = root @ root.T
             while True:
                 step = np.linalg.solve(curvature + (damping + _LEAST_DAMPING) * least * np.eye(len(jacobian)), downhill)
                 margins = signs * layer.score(coefficients + step, features)
@@ -198,7 +230,7 @@ class _Regression:
                 if (damping := max(10 * damping, 1e-6)) > _MOST_DAMPING:
                     return coefficients
             coefficients, damping, gain, least = coefficients + step, damping / 5, 1 - reached / least, reached
-            if gain < _CONVERGED or least < 1e-9:
+            if gain < layer.converged or least < 1e-9:
                 break
         return coefficients
 

@@ -17,11 +17,12 @@ from ....lang.graph.node import Node
 from ....lang.graph.variables import Identity
 from ...core.errors import SolverError
 from ...core.task import Task
+from ...model.equality import may_have_atoms
 from ...sampling.mixture import Proposal
 from ...sampling.run import Goal, Source, run
 from ...sampling.verdict import judge_precision
 from .choice import first_cheapest
-from .information_sets import openings_of, quantities_in, unroll
+from .information_sets import InformationSet, openings_of, quantities_in, unroll
 from .learnt import observations_in
 from .policy import PolicyFit
 from .residual import costly_events, rare_choices, unseen_risks
@@ -38,7 +39,10 @@ _LEAST_SCORING, _MOST_SCORING = 100_000, 8_000_000
 _MOST_EFFORT = 400_000_000  # Operations in scoring: some seconds.
 _NUMBERS_HELD = 40_000_000  # 320 MB.
 _MOST_STAGES, _MOST_REFOCUSED = 20, 3
-_SAME = 0.15  # Refocusing ends once it changes the error by less than this share.
+_WORTH_A_FIT = 10  # Samples to score, for each to fit on, that make it pay to refocus and fit again.
+_SAME = 1.3  # Refocusing ends once it changes the variance by less than this factor.
+_FEW_FINDINGS = 3
+_MOST_EASED = 1.6  # Times the precision, for the scoring alone.
 _MOST_REFINEMENTS = 12  # Rounds. What error the tables then have is stated.
 _MOST_UNDEFINED = 0.2  # Beyond this share, the samples are not worth scoring.
 _RAREST_CHOICE = 1e-15
@@ -49,7 +53,7 @@ class EvaluationPlan(NamedTuple):
     """What is kept while `solve` or `minimize` closes in."""
 
     axes: tuple[Identity, ...]
-    density: Proposal
+    densities: tuple[Proposal, Proposal]  # To fit on, and to score on.
     training: int
     scoring: int
 
@@ -63,9 +67,11 @@ class PolicyEvaluation:
     def __init__(self, query: DecisionQuery, start: Node, task: Task, plan: EvaluationPlan | None) -> None:
         self._task, self._is_gap, given = task, isinstance(query, InformationQuery), query.given
         self._goal, self._samples, self._refinements = Goal.of(query.options, task, PRECISION), query.options.samples, 0
+        self._is_default = query.options.precision is None
         tables = self._tabulator = Tabulator(learns_from(start), given, task)
         unrolled = partial(unroll, start, observations_in(given), tables.timeless)
         self.info_sets = unrolled(tables.tabulated)
+        self._is_large = any(_continuous_findings(info_set) > _FEW_FINDINGS for info_set in self.info_sets)
         self.openings = list(openings_of(self.info_sets[0]))
         # The same tree with its queries an error higher, and an error lower.
         self._moved = [unrolled(partial(tables.tabulated, errors=errors)) for errors in (1.0, -1.0) if tables.is_used]
@@ -77,14 +83,17 @@ class PolicyEvaluation:
         self._table_errors = np.zeros(len(self.openings))
         tables.fill(self.sampler)
         if plan and plan.axes == self.sampler.axes:
-            self.sampler.density = plan.density
+            self.sampler.density = plan.densities[0]
             self._train(plan.training)
+            self.sampler.density = plan.densities[1]
             self._score(plan.scoring)
         else:
-            training, scoring = self._adapt(), self._score(self._samples)
-            plan = EvaluationPlan(self.sampler.axes, self.sampler.density, training, scoring)
+            training, density = self._adapt(), self.sampler.density
+            if self._is_large and self._shortfall() ** 2 * training > _LEAST_SCORING:
+                self._refocus()
+            scoring = self._score(self._samples)
+            plan = EvaluationPlan(self.sampler.axes, (density, self.sampler.density), training, scoring)
         self.plan, self.policy, self.is_bound = plan, self._training.policy, tables.is_bound
-        self._doubts = np.hypot(self._training.losses, self._table_errors)
         self._judge()
         del self._training, self._tabulator, self.policy.fitted  # Their samples are large, and an evaluation is cached.
 
@@ -125,30 +134,40 @@ class PolicyEvaluation:
     def _adapt(self) -> int:
         """Fits the policy and the samples to each other, until the samples show all the risk that it leaves."""
         self.sampler.aim(costly_events(self.info_sets, self.sampler.plain))
-        n = int(np.clip(_TRAINING * (PRECISION / self._goal.precision) ** 2, _LEAST_TRAINING, _TRAINING))
-        refocused, followed = list[float](), 0  # The shortfall at each refocusing.
+        usual = int(np.clip(_TRAINING * (PRECISION / self._goal.precision) ** 2, _LEAST_TRAINING, _TRAINING))
+        # Many findings need more samples, so a small first fit only shows where these should go.
+        n, least = (usual // 2, min(2 * usual, self.most_held)) if self._is_large else (usual, usual)
+        worth = _WORTH_A_FIT * (3 if self._is_large else 1)
+        refocused, followed = list[float](), 0  # The variance of one sample, at each refocusing.
         for _ in range(_MOST_STAGES):
             self._train(n)
             if self._seek_unseen_risks():
                 continue
-            shortfall = self._shortfall()
-            is_rough = shortfall**2 * n > 10 * _TRAINING
-            may_lie_in_a_tail = self._is_gap and (is_rough or not shortfall)
+            variance = self._shortfall() ** 2 * n
+            is_rough = variance > 10 * _TRAINING
+            may_lie_in_a_tail = self._is_gap and (is_rough or not variance)
+            is_gaining = not (refocused and 1 / _SAME < variance / refocused[-1] < _SAME)
             if may_lie_in_a_tail and followed < _MOST_REFOCUSED and self._seek_rare_choices():
                 followed += 1
-            elif (
-                is_rough and len(refocused) < _MOST_REFOCUSED and not np.isclose(refocused[-1:], shortfall, _SAME).any()
-            ):
-                self._refocus()
-                refocused.append(shortfall)
-            elif 4 * n <= min(self.most_held, _MOST_TRAINING) and self._shortfall(self._training.losses) > 1:
-                n *= 4
+            elif n < least or (variance > worth * n and is_gaining and len(refocused) < _MOST_REFOCUSED):
+                if is_rough:
+                    self._refocus(self._is_large)
+                refocused.append(variance)
+                n = max(n, least)
+            elif (more := min(4 * n, self.most_held, _MOST_TRAINING)) >= 2 * n and self._loses_much():
+                if self._is_large:
+                    self._refocus(for_fit=True)
+                n = more
             else:
                 return n
         raise SolverError(
             "the policy of this decision did not settle: the risks that it leaves could not all be sampled",
             "use fewer stages or findings, or weigh a policy of your own with `next if`",
         )
+
+    def _loses_much(self) -> bool:
+        """A large fit is costly to repeat, so unless a precision is asked for it may lose nearly what is tolerated."""
+        return self._shortfall(self._training.losses) > (0.9 * _TOLERATED if self._is_large and self._is_default else 1)
 
     def _seek_unseen_risks(self) -> bool:
         wanted = self._goal.precision * min(filter(None, self._sizes()), default=0.0)
@@ -161,10 +180,11 @@ class PolicyEvaluation:
         events = rare_choices(informed, self._training, self.sampler)
         return sum(self.sampler.seek(event, _RAREST_CHOICE) for event in islice(events, _SOUGHT_AT_ONCE)) > 0
 
-    def _refocus(self) -> None:
-        """On the samples that add most to the error of some figure."""
+    def _refocus(self, for_fit: bool = False) -> None:
+        """On the samples that add most to the error of some figure, and `for_fit` to that of the policy too."""
         held, offsets = self._training.held, finite(self._training.table - self.scores.centres[:, None])
-        parts = np.abs(self._figures() @ offsets) * held.weights
+        parts = np.vstack([np.abs(self._figures() @ offsets), *([self._training.stakes()] if for_fit else [])])
+        parts *= held.weights
         self.sampler.refocus(held, np.linalg.norm(parts / (parts.sum(axis=1, keepdims=True) + 1e-300), axis=0))
 
     def _score(self, samples: int | None) -> int:
@@ -174,6 +194,8 @@ class PolicyEvaluation:
                 table = self._training.policy.follow(sample).table()
                 return Scores.of(table, sample.weights, self._training.scores.centres)
 
+        self._doubts = np.hypot(self._training.losses, self._table_errors)
+        self._doubted = self._shortfall(self._doubts)
         effort = self.sampler.effort + sum(3 * len(at.actions) * (1 + len(at.known)) for at in self.info_sets)
         least = int(_LEAST_SCORING / self._task.coarseness**2)
         goal = Goal(self._goal.precision, samples, least, max(min(_MOST_SCORING, _MOST_EFFORT // effort), least))
@@ -184,7 +206,8 @@ class PolicyEvaluation:
         self.scores = block if self.scores is self._training.scores else self.scores + block
 
     def relative_errors(self, rows: Ints) -> float:
-        return self._shortfall() * self._goal.precision
+        """Where the policy itself is in doubt, more samples would do little for the whole error."""
+        return self._shortfall() * self._goal.precision / min(max(1.0, self._doubted), _MOST_EASED)
 
     def _judge(self) -> None:
         if share := self.scores.undefined_share:
@@ -217,3 +240,7 @@ class PolicyEvaluation:
         figures = self._figures()
         errors = np.array([*map(self.scores.error, figures)]) if doubts is None else np.abs(figures) @ doubts
         return float(np.max(errors / self._sizes(), where=errors > 0, initial=0.0)) / self._goal.precision
+
+
+def _continuous_findings(info_set: InformationSet) -> int:
+    return sum(not may_have_atoms(finding) for finding in info_set.known)

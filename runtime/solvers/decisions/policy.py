@@ -86,6 +86,16 @@ class PolicyFit:
         on_own = finite(rival.follow(self.own).table() - self.policy.fitted.table()) @ self.own.shares
         return np.abs(on_own + finite(self.table - rival.fitted.table()) @ self.held.shares) / 2
 
+    def stakes(self) -> Floats:
+        """For each held sample, what hangs on choices that were close. Such samples teach a fit the most."""
+        stakes = np.zeros(len(self.held.weights))
+        for info_set, rule in self.policy.rules.items():
+            found, costs = self.held.table(rule.findings), [self.rollout.cost_of(act) for act in info_set.actions]
+            margins = [rule.choose(found, option)[1] for option in range(1, len(costs)) if rule.continuous]
+            closeness = np.exp(-np.abs(margins).min(axis=0, initial=np.inf))
+            stakes += finite(np.ptp(costs, axis=0) * closeness)
+        return stakes
+
     def changes_under(self, moved: Sequence[InformationSet]) -> Floats:
         """What each training sample adds to each opening's cost, in the same tree with other numbers in it."""
         policy = Policy(moved, self._sampler.completed(self.own, quantities_in(moved)), self._stream)

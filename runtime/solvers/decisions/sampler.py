@@ -8,8 +8,9 @@ import numpy as np
 
 from ....lang.arrays import Bools, Floats
 from ....lang.graph.build import FALSE, TRUE, ZERO, apply
-from ....lang.graph.kinds import DecisionQuery, Drawn, Variable
+from ....lang.graph.kinds import DecisionQuery, Drawn, Query, Variable
 from ....lang.graph.node import Node
+from ....lang.graph.queries import statistic
 from ....lang.graph.variables import parameters_of
 from ....lang.graph.walk import fixed_inputs, postorder, variables_in
 from ...analysis.bounds import bounds
@@ -19,12 +20,14 @@ from ...core.errors import SolverError
 from ...core.task import Task
 from ...distributions.remarks import examine_distributions
 from ...model.equality import refuse_exact_values
+from ...model.integrated import with_evidence_as_likelihood
 from ...model.observations import Observations
 from ...model.space import Space
 from ...model.undefined import report_undefined
 from ...numerics.streams import generator
 from ...sampling.clustering import Cloud
-from ...sampling.exploration import Aim, explore, guarded
+from ...sampling.exploration import Aim, explore
+from ...sampling.fitting import fit_by_region
 from ...sampling.mixture import Proposal, blend
 from ...sampling.problem import Problem
 from ...sampling.review import remark_on
@@ -39,7 +42,7 @@ _SOUGHT_ALIKE = 4  # Of events over the same variables, so many are sought befor
 _MOST_SPLITS = 5  # Of nested conditions in a cost: each may double the events.
 _NEGLIGIBLE = 1e-13
 _LEFT_OUT = 0.01  # Of the shares in a proposal. Its many light components would cost as much as the rest.
-_REFOCUSED = 0.4  # The share of the samples that go where earlier ones added most to the error.
+_REFOCUSED = 0.6  # The share of the samples that go where earlier ones added most to the error.
 _MOST_UNDEFINED = 1e-3  # Of the samples, on which the evidence may be undefined.
 
 
@@ -91,6 +94,11 @@ class Sampler:
         self.task, self._drawn, self._options = task, drawn, query.options
         quantities = list(dict.fromkeys([*drawn, *further]))
         roots = task.in_plain_variables([*quantities, *query.given])
+        if query.given:
+            together = statistic("mean", roots[: len(quantities)], query.options, roots[len(quantities) :])
+            assert isinstance(together, Query)
+            *plain, given = with_evidence_as_likelihood(together, task).args
+            roots = [*plain, *given.args]
         # Events to seek are written in terms of these, which are plain arithmetic on variables.
         self.plain = dict(zip(quantities, roots, strict=False))
         self._seen = Observations(roots[len(quantities) :], task)
@@ -102,16 +110,13 @@ class Sampler:
             remark_on(self._seen, task)
         self._function = self._space.function([self.plain[quantity] for quantity in drawn])
         self._aims: list[Proposal] = []
-        self._refits: list[Proposal] = []
+        self._refit = Proposal([])
         self._blend()
         self.axes = tuple(variable.data for variable in self._space.variables)
         self.block = block_size(self._space.dimension)
 
     def _blend(self) -> None:
-        aimed = self._problem.proposal(self._aims)
-        self.density = blend(
-            [(1 - _REFOCUSED, aimed), *((_REFOCUSED / len(self._refits), fit) for fit in self._refits)]
-        )
+        self.density = blend([(1 - _REFOCUSED, self._problem.proposal(self._aims)), (_REFOCUSED, self._refit)])
 
     @property
     def effort(self) -> int:
@@ -167,7 +172,7 @@ class Sampler:
                     f"the costs of this decision hang on more than {MOST_RARE_EVENTS} different rare events",
                     "join them into fewer, as in `pf(fails(a) or fails(b))`",
                 )
-            if self.seek(event, 0.0, _LEFT_OUT):
+            if self.seek(event, 0.0):
                 latest = costs()
             elif latest[number] == np.inf and self._explored(event).probability > _NEGLIGIBLE and self._may_hold(event):
                 self.task.warn(
@@ -196,10 +201,10 @@ class Sampler:
         return True
 
     def refocus(self, sample: Sample, importance: Floats) -> None:
-        """Add a part to the density where the samples' `importance`, weights included, lies."""
+        """Move a part of the density to where the samples' `importance`, weights included, lies."""
         counts = importance > 1e-3 * importance.mean()
         cloud = Cloud(sample.drawn[:, counts], importance[counts], is_free_form=not self._problem.is_nearly_normal)
-        self._refits.append(guarded(self._problem, cloud))
+        self._refit = fit_by_region(cloud, blend((1.0, aim) for aim in self._aims))
         self._blend()
 
     def report_undefined(self, share: float, serious: bool) -> None:
