@@ -30,6 +30,7 @@ _SCAN = np.arange(-8, 8.1, 0.5)  # For a second peak.
 _SIDES = np.array([-1.0, 0.0, 1.0])
 _TAILS = np.array([-12.0, -5, -3, 3, 5, 12])
 _LEAST_NARROWING = 3.0  # In the log of the volume.
+_SKEW_AT, _LEAST_SKEW = 1.5, 0.1  # Widths from the peak; and the sum of squares that is worth correcting.
 _WORST_MISS = 1.0  # Of a parabola's peak: see `_misses`.
 
 
@@ -40,6 +41,7 @@ class _Latent(Coordinates):
     terms: RandomFunction
     row: int
     steps: int
+    skews: Floats | None = None  # Of each own variable's posterior, as a column.
 
     def values(self, points: Floats, at: Floats) -> Floats:
         """Of each term with its own variable at `at`, of shape (own, tries, points), and the others at the points."""
@@ -66,8 +68,15 @@ class _Latent(Coordinates):
 
     def place(self, v: Floats) -> tuple[Floats, Floats]:
         (at, width), own, u = self.peaks(v), self.axes[self.own], v.copy()
-        u[own] = at + width * v[own]
-        return u, np.sum(np.log(width) + (v[own] ** 2 - u[own] ** 2) / 2, axis=0)
+        x = z = v[own]
+        slope: Floats | float = 1.0
+        if self.skews is not None:  # Cornish and Fisher's first term, damped so that the map always rises.
+            bend = self.skews / 3 * z
+            damping = 1 / (1 + bend * bend)
+            bend *= np.sqrt(damping) / 2
+            x, slope = z + z * bend, 1 + bend * (1 + damping)
+        u[own] = x = at + width * x
+        return u, np.log(width * slope).sum(axis=0) + np.einsum("ij,ij->j", z - x, z + x) / 2
 
     def embedded(self, axes: Ints, dimension: int) -> Coordinates:
         return replace(self, axes=axes)
@@ -98,10 +107,12 @@ def latent_coordinates(
     log_volume = float(np.median(np.log(exact[1]).sum(axis=0)))
     if log_volume > -_LEAST_NARROWING:
         return None
+    sides = coordinates_of(terms).log_densities(u, _around(*exact, _SKEW_AT * _SIDES))
+    skews = np.nan_to_num(np.median(3 * (sides[:, 2] - sides[:, 0]) / _SKEW_AT**3, axis=1, keepdims=True)).clip(-1, 1)
     measured = {axis: _measured(term, space.variables[axis]) for axis, term in terms.items()}
     if any(measured.values()):
         terms = _with_parabolas(terms, measured, coordinates_of, u, exact)
-    coordinates = coordinates_of(terms)
+    coordinates = replace(coordinates_of(terms), skews=skews if np.sum(skews**2) > _LEAST_SKEW else None)
     best = coordinates.peaks(u)
     for steps in range(1, _MOST_STEPS):
         rougher = replace(coordinates, steps=steps)
@@ -165,7 +176,9 @@ def _with_parabolas(
             axis: apply("mul", apply("pow", apply("sub", quantity, middle), 2), -stiffness / 2)
             for (axis, quantity), middle, stiffness in zip(quantities.items(), centre, precision, strict=True)
         }
-        misses = np.median(_misses(coordinates_of(parabolas).peaks(u), exact), axis=1)
+        # One step finds the peak if the quantity is linear in the variable's normal number, which is worth a little.
+        quick, full = (replace(coordinates_of(parabolas), steps=steps).peaks(u) for steps in (1, _MOST_STEPS))
+        misses = np.median(np.fmin(_misses(quick, exact), _misses(full, exact) + _WORST_MISS / 5), axis=1)
         is_better = (misses < least) & (precision > 0)
         found |= {axis: parabolas[axis] for axis in compress(terms, is_better) if measured[axis]}
         least = np.where(is_better, misses, least)

@@ -19,6 +19,7 @@ from ...sampling.run import Goal, Source, run
 from ...sampling.samples import Batch, Samples
 from ...sampling.verdict import are_sound, too_few_agree
 from .quantiles import QuantileTally, aims_at_quantile
+from .refocus import refocused
 from .tails import Tails
 from .tallies import CorrelationTally, MomentTally, Statistic, Tally, resolution_of
 
@@ -98,7 +99,6 @@ class StatisticSampler:
         self.seen, self.space = Observations(query.given, task), Space([*query.operands, *query.given], task)
         self.goal = replace(Goal.of(self.options, task, PRECISION), least=_LEAST_SAMPLES)
         self.is_plain = self.options.method == "monte_carlo"
-        self._even = not isinstance(query, QuantileQuery)  # A quantile's error is not taken from replicates.
 
     def run(self, rows: list[int]) -> dict[int, Totals]:
         plans = self.task.plans_for(self.query, StatisticPlan)
@@ -139,7 +139,7 @@ class StatisticSampler:
         is_plain = self.is_plain or not problem.posterior or problem.posterior.efficiency > _CHEAP
         if is_plain and problem.posterior and problem.posterior.efficiency * _PILOT < 1:
             raise too_few_agree(self.seen, self.options)
-        return Samples(problem, self.query.operands, None if is_plain else problem.proposal(), even=self._even)
+        return Samples(problem, self.query.operands, None if is_plain else problem.proposal(), even=True)
 
     def _set_up(self, problem: Problem, samples: Samples, pilot: Batch, plan: StatisticPlan | None) -> Totals:
         query, row = self.query, problem.row
@@ -150,14 +150,15 @@ class StatisticSampler:
             proposal, problem = plan.proposal, Problem(self.seen, self.space, row).following(plan.posterior)
         else:
             proposal = problem.proposal(aims) if (aims := self._aims(problem, pilot, level, resolution)) else None
+            if is_moment and problem.posterior and not self.is_plain:
+                first = samples if proposal is None else Samples(problem, query.operands, proposal)
+                rng = generator(self.task.stream, "refocus")
+                proposal = refocused(first, 1 if query.op == "mean" else 2, row, rng) or proposal
         if proposal is not None:
-            samples, rng = (
-                Samples(problem, query.operands, proposal, even=self._even),
-                generator(self.task.stream, "pilot"),
-            )
+            samples, rng = Samples(problem, query.operands, proposal, even=True), generator(self.task.stream, "pilot")
             pilot = self._defined(samples, next(samples.draw(rng, _PILOT, [row])), row)
         if isinstance(query, QuantileQuery):
-            return Totals(samples, QuantileTally(level, pilot))
+            return Totals(samples, QuantileTally(level, pilot, not samples.is_even))
         if is_moment:
             return Totals(samples, MomentTally(query.op, pilot, resolution, not samples.is_even))
         return Totals(samples, CorrelationTally(pilot, not samples.is_even))

@@ -6,12 +6,14 @@ from ....lang.arrays import Floats
 from ....lang.graph.build import FALSE, apply
 from ....lang.graph.node import Node
 from ....lang.graph.operations import OPERATIONS
+from ...core.estimate import REPLICATES
 from ...numerics.weighted import weighted_quantiles
 from ...sampling.chains import Constraint
 from ...sampling.exploration import explore, guarded
 from ...sampling.mixture import Proposal
 from ...sampling.problem import Problem
 from ...sampling.samples import Batch
+from ...sampling.sums import Scatter
 from .tallies import Statistic, Tally, centre_and_scale
 
 _FAR = 0.006  # Beyond this level, aimed samples are quicker than plain ones.
@@ -40,7 +42,9 @@ class QuantileTally(Tally[Floats]):
     above, so that a far one keeps its digits.
     """
 
-    def __init__(self, level: float, pilot: Batch) -> None:
+    def __init__(self, level: float, pilot: Batch, is_independent: bool) -> None:
+        """Unless the samples are all independent, each replicate has a histogram too, and their scatter is the error."""
+        self.is_independent = is_independent
         self.sign, self.level = (1.0, level) if level <= 0.5 else (-1.0, 1 - level)
         values = self.sign * pilot.values[0]
         self.median, self.scale = centre_and_scale(values, pilot.weights)
@@ -70,9 +74,11 @@ class QuantileTally(Tally[Floats]):
         weights = np.ones(len(values)) if batch.weights is None else batch.weights
         offsets = np.where(np.isfinite(values), (values - self._starts()[cells]) / self.scale, 0.0)
         moment = weights * offsets
-        return np.array(
-            [np.bincount(cells, column, size) for column in (weights, weights**2, moment, moment * offsets)]
-        )
+        sums = [np.bincount(cells, column, size) for column in (weights, weights**2, moment, moment * offsets)]
+        if self.is_independent:
+            return np.array(sums)
+        replicates = (np.arange(len(values)) if batch.places is None else batch.places) % REPLICATES
+        return np.vstack([sums, np.bincount(replicates * size + cells, weights, REPLICATES * size).reshape(-1, size)])
 
     def _starts(self) -> Floats:
         """What the offsets in each cell are measured from."""
@@ -84,7 +90,7 @@ class QuantileTally(Tally[Floats]):
         cell = int(np.searchsorted(below, wanted))
         if cell in (0, len(self.edges)):
             return -np.inf if cell == 0 else np.inf
-        weight, _, first, second = sums[:, cell]
+        weight, _, first, second = sums[:4, cell]
         mean, variance = first / weight, second / weight - (first / weight) ** 2
         width = np.sqrt(12 * variance) if variance > 1e-12 * mean**2 else 0.0
         value = self._starts()[cell] + self.scale * (mean + width * (0.5 - (below[cell] - wanted) / weight))
@@ -96,14 +102,21 @@ class QuantileTally(Tally[Floats]):
         share = np.clip((level * total - sums[0, :cell].sum()) / sums[0, cell], 0, 1)
         inside = sums[1, :cell].sum() + share * sums[1, cell]
         noise = float(np.sqrt(inside * (1 - level) ** 2 + max(sums[1].sum() - inside, 0) * level**2) / total)
+        is_too_far, effects = noise > level / 3, None  # Then fewer than ten samples lie beyond the quantile.
+        if not self.is_independent:
+            own = sums[4:]
+            residuals = (own[:, :cell].sum(axis=1) + share * own[:, cell] - level * own.sum(axis=1)) / total
+            noise, effects = Scatter.of(residuals, float(sums[1, cell] / sums[0, cell] / total))
         lowest, low, value, high, highest = (
             self._value_at(sums, level + step * noise) for step in (-4.5, -2, 0, 2, 4.5)
         )
         error = 0.0 if low == high else (high - low) / 4
         if noise < level / 10 and highest - lowest > 30 * error:  # A gap lies so near that it may be on its other side.
             error = (highest - lowest) / 4
-        if noise > level / 3:
-            error = np.inf  # Fewer than ten samples lie beyond the quantile.
+        if is_too_far:
+            error = np.inf
+        deviations = -self.sign * error / noise * effects if effects is not None and noise and error < np.inf else None
         # In a long tail the spread on that side counts: it is the standard deviation for a normal quantity.
         reach = abs(value - self.median) / max(-float(OPERATIONS["Phi_inv"](level)), 1.0)
-        return Statistic(self.sign * value, error, max(self.bulk, reach if np.isfinite(reach) else 0.0), noise)
+        spread = max(self.bulk, reach if np.isfinite(reach) else 0.0)
+        return Statistic(self.sign * value, error, spread, noise, deviations)
