@@ -384,6 +384,96 @@ def explaining_away() -> Problem:
     return Problem("explaining away", text, {"r": -0.5, "q": exp(1 / 3 + sqrt(2 / 3) * ndtri(0.95))})
 
 
+def rounded_covers() -> Problem:
+    text = """
+        m ~ normal(mean = 40, sd = 10)
+        s ~ uniform(lower = 1, upper = 15)
+        cover ~ normal(mean = m, sd = s) for i in 1 .. 40
+        elsewhere ~ normal(mean = m, sd = s)
+        evidence survey { observe all(round(cover[i] / 5) == round(8 + 1.7 * sin(i)) for i in 1 .. 40) }
+        report scatter = mean(s) given survey
+        report p = pf(elsewhere - 10) given survey
+        report own = probability(cover[5] < 28) given survey"""
+    m, s = np.meshgrid(np.linspace(25, 55, 401), np.linspace(2, 15, 401))
+    noted = 5 * np.round(8 + 1.7 * np.sin(np.arange(1, 41)))
+
+    def within(lower: float, upper: float) -> np.ndarray:
+        return stats.norm.cdf(upper, m, s) - stats.norm.cdf(lower, m, s) + 1e-300
+
+    weights = np.exp(_normal(m, 40, 10) + sum(np.log(within(x - 2.5, x + 2.5)) for x in noted))
+    values = {"scatter": s, "p": ndtr((10 - m) / s), "own": within(27.5, 28) / within(27.5, 32.5)}
+    return Problem("40 rounded covers", text, {name: np.average(x, weights=weights) for name, x in values.items()})
+
+
+def survivors() -> Problem:
+    text = """
+        k ~ uniform(lower = 0.5, upper = 6)
+        s ~ uniform(lower = 10, upper = 400)
+        life = weibull(shape = k, scale = s)
+        running ~ life for i in 1 .. 200
+        evidence stock {
+          observe [11, 17, 22, 26, 29] ~ life
+          observe all(running[i] > 20 + i / 10 for i in 1 .. 200)
+        }
+        report scale = mean(s) given stock
+        report p = probability(running[1] < 30) given stock"""
+    cells = (np.arange(600) + 0.5) / 600
+    k, s = np.meshgrid(0.5 + 5.5 * cells, 10 + 390 * cells)
+    logs = sum(stats.weibull_min.logpdf(x, k, scale=s) for x in (11, 17, 22, 26, 29))
+    weights = np.exp(logs - sum(((20 + i / 10) / s) ** k for i in range(1, 201)))
+    values = {"scale": s, "p": -np.expm1((20.1 / s) ** k - (30 / s) ** k)}
+    return Problem("200 survivors", text, {name: np.average(x, weights=weights) for name, x in values.items()})
+
+
+def sites() -> Problem:
+    site = np.repeat(np.arange(1, 7), 12)
+    maxima = np.round(np.sin(2 * site) - np.log(-np.log((np.arange(72) * 0.618 + 0.3) % 1)), 2)
+    text = f"""
+        centre ~ normal(mean = 0, sd = 2)
+        scatter ~ lognormal(median = 1, sigma_log = 0.5)
+        mode ~ normal(mean = centre, sd = scatter) for i in 1 .. 6
+        modes = [mode[i] for i in {site.tolist()}]
+        evidence weighed {{ observe {maxima.tolist()} ~ gumbel(location = modes, scale = 1) }}
+        report m = mean(scatter) given weighed"""
+    mode, centre, log_sd = np.linspace(-4, 4, 321), np.linspace(-6, 6, 121)[:, None], np.linspace(-3, 2.5, 111)
+    own = [np.exp(stats.gumbel_r.logpdf(maxima[site == i, None], mode).sum(axis=0)) for i in range(1, 7)]
+    priors = stats.norm.pdf(mode, centre[..., None], np.exp(log_sd)[:, None])
+    weights = np.prod([priors @ each for each in own], axis=0) * np.exp(_normal(centre, 0, 2) + _normal(log_sd, 0, 0.5))
+    return Problem("maxima at six sites", text, {"m": weights.sum(axis=0) @ np.exp(log_sd) / weights.sum()})
+
+
+def funnel() -> Problem:
+    readings, errors = np.array([28, 8, -3, 7, -1, 1, 18, 12]), np.array([15, 10, 16, 11, 9, 11, 10, 18])
+    text = f"""
+        centre ~ normal(mean = 0, sd = 10)
+        scatter ~ uniform(lower = 0, upper = 25)
+        effect ~ normal(mean = centre, sd = scatter) for i in 1 .. 8
+        evidence rough {{ observe {readings.tolist()} ~ normal(mean = effect, sd = {errors.tolist()}) }}
+        report m = mean(scatter) given rough"""
+    centre, scatter = np.meshgrid(np.linspace(-50, 60, 441), (np.arange(1000) + 0.5) / 40)
+    logs = sum(stats.norm.logpdf(x, centre, np.hypot(sd, scatter)) for x, sd in zip(readings, errors, strict=True))
+    return Problem("a funnel", text, {"m": np.average(scatter, weights=np.exp(logs + _normal(centre, 0, 10)))})
+
+
+def two_grades() -> Problem:
+    text = """
+        grades = [normal(mean = 280, sd = 20), normal(mean = 450, sd = 27)]
+        f ~ mixture(grades, weights = [0.3, 0.7])
+        error = mixture([normal(mean = f, sd = 15), normal(mean = f, sd = 120)], weights = [0.95, 0.05])
+        evidence tests { observe [440, 462] ~ error }
+        report s = sd(f) given tests
+        report q = quantile(f, 1e-5) given tests"""
+    f = np.linspace(100, 700, 600_001)
+    weights = 0.3 * stats.norm.pdf(f, 280, 20) + 0.7 * stats.norm.pdf(f, 450, 27)
+    for reading in (440, 462):
+        weights *= 0.95 * stats.norm.pdf(reading, f, 15) + 0.05 * stats.norm.pdf(reading, f, 120)
+    answers = {
+        "s": sqrt(np.cov(f, aweights=weights, ddof=0)),
+        "q": np.interp(1e-5, weights.cumsum() / weights.sum(), f),
+    }
+    return Problem("two grades, and a test with outliers", text, answers)
+
+
 PROBLEMS = (
     measured_strength,
     proof_load,
@@ -406,4 +496,9 @@ PROBLEMS = (
     revealed_defect,
     mixed_evidence,
     explaining_away,
+    rounded_covers,
+    survivors,
+    sites,
+    funnel,
+    two_grades,
 )

@@ -10,6 +10,7 @@ from ..lang.graph.node import Node
 from ..lang.graph.validity import Validities
 from ..lang.graph.walk import random_nodes
 from .core.answer import Answer
+from .core.blocks import keep_freed_memory
 from .core.errors import Caveat
 from .core.estimate import Estimate
 from .core.frame import Frame
@@ -38,6 +39,7 @@ class _Unworded:
 
 class Engine:
     def __init__(self, settings: Settings, wording: Wording | None = None) -> None:
+        keep_freed_memory()
         self.settings = settings
         self.wording: Wording = wording or _Unworded()
         self.cache: dict[Hashable, Any] = {}

@@ -31,7 +31,6 @@ def block_size(dimension: int, samples: int = 0) -> int:
 
 def map_blocks(task: Task, what: str, blocks: range, work: Callable[[int], T]) -> Iterator[T]:
     """`work(block)` for each block. Only a few are in hand at a time, and the caller may stop at any."""
-    _keep_freed_memory()
     threads = min(task.settings.threads, len(blocks))
     results = _on_threads(threads, blocks, work) if threads > 1 else (work(block) for block in blocks)
     for done, result in enumerate(results, start=1):
@@ -55,7 +54,7 @@ def _on_threads(threads: int, blocks: range, work: Callable[[int], T]) -> Iterat
 
 
 @cache
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """Stop the C library from handing each block's arrays back to the system, only to fault them in again.
 
     glibc keeps twice as much as the largest allocation that it has seen freed. This one is never touched.

@@ -5,7 +5,7 @@ known break: a flat and a jump that cancel could lie between its points.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from .base import quietly
 
 _REACH = 8.5  # Samples hardly ever lie further out.
 _PIECE_DEGREE = 4
+_FAR_REACH, _CUTS, _NARROWEST, _MOST_CUT = 36.0, 8, 1e-6, 1000  # Of refined cells.
 
 
 class Cells(NamedTuple):
@@ -86,6 +87,44 @@ class PiecewiseChebyshev:
         if (missing := np.isnan(found)).any():
             found[missing] = self._function(np.ravel(u)[missing])
         return floats(found.reshape(np.shape(u)))
+
+
+class RefinedChebyshev:
+    """For what equal cells leave: a sharp bend, or a far tail. Cells are cut until their series dies away."""
+
+    def __init__(self, function: Callable[[Floats], Floats], cells: Cells, breaks: Floats) -> None:
+        self._function, self._cells, self._breaks = function, cells, breaks
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats, Floats]:
+        """The starts, widths and powers of the cells. The tolerance is in the same proportion to every width."""
+        matrices, share = _matrices(self._cells), self._cells.tolerance / self._cells.width
+        starts, width, found = np.arange(-_FAR_REACH, _FAR_REACH, 0.5), 0.5, []
+        while len(starts) and len(starts) < _MOST_CUT and width > _NARROWEST:
+            values = self._function(starts + width / 2 * (1 + matrices.points[:, None]))
+            rises = values - values[0]
+            trusted = np.abs(matrices.last_terms @ rises).sum(axis=0) <= share * np.abs(rises[-1])
+            trusted &= ~((starts <= self._breaks[:, None]) & (self._breaks[:, None] <= starts + width)).any(axis=0)
+            powers = matrices.powers[:, 0] @ rises
+            powers[0] += values[0]
+            found.append(np.vstack([starts, np.full(len(starts), width), powers])[:, trusted])
+            width /= _CUTS
+            starts = (starts[~trusted & np.isfinite(values).any(axis=0), None] + width * np.arange(_CUTS)).ravel()
+        table = np.hstack(found)
+        table = table[:, np.argsort(table[0])]
+        return table[0], table[1], table[2:]
+
+    @quietly
+    def __call__(self, u: Floats) -> Floats:
+        (starts, widths, powers), flat = self._table, np.ravel(u)
+        if not len(starts):
+            return self._function(u)
+        cell = np.searchsorted(starts, flat, side="right") - 1
+        place = (flat - starts[cell]) / widths[cell]
+        found = floats(polynomial.polyval(place, powers[:, cell], tensor=False))
+        if (missing := ~((place >= 0) & (place <= 1))).any():
+            found[missing] = self._function(flat[missing])
+        return found.reshape(np.shape(u))
 
 
 _WIDE_CELLS, _NARROW_CELLS = Cells(1.0, 12, 1e-11, 32), Cells(0.25, 9, 1e-11, 16)

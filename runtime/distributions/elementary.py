@@ -179,6 +179,9 @@ class Exponentiated(Distribution):
     def to_normal(self, x: Floats) -> Floats:
         return self.exponent.to_normal(np.log(np.maximum(x, 0)) / self.power)
 
+    def log_sf(self, x: Floats) -> Floats:
+        return self.exponent.log_sf(np.log(np.maximum(x, 0)) / self.power)
+
     def log_pdf(self, x: Floats) -> Floats:
         log_x = np.log(x)
         density = np.where(x <= 0, -np.inf, self.exponent.log_pdf(log_x / self.power) - log_x) - np.log(self.power)

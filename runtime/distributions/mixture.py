@@ -9,7 +9,7 @@ from ...lang.arrays import Bools, Floats, Ints
 from ..numerics.roots import rising_root
 from ..numerics.special import floats, log_ndtr, normal_of, only
 from .base import Distribution, Pair, Size
-from .chebyshev import Cells, PiecewiseChebyshev
+from .chebyshev import Cells, PiecewiseChebyshev, RefinedChebyshev
 
 _CELLS = Cells(1 / 16, 7, 1e-8)  # Narrow, for the sharp bend between two parts.
 
@@ -44,7 +44,8 @@ class Mixture(Distribution):
     def _quantile(self) -> Callable[[Floats], Floats]:
         if self.shape:
             return self._searched
-        return PiecewiseChebyshev(self._searched, _CELLS, self.to_normal(self.edges()))
+        breaks = self.to_normal(self.edges())
+        return PiecewiseChebyshev(RefinedChebyshev(self._searched, _CELLS, breaks), _CELLS, breaks)
 
     def _searched(self, u: Floats) -> Floats:
         shape = np.broadcast_shapes(np.shape(u), self.shape)

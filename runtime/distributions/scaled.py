@@ -30,6 +30,9 @@ class Scaled(Distribution):
     def log_cdf(self, x: Floats) -> Floats:
         return self.standard.log_cdf((x - self.location) / self.scale) if self.scale.all() else super().log_cdf(x)
 
+    def log_sf(self, x: Floats) -> Floats:
+        return self.standard.log_sf((x - self.location) / self.scale) if self.scale.all() else super().log_sf(x)
+
     def log_pdf(self, x: Floats) -> Floats:
         density = self.standard.log_pdf((x - self.location) / self.scale) - np.log(self.scale)
         return density if self.scale.all() else np.where(self.scale == 0, -np.inf, density)
@@ -74,6 +77,9 @@ class Mirrored(Distribution):
     def to_normal(self, x: Floats) -> Floats:
         atom = self.of.has_atom(-x)
         return -self.of.to_normal(np.where(atom, np.nextafter(-x, -np.inf), -x) if np.any(atom) else -x)
+
+    def log_sf(self, x: Floats) -> Floats:
+        return super().log_sf(x) if np.any(self.of.has_atom(-x)) else self.of.log_cdf(-x)
 
     def log_pdf(self, x: Floats) -> Floats:
         return self.of.log_pdf(-x)

@@ -26,6 +26,7 @@ Rule = tuple[Floats, Floats]  # Points, along the last axis, and weights.
 _PIECES_AND_POINTS = ((1, 5), (1, 8), (3, 7), (12, 6), (60, 5), (400, 4))
 _LEAST_SAVING = 4  # A rule has at most one point for so many terms, since two rules are needed.
 _NUMBERS_AT_A_TIME = 32_000  # So many fit the cache.
+_FEW = 30
 _DEEPEST = 100  # Of the parts in which terms may differ.
 
 
@@ -41,16 +42,16 @@ def _shared(position: int) -> Node:
 def summed(terms: Sequence[Node], is_smooth: bool) -> list[Node]:
     """Fewer terms with the same sum, each of the same variables as those that it stands for.
 
-    Only calls of natives are joined: a kernel does plain arithmetic as quickly, and with exact slopes.
+    A kernel does a few terms of plain arithmetic more quickly, and with exact slopes, so those stay as they are.
     """
     counts, shapes = Counter(terms), _shapes(terms)
-    groups: dict[Hashable, list[Node]] = {}
+    groups: dict[int, list[Node]] = {}
     for term in counts:
-        groups.setdefault(shapes[term] if term.op == "native" else term, []).append(term)
+        groups.setdefault(shapes[term], []).append(term)
     found = []
     for group in groups.values():
-        if len(group) == 1:
-            found.append(apply("mul", group[0], counts[group[0]]))
+        if len(group) <= (1 if group[0].op == "native" else _FEW):
+            found += [apply("mul", term, counts[term]) for term in group]
         else:
             template, table = _unified(group)
             found.append(sum_over(template, table, np.array([counts[term] for term in group], float), is_smooth))

@@ -43,7 +43,8 @@ class _Scores(NamedTuple):
     variances: Floats  # Of the means, at most, under the model.
 
 
-def warn_of(conflicts: Iterable[Conflict], task: Task, row: int) -> None:
+def warn_of(conflicts: Iterable[Conflict], task: Task, row: int | None) -> None:
+    """In one row, or in all."""
     worst_last = sorted(conflicts, key=lambda conflict: (conflict.scatter, -conflict.chance))
     for name, conflict in {conflict.evidence: conflict for conflict in worst_last}.items():
         odds = f"about {conflict.chance:.0e}" if conflict.chance > 1e-12 else "below 1e-12"

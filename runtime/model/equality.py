@@ -2,15 +2,14 @@
 
 from ...lang.graph.kinds import Variable
 from ...lang.graph.node import Node
-from ...lang.graph.operations import CONDITIONS
+from ...lang.graph.operations import JUMPS
 from ...lang.graph.variables import parameters_of
-from ...lang.graph.walk import postorder, random_nodes, variables_in
+from ...lang.graph.walk import postorder, variables_in
 from ..core.errors import ModelError
 from ..core.task import Task
 from ..distributions.nodes import is_discrete
+from .continuity import may_have_atoms
 from .observations import Observations, Readings
-
-_STEPS = CONDITIONS | {"floor", "ceil", "round"}
 
 
 def equalities_in(condition: Node) -> list[Node]:
@@ -44,30 +43,6 @@ def refuse_exact_values(seen: Observations, task: Task) -> None:
 def is_doubtful(equality: Node) -> bool:
     """Whether a side can vary continuously, as `max(x, 0)` can."""
     parts = postorder(
-        equality.args, lambda part: part.random and part.op not in _STEPS and not isinstance(part, Variable)
+        equality.args, lambda part: part.random and part.op not in JUMPS and not isinstance(part, Variable)
     )
     return any(isinstance(part, Variable) and not is_discrete(part.args[0]) for part in parts)
-
-
-def may_have_atoms(quantity: Node) -> bool:
-    """Whether some single value may have a probability. In doubt, it may."""
-    atomic: dict[Node, bool] = {}
-    for current in random_nodes([quantity]):
-        operands = [atomic.get(arg, True) for arg in current.args]
-        if isinstance(current, Variable):
-            atomic[current] = _distribution_may_have_atoms(current.args[0])
-        elif current.op in _STEPS or current.op == "native":
-            atomic[current] = True
-        elif current.op in ("min", "max", "if"):
-            atomic[current] = any(operands[-2:])
-        elif current.op in ("mul", "div"):  # A factor that can be zero flattens the other.
-            atomic[current] = any(atomic.get(arg, False) for arg in current.args)
-        else:
-            atomic[current] = all(operands)
-    return atomic.get(quantity, True)
-
-
-def _distribution_may_have_atoms(distribution: Node) -> bool:
-    given = parameters_of(distribution)
-    is_constant = "sd" in given and (given["sd"].op != "constant" or given["sd"].data == 0)
-    return is_discrete(distribution) or "of" in given or (is_constant and not given["sd"].random)

@@ -1,7 +1,7 @@
 """The log-likelihood of readings, and of a value that is only known to lie in some intervals."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -11,12 +11,14 @@ from ...lang.arrays import Floats
 from ...lang.graph.build import ZERO, apply, call, constant, fold
 from ...lang.graph.native import Native
 from ...lang.graph.node import Node
+from ...lang.graph.variables import parameters_of
 from ..distributions.base import Distribution, quietly
 from ..distributions.graph import log_density
 from ..distributions.nodes import is_discrete
 from ..distributions.recipes import Recipe, make, take_apart
-from ..numerics.special import log_between, only
+from ..numerics.special import LOG_ROOT_TWO_PI, log_between
 from .alike import column, sum_over
+from .continuity import may_have_atoms
 
 _FEW = 4
 
@@ -24,6 +26,8 @@ _FEW = 4
 def joint_log_density(distribution: Node, values: Floats) -> Node:
     """Two points stand exactly for all the readings of a normal distribution."""
     family = distribution.data.family
+    if family == "normal" and _has_spread(given := parameters_of(distribution)):
+        return _normal_log_likelihood(given["mean"], given["sd"], values)
     if len(values) > 2 and family == "normal":
         return _weighted_sum(distribution, *_two_points(values))
     if len(values) > 2 and family == "lognormal" and values.min() > 0:
@@ -34,6 +38,21 @@ def joint_log_density(distribution: Node, values: Floats) -> Node:
     if len(points) <= (1 if template.op == "native" else _FEW):
         return _weighted_sum(distribution, points, counts.astype(float))
     return sum_over(template, points[np.newaxis], counts.astype(float), not is_discrete(distribution))
+
+
+def _has_spread(given: Mapping[str, Node]) -> bool:
+    sd = given.get("sd", ZERO)
+    return "mean" in given and (sd.data > 0 if sd.op == "constant" else not may_have_atoms(sd))
+
+
+def _normal_log_likelihood(mean: Node, sd: Node, values: Floats) -> Node:
+    """The density's own formula spends most of its time on an `sd` of zero."""
+    z = apply("div", apply("sub", values.mean(), mean), sd)
+    squares = apply("pow", z, 2)
+    if scatter := values.std():
+        squares = apply("add", squares, apply("pow", apply("div", scatter, sd), 2))
+    each = apply("sub", apply("mul", squares, -0.5), apply("add", apply("log", sd), LOG_ROOT_TWO_PI))
+    return apply("mul", each, len(values))
 
 
 def _two_points(values: Floats) -> tuple[Floats, Floats]:
@@ -72,5 +91,8 @@ def _log_within(distribution: Distribution, lower: Floats, upper: Floats) -> Flo
         return distribution.log_sf(lower)
     if not np.ndim(lower) and lower == -math.inf:
         return distribution.log_cdf(upper)
-    start, end = distribution.to_normal(lower), distribution.to_normal(upper)
-    return only(~(np.isnan(start) | np.isnan(end)), log_between(start, end))
+    start, end = distribution.log_sf(lower), distribution.log_sf(upper)
+    logs = np.where(start == -np.inf, start + 0 * np.sign(end), start + np.log(-np.expm1(np.minimum(end - start, 0.0))))
+    if np.any(is_far_below := (end > -1e-250) & (start <= 0)):  # There the upper tail no longer differs from 1.
+        return np.where(is_far_below, log_between(*map(distribution.to_normal, (lower, upper))), logs)
+    return logs

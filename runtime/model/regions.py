@@ -17,12 +17,12 @@ from ...lang.graph.intervals import Interval
 from ...lang.graph.kinds import Variable
 from ...lang.graph.node import Node
 from ...lang.graph.operations import EQUAL_WITHIN, OPERATIONS
-from ...lang.graph.walk import random_nodes, substitute
+from ...lang.graph.walk import fixed_inputs, random_nodes, substitute
 from ..analysis.affine import linear_form
 from ..analysis.bounds import bounds
 from ..core.task import Task
 from ..distributions.nodes import is_discrete
-from .equality import may_have_atoms
+from .continuity import may_have_atoms
 from .observations import operands_of
 
 Region = list[tuple[Node, Node]]
@@ -115,7 +115,10 @@ class _Solver:
     def _by_sign(self, factor: Node, positive: Region, negative: Region, zero: Region) -> Region:
         if factor.random and not factor.free and self._is_positive(factor):
             return positive
-        others = _chosen(apply("lt", factor, ZERO), negative, zero) if may_have_atoms(factor) else negative
+        may_vanish = may_have_atoms(factor) or any(
+            own.op != "constant" or own is ZERO for own in fixed_inputs([factor])
+        )
+        others = _chosen(apply("lt", factor, ZERO), negative, zero) if may_vanish else negative
         return _chosen(apply("lt", ZERO, factor), positive, others)
 
     def _by_cases(self, quantity: Node, terms: list[Node], limit: Node, is_below: bool, is_strict: bool) -> Region:

@@ -45,11 +45,10 @@ class SmcRun(NamedTuple):
 
 
 def anneal(target: ChainTarget, spreads: Floats, rng: np.random.Generator, least_log_mass: float) -> SmcRun | None:
-    """The constraints are brought in first, in their order. None if the target, which is used up, is not reached."""
+    """The constraints are brought in first, in their order. None if the target is not reached."""
     wider = Standardised(target.coordinates, Component.around(0 * spreads)._replace(scales=spreads))
     start = rng.standard_normal((target.dimension, max(1000, population_size(target.dimension) // 3)))
-    target.coordinates = wider
-    population = AdaptivePopulation(target, start, rng)
+    population = AdaptivePopulation(target.seen_in(wider), start, rng)
     if not all(population.restrict(index, least_log_mass) for index in range(len(target.constraints))):
         return None
     is_apart = len(population.density.parts) > 1

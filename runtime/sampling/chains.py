@@ -6,6 +6,7 @@ one. Moves under a fitted mixture cost several times as much, and follow any sha
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +73,12 @@ class ChainTarget:
     @property
     def _is_flat(self) -> bool:
         return not self._has_likelihood and self.coordinates is PLAIN
+
+    def seen_in(self, coordinates: Coordinates) -> "ChainTarget":
+        """A copy in other coordinates."""
+        other = copy(self)
+        other.coordinates, other.thresholds = coordinates, self.thresholds.copy()
+        return other
 
     def completed(self) -> "ChainTarget":
         """Itself, with the whole likelihood and every condition brought in."""

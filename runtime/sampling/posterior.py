@@ -87,8 +87,8 @@ class PosteriorSearch:
         frame = frame._replace(stretches=np.maximum(frame.stretches, _NARROWEST_FRAME), is_student=False)
         coordinates = self.coordinates = Standardised(self.coordinates, frame)
         density = run.density.with_parts(part.relative_to(frame) for part in run.density.parts)
-        points = self._target().completed().admitted(self.rng.standard_normal(run.u.shape))
-        effective = Cloud.weighted(points.u, points.log_likelihood).effective if points.size else 0.0
+        cloud = self._cloud(Proposal.standard(len(run.u)), run.u.shape[1])
+        effective = cloud.effective if cloud else 0.0
         is_nearly_normal = effective > _NEARLY_NORMAL * run.u.shape[1] / (4 if len(density.parts) == 1 else 1)
         log_event_mass = self.log_event_mass if self.seen.readings else run.log_mass
         u = coordinates.outward(run.u)
@@ -122,20 +122,25 @@ class PosteriorSearch:
         self.coordinates = coordinates
         population = AdaptivePopulation(self._target().completed(), coordinates.locate(run.u), self.rng)
         population.density = fit_mixture(population.cloud)
-        population.restart(population.target.admitted(population.points.u))
+        population.restart(population.points.take(population.target.admits(population.points)))
         return self._reweighted([SmcRun.of(population)._replace(log_mass=run.log_mass)])
 
     def _refitted(self, run: SmcRun) -> SmcRun:
         """Shared among many parts, the chains' points are few and clumped. Fresh samples may give a closer fit."""
-        if len(run.density.parts) < _MANY_PARTS or (fresh := self._sampled(run.density)) is None:
+        if len(run.density.parts) < _MANY_PARTS or (fresh := self._cloud(run.density, 10 * self.size)) is None:
             return run
         density = fit_mixture(free_form(fresh.u[:, resample(fresh.weights, 3 * self.size, self.rng)]), rough=True)
-        tried = self._sampled(density)
+        tried = self._cloud(density, 10 * self.size)
         return run._replace(density=density) if tried and tried.effective > fresh.effective else run
 
-    def _sampled(self, density: Proposal) -> Cloud | None:
-        points = self._target().completed().admitted(density.sample(self.rng, 10 * self.size))
-        return Cloud.weighted(points.u, points.log_likelihood + density.log_ratio(points.u)) if points.size else None
+    def _sampled(self, density: Proposal, count: int) -> tuple[Floats, Floats]:
+        """Those of so many samples that the evidence admits, and their log weights."""
+        points = self._target().completed().admitted(density.sample(self.rng, count))
+        return points.u, points.log_likelihood + density.log_ratio(points.u)
+
+    def _cloud(self, density: Proposal, count: int) -> Cloud | None:
+        u, log_weights = self._sampled(density, count)
+        return Cloud.weighted(u, log_weights) if len(log_weights) else None
 
     def _with_remote_peaks(self, near: SmcRun) -> SmcRun:
         far = self._from_afar(self.seen.log_likelihood)
@@ -171,8 +176,10 @@ class PosteriorSearch:
 
     def _from_afar(self, log_likelihood: Node) -> SmcRun | None:
         spreads = spreads_of(self.space, self.seen.evidence)
+        if (spreads == 1).all():
+            return None
         target = ChainTarget(self.space, self.row, log_likelihood, self.constraints, self.coordinates)
-        return None if (spreads == 1).all() else anneal(target, spreads, self.rng, _LEAST_LOG_MASS)
+        return anneal(target, spreads, self.rng, _LEAST_LOG_MASS)
 
     def _target(self) -> ChainTarget:
         return ChainTarget(self.space, self.row, self.seen.log_likelihood, self.constraints, self.coordinates)
@@ -182,14 +189,12 @@ class PosteriorSearch:
         heaviest = max(runs, key=lambda run: run.log_mass)
         shares = levelled(np.exp([run.log_mass - heaviest.log_mass for run in runs]))
         density = blend(zip(np.maximum(shares, _FAINT_SHARE), (run.density for run in runs), strict=True))
-        target, count = self._target().completed(), 10 * self.size
-        points = target.admitted(density.sample(self.rng, count))
-        if not points.size:
+        u, log_weights = self._sampled(density, count := 10 * self.size)
+        if not len(log_weights):
             return heaviest._replace(density=density)
-        log_weights = points.log_likelihood + density.log_ratio(points.u)
         total = float(np.logaddexp.reduce(log_weights))
         chosen = resample(np.exp(log_weights - total), self.size, self.rng)
-        return SmcRun(points.u[:, chosen], density, total - np.log(count))
+        return SmcRun(u[:, chosen], density, total - np.log(count))
 
     def _with_events(self) -> AdaptivePopulation:
         start = self.rng.standard_normal((self.space.dimension, self.size))

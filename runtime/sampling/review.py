@@ -29,11 +29,12 @@ _MOST_SHOWN = 60
 def remark_on(seen: Observations, task: Task) -> list[Shift]:
     """Refuses impossible evidence and warns of unlikely evidence, in any row. Gives the first row's shifts."""
     space = Space(seen.evidence, task)
-    problems = [Problem(seen, space, row) for row in range(task.rows)]
+    is_by_row = any(piece.free for piece in seen.evidence)
+    problems = [Problem(seen, space, row) for row in range(task.rows if is_by_row else 1)]
     for problem in problems:
         events = task.once(("unlikely events", problem.key), partial(_unlikely_events, problem))
         readings = task.once(("unlikely readings", problem.key), partial(_unlikely_readings, problem))
-        warn_of(events + readings, task, problem.row)
+        warn_of(events + readings, task, problem.row if is_by_row else None)
     return list(task.once(("shifts", problems[0].key), partial(_shifts, problems[0])))
 
 

@@ -90,7 +90,8 @@ def test_a_posterior_of_many_peaks_is_refitted_on_fresh_samples(monkeypatch):
 
     def watched(search, before):
         after = refitted(search, before)
-        gains.append(search._sampled(after.density).effective / search._sampled(before.density).effective)
+        new, old = (search._cloud(run.density, 20_000).effective for run in (after, before))
+        gains.append(new / old)
         return after
 
     monkeypatch.setattr(posterior.PosteriorSearch, "_refitted", watched)

@@ -42,6 +42,7 @@ def solved(condition, name):
         ("x", "a < x and x <= b"),
         ("x", "x < a or x > b or 0.1 < x < 0.2"),
         ("x", "abs(a * x - 1) < b"),
+        ("x", "0 * a * x < b - 1"),
         ("x", "round(x / 0.3) * 0.3 == 2.1"),
         ("x", "round(x + a) != -1"),
         ("x", "floor(x) >= 1.5 or ceil(2 * x) < -1"),

@@ -131,7 +131,9 @@ class _Regression:
         """If they help, they are fitted again to the samples that they themselves leave in doubt."""
         for side in (1.0, -1.0) if len(self._z) > 1 and self._is_doubtful else ():
             if self._try(layer := MaxAffine(side), self._first_facets(side)):
-                coefficients = self._thinly_fitted(layer, self.layers[0][1], max(_POINTS_OF_A_LAYER, len(self._signs) // 3))
+                coefficients = self._thinly_fitted(
+                    layer, self.layers[0][1], max(_POINTS_OF_A_LAYER, len(self._signs) // 3)
+                )
                 self.layers, self._score = [(layer, coefficients)], layer.applied(coefficients, self._z, self._score)
                 return
 

@@ -17,7 +17,7 @@ from ....lang.graph.node import Node
 from ....lang.graph.variables import Identity
 from ...core.errors import SolverError
 from ...core.task import Task
-from ...model.equality import may_have_atoms
+from ...model.continuity import may_have_atoms
 from ...sampling.mixture import Proposal
 from ...sampling.run import Goal, Source, run
 from ...sampling.verdict import judge_precision

@@ -11,7 +11,7 @@ from ....lang.arrays import Floats
 from ...sampling.clustering import Cloud
 from ...sampling.fitting import fit_mixture
 from ...sampling.mixture import Proposal, blend
-from ...sampling.samples import Batch, Samples
+from ...sampling.samples import Samples
 
 _ROUND, _MOST_ROUNDS = 12_000, 3
 _ROUGH = 3.0  # The variance of one sample, over that of the quantity. A plain sample's is 1 for a mean.
@@ -26,7 +26,7 @@ class _Look(NamedTuple):
 
 @np.errstate(all="ignore")
 def refocused(samples: Samples, order: int, row: int, rng: np.random.Generator) -> Proposal | None:
-    """None where the samples are good enough, or nothing better is found."""
+    """For the moment of this `order`. None where the samples are good enough."""
     problem, proposal, best = samples.problem, samples.proposal, None
     look = _look(samples, order, row, rng)
     if proposal is None and look.variance > _ROUGH:
@@ -43,11 +43,12 @@ def refocused(samples: Samples, order: int, row: int, rng: np.random.Generator) 
 
 
 def _look(samples: Samples, order: int, row: int, rng: np.random.Generator) -> _Look:
-    batch: Batch = next(samples.draw(rng, _ROUND, [row]))
+    batch = next(samples.draw(rng, _ROUND, [row]))
     (values,), weights = batch.values, np.ones(_ROUND) if batch.weights is None else batch.weights
     shares = np.where(is_finite := np.isfinite(values), weights, 0.0)
     shares, values = shares / shares.sum(), np.where(is_finite, values, 0.0)
     offsets = values - shares @ values
     z = offsets / np.sqrt(shares @ offsets**2)
     importance = shares * np.abs(z if order == 1 else (z * z - 1) / 2)
-    return _Look(_ROUND * float(importance @ importance), np.zeros(0) if batch.points is None else batch.points, importance)
+    points = np.zeros(0) if batch.points is None else batch.points
+    return _Look(_ROUND * float(importance @ importance), points, importance)
