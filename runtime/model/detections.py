@@ -63,19 +63,19 @@ def _detection(condition: Node, task: Task) -> _Detection | None:
         return None
     if _is_drawn_from(quantity, "poisson", "categorical"):
         return _Detection([quantity], [value])
-    counted = _counted(quantity)
-    if counted and np.isin(task.value(value), np.arange(len(counted) + 1)).all():
+    counted = counted_in(quantity)
+    are_alike = all(_is_drawn_from(one, "bernoulli") and one.args[0] is counted[0].args[0] for one in counted)
+    if counted and are_alike and np.isin(task.value(value), np.arange(len(counted) + 1)).all():
         # Which of them are the true ones makes no difference.
         return _Detection(counted, [apply("lt", place, value) for place in range(len(counted))])
     return None
 
 
-def _counted(total: Node) -> list[Node]:
-    """The variables of a `count` of yes-or-no variables with one distribution."""
+def counted_in(total: Node) -> list[Node]:
+    """The conditions of a `count`. Nothing if it is none."""
     terms = []
     while total.op == "add":
         total, last = total.args
         terms.append(last)
-    variables = [term.args[0] for term in (*terms, total) if term.op == "if" and term.args[1:] == (TRUE, FALSE)]
-    is_count = len(variables) > len(terms) and all(_is_drawn_from(variable, "bernoulli") for variable in variables)
-    return variables if is_count and len({variable.args[0] for variable in variables}) == 1 else []
+    conditions = [term.args[0] for term in (*terms, total) if term.op == "if" and term.args[1:] == (TRUE, FALSE)]
+    return conditions if len(conditions) > len(terms) else []

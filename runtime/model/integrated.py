@@ -6,7 +6,7 @@ posterior loses an axis and a pair of walls, and is the same whatever is asked.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import partial
 
 from ...lang.graph.build import apply, listed
@@ -16,7 +16,7 @@ from ...lang.graph.queries import evidence, interval
 from ...lang.graph.variables import Identity, distribution, variable
 from ...lang.graph.walk import random_nodes, substitute, variables_in
 from ..core.task import Task
-from .detections import conjuncts, with_detections_as_readings
+from .detections import conjuncts, counted_in, with_detections_as_readings
 from .layout import layout_of
 from .observations import operands_of
 from .regions import region_of
@@ -81,6 +81,11 @@ def _integrated(
             versions[drawn.identity] = drawn
     replaced: dict[Node, list[Node]] = {}
     cut: dict[Node, Node] = {}
+    private = {own for own in uses.keys() - barred - asked if len(uses[own]) == 1}
+    for part in (part for parts in split.values() for part in parts if part.op == "eq"):
+        if found := _count_as_intervals(part, private, task):
+            replaced[part] = list(found.values())
+            cut |= {drawn: drawn for drawn in found}
     for identity in sorted(uses.keys() - barred, key=lambda own: (len(uses[own]), own in asked, own)):
         drawn, parts = versions[identity], list(uses[identity])
         assert isinstance(drawn, Variable)
@@ -103,6 +108,27 @@ def _integrated(
                     replaced[part] = []
         pieces.append(evidence(piece.data, observations))
     return pieces, {old: new for old, new in cut.items() if old.data in asked}
+
+
+def _count_as_intervals(equality: Node, private: set[Identity], task: Task) -> dict[Node, Node] | None:
+    """For a count of one condition over like variables, in which it makes no difference which of them met it."""
+    number, total = sorted(equality.args, key=lambda arg: arg.random)
+    conditions = counted_in(total)
+    if number.op != "constant" or number.data not in range(len(conditions) + 1):
+        return None
+    owners = Counter(drawn for condition in conditions for drawn in variables_in([condition]))
+    found, kinds = dict[Node, Node](), set[Hashable]()
+    for place, condition in enumerate(conditions):
+        own = [drawn for drawn in variables_in([condition]) if drawn.identity in private and owners[drawn] == 1]
+        if not own or not isinstance(drawn := own[0], Variable):
+            return None
+        inside, outside = (region_of(drawn, [side], task) for side in (condition, apply("not", condition)))
+        if not (inside and outside):
+            return None
+        kinds.add((drawn.distribution, *inside))
+        ends = [end for pair in (inside if place < number.data else outside) for end in pair]
+        found[drawn] = interval(ends, drawn.distribution)
+    return found if len(kinds) == 1 else None
 
 
 def _bounds_in(observation: Node) -> list[Node]:

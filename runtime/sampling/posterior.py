@@ -71,6 +71,8 @@ class PosteriorSearch:
         if any(bounds(constraint.condition, self.space.task)[1][self.row] == 0 for constraint in self.constraints):
             raise self.seen.impossible()
         self._refuse_mostly_undefined()
+        if not self.space.dimension:
+            return self._of_nothing()
         try:
             near = self._in_latent_coordinates() or self._refitted(self._flattened(self._from_centre()))
             run = self._with_remote_peaks(near)
@@ -80,6 +82,14 @@ class PosteriorSearch:
             events = self._from_afar(ZERO) if self.seen.readings and self.constraints else None
             run, self.log_event_mass = far, events.log_mass if events else 0.0
         return self._standardised(self._with_faint_peaks(run))
+
+    def _of_nothing(self) -> Posterior:
+        """Every variable of the evidence was integrated out, and its likelihood is one number."""
+        density, u = Proposal.standard(0), np.zeros((0, self.size))
+        if not (points := self._target().completed().admitted(u)).size:
+            raise self.seen.impossible()
+        coordinates = Standardised(PLAIN, density.parts[0])
+        return Posterior(u, density, coordinates, float(points.log_likelihood[0]), 0.0, 1.0, True)
 
     def _standardised(self, run: SmcRun) -> Posterior:
         frame = cluster_of(free_form(run.u)).ellipsoid

@@ -135,6 +135,18 @@ def test_survivors_of_many_ages_and_a_bound_that_is_random():
     assert_within_error(shown["m"], np.average(ratio, weights=weights), 0.005)
 
 
+def test_a_count_and_evidence_that_leaves_no_variable():
+    shown = results("""
+        m ~ normal(mean = 0, sd = 1)
+        x ~ normal(mean = m, sd = 1) for i in 1 .. 30
+        report counted = mean(m, precision = 1 %) given count(x > 0) == 24
+        report fixed = (mean(x[1]) given all(x > -1)) with { m = 0.5 }""")
+    m = np.linspace(-3, 3, 601)
+    weights = stats.norm.pdf(m) * stats.binom.pmf(24, 30, stats.norm.cdf(m))
+    assert_within_error(shown["counted"], np.average(m, weights=weights), 0.003)
+    assert shown["fixed"].value == pytest.approx(stats.truncnorm(-1.5, np.inf, 0.5).mean())
+
+
 @pytest.mark.parametrize(
     ("lines", "question", "left"),
     [

@@ -43,7 +43,7 @@ class QuantileTally(Tally[Floats]):
     """
 
     def __init__(self, level: float, pilot: Batch, is_independent: bool) -> None:
-        """Unless the samples are all independent, each replicate has a histogram too, and their scatter is the error."""
+        """Unless the samples are all independent, each replicate has a histogram too. Their scatter is the error."""
         self.is_independent = is_independent
         self.sign, self.level = (1.0, level) if level <= 0.5 else (-1.0, 1 - level)
         values = self.sign * pilot.values[0]
