@@ -19,7 +19,7 @@ from bra.cli.driver.case import Case
 from bra.runtime.core.task import Settings
 
 # Each is a module `NAME_problems` with PROBLEMS: problems, or their makers.
-SETS = ("public", "hard", "coarse", "statistics", "difference", "updating", "time")
+SETS = ("public", "hard", "coarse", "statistics", "difference", "updating", "time", "load")
 LEAST_COVERED = 0.9
 CLEAR = 1.28  # Standard errors above that share, which leave no doubt with 90 % confidence.
 

@@ -62,9 +62,10 @@ class Engine:
         roots = with_ranges_as_natives(whole, whole.free).args[0].args
         if not any(isinstance(part, Ever | Renewed) for part in random_nodes(roots)):
             return roots
+        from .solvers.time.period import Detail
         from .solvers.time.rewrite import TimeInvariant
 
-        timeless = TimeInvariant(roots, task)
+        timeless = TimeInvariant(roots, task, Detail())
         if timeless.needs_grid:
             task.warn("a limit state in this result was searched on a grid of times: that error is not stated")
         return timeless.roots

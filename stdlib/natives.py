@@ -16,7 +16,7 @@ NATIVES = {
     "read": "reading:read",
     "fit": "fitting:fit",
     "predictive": "fitting:predictive",
-    "_drifts": "probes:drifts",
+    "_convex_over_time": "convex:convex_over_time",
     "_fit_chain": "chain_natives:fit_chain",
     "_if_pure": "probes:if_pure",
     "_is_matrix": "probes:is_matrix",

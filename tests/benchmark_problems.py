@@ -9,6 +9,7 @@ with patch.object(sys, "path", [str(Path(__file__).parents[1] / "benchmarks"), *
     import coarse_problems
     import difference_problems
     import hard_problems
+    import load_problems
     import public_problems
     import statistics_problems
     import time_problems
@@ -21,6 +22,7 @@ __all__ = [
     "PROBLEMS",
     "coarse_problems",
     "difference_problems",
+    "load_problems",
     "statistics_problems",
     "time_problems",
     "updating_problems",

@@ -84,7 +84,7 @@ class RowCase:
 
         def frame_of(chosen: Ints) -> Frame:
             columns = {each: Estimate(table[chosen, at]) for at, each in enumerate(self._parameters)}
-            return self._engine.root.child(np.zeros(len(chosen), dtype=np.int64), columns)
+            return self._engine.root.batch(len(chosen), columns)
 
         try:
             results = _Solving(self.program, self.questions, self._wording, frame_of, len(rows)).finish()

@@ -205,6 +205,6 @@ def _meaning(variable: Drawn, wording: CaseWording) -> str:
 
     meaning = written(variable.distribution)
     if isinstance(variable, Renewed):
-        return f"{meaning}, drawn anew every {written(variable.interval)} s, at the time {written(variable.time)}"
-    links = variable.correlations if isinstance(variable, Variable) else ()
+        meaning += f", drawn anew every {written(variable.interval)} s, at the time {written(variable.time)}"
+    links = variable.correlations if isinstance(variable, Variable | Renewed) else ()
     return meaning + "".join(f", correlated with {link.partner.label} by {written(link.coefficient)}" for link in links)

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from ..diagnostics import CaseError
-from ..graph.build import apply
-from ..graph.kinds import Renewed, Variable
+from ..graph.build import FALSE, apply
+from ..graph.kinds import Drawn, Renewed, Variable
 from ..graph.node import Node
 from ..graph.variables import Identity
 from ..syntax import nodes as n
@@ -29,7 +29,9 @@ def register_correlations(statements: Iterable[n.Statement], env: Env, own: Iden
 
 
 def _register(statement: n.Correlate, env: Env, own: Identity | None) -> None:
-    first, second = _identity(statement.first, env), _identity(statement.second, env)
+    one, other = _drawn(statement.first, env), _drawn(statement.second, env)
+    _refuse_unlike(one, other, statement)
+    first, second = one.identity, other.identity
     if first == second:
         raise CaseError(f"`{first.label}` cannot be correlated with itself", statement.span, "name two variables")
     if own is not None and not (first.label.startswith(own.label) and second.label.startswith(own.label)):
@@ -44,25 +46,40 @@ def _register(statement: n.Correlate, env: Env, own: Identity | None) -> None:
     links.setdefault(second, {})[first] = Link(first, statement, env)
 
 
-def _identity(target: n.Expression, env: Env) -> Identity:
+def _refuse_unlike(one: Drawn, other: Drawn, statement: n.Correlate) -> None:
+    names = f"`{one.identity.label}` and `{other.identity.label}`"
+    help = "give them a random parameter in common instead"
+    if isinstance(one, Renewed) != isinstance(other, Renewed):
+        raise CaseError(f"{names} cannot be correlated, since only one is a renewed load", statement.span, help)
+    if isinstance(one, Renewed) and isinstance(other, Renewed) and apply("eq", one.interval, other.interval) is FALSE:
+        raise CaseError(f"{names} cannot be correlated, since their intervals differ", statement.span, help)
+
+
+def _drawn(target: n.Expression, env: Env) -> Drawn:
     """As the file has it, even if the caller has since set the variable to a number."""
     written = env.world
     while written.parent is not None and written is written.base:
         written = written.parent
     value = env.in_world(written.uncorrelated).evaluate(target)
-    if written is not env.world and not (isinstance(value, Scalar) and isinstance(value.node, Variable)):
+    if written is not env.world and not (
+        isinstance(value, Load) or (isinstance(value, Scalar) and isinstance(value.node, Variable))
+    ):
         value = env.in_world(env.world.uncorrelated).evaluate(target)
     name = target.span.excerpt(40)
-    if isinstance(value, Load) or (isinstance(value, Scalar) and isinstance(value.node, Renewed)):
-        help = "give the loads a random parameter in common instead"
-        raise CaseError(f"`{name}` is a renewed load, which cannot be correlated", target.span, help)
+    if isinstance(value, Scalar) and isinstance(value.node, Renewed):
+        help = "name the load alone: loads are then correlated in each interval"
+        raise CaseError(f"`{name}` is a renewed load at one time, which cannot be correlated", target.span, help)
+    if isinstance(value, Load):
+        if value.changes_with_time:
+            message = f"`{name}` cannot be correlated, since its distribution changes with time"
+            raise CaseError(message, target.span, "write the change as a factor on the load")
+        value = value.at(value.interval)
     if not isinstance(value, Scalar) or value.kind == "text":
         raise wrong_kind(value, target.span, "one random number")
-    if not isinstance(value.node, Variable):
+    if not isinstance(value.node, Drawn):
         help = "only variables made by `~` can be correlated; a formula follows from its variables"
         raise CaseError(f"`{name}` is not a random variable", target.span, help)
-    identity: Identity = value.node.data
-    return identity
+    return value.node
 
 
 def links_of(identity: Identity, env: Env) -> list[tuple[Identity, Node]]:

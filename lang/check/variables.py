@@ -84,9 +84,8 @@ def _load(declaration: n.Draw, every: n.Expression, env: Env) -> Load:
 
     def at(time: Node) -> Scalar:
         distribution = distribution_until(interval_end(time, interval) if declaration.time else interval)
-        return _recorded(
-            distribution.like.holding(renewed(env.owner, distribution.node, time, interval)), declaration, env
-        )
+        read = renewed(env.owner, distribution.node, time, interval, links_of(env.owner, env))
+        return _recorded(distribution.like.holding(read), declaration, env)
 
     at(interval)
     return Load(at, interval, changes_with_time=declaration.time is not None)

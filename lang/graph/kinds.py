@@ -49,6 +49,7 @@ class Renewed(Drawn, ops=("renewed",)):
     __slots__ = ()
     time: Node = _argument(1)
     interval: Node = _argument(2)
+    correlations: tuple[Correlation, ...] = _argument(slice(3, None))
 
 
 class Ever(Node, ops=("ever",)):

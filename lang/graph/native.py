@@ -11,6 +11,9 @@ class Native(ABC):
     """An element-wise function of arrays that broadcast. Equal natives (by `==`) make the same node."""
 
     name = "a function"
+    rises_with: tuple[int, ...] = ()  # The arguments with which it never falls.
+    convex_in: tuple[int, ...] = ()  # The arguments in which, taken together, it is convex.
+    needs_grid = True  # It may have narrow dips of its own, where its arguments change evenly.
 
     @abstractmethod
     def __call__(self, *args: Floats) -> Floats:

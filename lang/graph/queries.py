@@ -6,8 +6,10 @@ decision also holds `LEARNT`. A query's data is its `Options`. Its numbers are r
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 from .build import listed, parameter
+from .kinds import ProbabilityQuery
 from .node import Node, node
 from .variables import Identity
 
@@ -36,9 +38,9 @@ def evidence_of(query: Node) -> tuple[Node, ...]:
     return query.args[-1].args
 
 
-def probability(event: Node, options: Options, given: Sequence[Node] = ()) -> Node:
+def probability(event: Node, options: Options, given: Sequence[Node] = ()) -> ProbabilityQuery:
     """Fields `pf` and `beta`; with `explain`, also those of `variable_field`. A limit state g arrives as `g < 0`."""
-    return node("probability", (event, listed(given)), options)
+    return cast(ProbabilityQuery, node("probability", (event, listed(given)), options))
 
 
 def statistic(op: str, operands: Sequence[Node], options: Options, given: Sequence[Node] = ()) -> Node:

@@ -41,16 +41,26 @@ def distribution_of(quantity: Node) -> Node:
 
 def variable(identity: Identity, distribution: Node, correlations: Sequence[tuple[Identity, Node]] = ()) -> Node:
     """`args[0]` is the distribution; each further argument is a `correlated` node: a partner and a coefficient."""
-    links = (node("correlated", (coefficient,), partner) for partner, coefficient in correlations)
-    return node("variable", (distribution, *links), identity)
+    return node("variable", (distribution, *_links(correlations)), identity)
 
 
-def renewed(identity: Identity, distribution: Node, time: Node, interval: Node) -> Node:
+def _links(correlations: Sequence[tuple[Identity, Node]]) -> list[Node]:
+    return [node("correlated", (coefficient,), partner) for partner, coefficient in correlations]
+
+
+def renewed(
+    identity: Identity,
+    distribution: Node,
+    time: Node,
+    interval: Node,
+    correlations: Sequence[tuple[Identity, Node]] = (),
+) -> Node:
     """The load that acts at `time`. It is drawn anew in [0, interval], (interval, 2 interval], ...
 
     A `distribution` that changes with time is already written in terms of the end of the interval that holds `time`.
+    It is correlated with its partners' values in the same interval.
     """
-    return node("renewed", (distribution, time, interval), identity)
+    return node("renewed", (distribution, time, interval, *_links(correlations)), identity)
 
 
 def interval_end(time: Node, interval: Node) -> Node:

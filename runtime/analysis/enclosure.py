@@ -45,7 +45,7 @@ def enclose(trajectory: Trajectory, inputs: Inputs, start: Floats, end: Floats) 
             values[step] = point(inputs[step.data - 1]) if step.data else Interval(start, end)
             slopes[step] = _FLAT if step.data else _UNIT
         elif step.op == "native":
-            values[step], slopes[step] = _estimated((end - start) / 2, *points[step])
+            values[step], slopes[step] = _estimated(step.data.needs_grid, (end - start) / 2, *points[step])
         else:
             values[step] = evaluate_interval(step, [values[arg] for arg in step.args])
             slopes[step] = _slope(step, values, [slopes[arg] for arg in step.args]) if step.args else _FLAT
@@ -57,9 +57,10 @@ def enclose(trajectory: Trajectory, inputs: Inputs, start: Floats, end: Floats) 
     return [Enclosure(values[output], _times(slopes[output], pace)) for output in trajectory.outputs]
 
 
-def _estimated(half: Floats, first: Floats, last: Floats, middle: Floats) -> Enclosure:
+def _estimated(may_dip: bool, half: Floats, first: Floats, last: Floats, middle: Floats) -> Enclosure:
     least, most = span((middle - first) / half, (last - middle) / half)[:2]
-    bend, ends = most - least, span(first, last)
+    ends = span(first, last)
+    bend = np.where(may_dip | (middle < ends.lower) | (middle > ends.upper), most - least, 0.0)
     reach = np.where((least - bend >= 0) | (most + bend <= 0), 0.0, bend * half)
     return Enclosure(span(ends.lower - reach, ends.upper + reach), span(least - bend, most + bend))
 

@@ -24,6 +24,12 @@ from .bounds import bounds
 ANY_TIME = variable(Identity("_time"), distribution("uniform", {"lower": ZERO, "upper": constant(1e30)}))
 
 
+def time_between(start: Node, end: Node) -> Node:
+    """As `ANY_TIME`, for a part of it."""
+    upper = apply("add", apply("max", start, end), 1e-30)
+    return variable(ANY_TIME.data, distribution("uniform", {"lower": start, "upper": apply("mul", upper, 1 + 1e-15)}))
+
+
 class Trend(IntEnum):
     FALLING = 0  # Or constant.
     RISING = 1
@@ -77,7 +83,7 @@ class _Analysis:
         self.task, self.along = task, along
         self.varying = {along: _UP}
         # A constant times a power of time, such as `D * (t_0 / t)^a * t`, is monotone and keeps its sign.
-        self.powers = {along} & {ANY_TIME}
+        self.powers = {along} if along.data == ANY_TIME.data else set()
         self._signs: dict[Node, _May] = {}
         self._intervals: dict[Node, Interval] = {}
 
@@ -114,6 +120,8 @@ class _Analysis:
         """The sign of the derivative by one operand. It turns where the operation may leave its domain."""
         op = OPERATIONS.get(current.op)
         if op is None:
+            if current.op == "native" and position in current.data.rises_with:
+                return _UP
             is_integral = current.op == "native" and current.data.name == "integral" and position < 2
             return self._integrand_sign(current).times(_UP if position else _DOWN) if is_integral else _ANY
         if op.signs[position]:
@@ -146,7 +154,9 @@ class _Analysis:
             lower, upper = bounds(quantity, self.task, self._intervals)
             either = (lower < 0) & (upper > 0)
             rise, fall, turn = self._sign_by_form(quantity) if either.any() else _ANY
-            turn = turn & either & (quantity not in self.powers and self.along in random_nodes([quantity]))
+            turn = (
+                turn & either & rise & fall & (quantity not in self.powers and self.along in random_nodes([quantity]))
+            )
             self._signs[quantity] = _May(rise & (upper > 0), fall & (lower < 0), turn)
         return self._signs[quantity]
 
@@ -155,6 +165,11 @@ class _Analysis:
         op = OPERATIONS.get(quantity.op)
         if quantity.op in ("mul", "div", "neg", SLOPE_PRODUCT):
             return reduce(_May.times, map(self._sign, quantity.args), _DOWN if quantity.op == "neg" else _UP)
+        if quantity.op in ("max", "min"):
+            a, b = map(self._sign, quantity.args)
+            if quantity.op == "max":
+                return _May(a.rise | b.rise, a.fall & b.fall, np.True_)
+            return _May(a.rise & b.rise, a.fall | b.fall, np.True_)
         if quantity.op == "pow":
             base, exponent = self._sign(quantity.args[0]), quantity.args[1]
             is_fraction = exponent.op == "constant" and exponent.data % 1 != 0

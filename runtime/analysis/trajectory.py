@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -39,6 +39,10 @@ class Trajectory:
         return [step for step in self.steps if step.op == "native"]
 
     @cached_property
+    def needs_grid(self) -> bool:
+        return any(step.data.needs_grid for step in self.natives)
+
+    @cached_property
     def native_operands(self) -> "Trajectory":
         """Those that change."""
         operands = dict.fromkeys(arg for step in self.natives for arg in step.args)
@@ -63,7 +67,7 @@ class Trajectory:
 
     @cached_property
     def _kernel(self) -> Kernel:
-        return emit(self.outputs, 0)
+        return kernel_of(self.outputs)
 
     @cached_property
     def probes(self) -> "Trajectory":
@@ -79,19 +83,31 @@ class Trajectory:
         return [number(np.asarray(output)) for output in self._kernel([time, *inputs])]
 
 
-def trajectories_of(groups: Sequence[Sequence[Node]], time: Node) -> tuple[list[Trajectory], list[Node]]:
-    """A trajectory for each group of outputs, and the inputs that they all take."""
-    inputs: list[Node] = []
-    renamed = {time: argument(0)}
-    for current in postorder([part for group in groups for part in group], lambda part: time in part.free):
+@lru_cache(maxsize=256)
+def kernel_of(outputs: tuple[Node, ...]) -> Kernel:
+    """For arguments of any shapes that broadcast."""
+    return emit(outputs, 0)
+
+
+def trajectories_of(
+    groups: Sequence[Sequence[Node]], time: Node, supplied: Sequence[Node] = ()
+) -> tuple[list[Trajectory], list[Node]]:
+    """A trajectory for each group of outputs, and the inputs that they all take.
+
+    The `supplied` parameters are the first inputs, and are part of no other.
+    """
+    inputs, varying = list(supplied), {time, *supplied}
+    renamed = {part: argument(position) for position, part in enumerate([time, *supplied])}
+    roots = [part for group in groups for part in group]
+    for current in postorder(roots, lambda part: not varying.isdisjoint(part.free)):
         if current.op == "constant":
             renamed[current] = current
-        elif time not in current.free:
+        elif varying.isdisjoint(current.free):
             inputs.append(current)
             renamed[current] = argument(len(inputs))
         elif current.op in OPERATIONS or current.op == "native":
             renamed[current] = node(current.op, tuple(renamed[arg] for arg in current.args), current.data)
-        elif current is not time:
+        elif current not in varying:
             raise _unfit(current, time)
     return [Trajectory(tuple(renamed[part] for part in group)) for group in groups], inputs
 

@@ -53,6 +53,9 @@ class Frame:
         self.serial = next(_serials)
         self.coarseness: float = parent.coarseness if parent else 1.0
         self.common_numbers: dict[Hashable, Any] | None = None
+        self.aims: dict[Hashable, Any] | None = parent.aims if parent else None
+        # Rows of one case may share their samples. Each bridge of a batch is a case of its own.
+        self.cases: Ints = parent.cases[self.parent_rows] if parent else self.parent_rows
         self.own: frozenset[Node] = frozenset()
         self.parameters: frozenset[Node] = parent.parameters if parent else frozenset()
         self.known: dict[Node, Estimate] = {}
@@ -67,6 +70,12 @@ class Frame:
         if self.common_numbers is not None:
             # Plans are kept by row number, so each way of choosing rows has its own.
             child.common_numbers = self.common_numbers.setdefault((child.own, rows.tobytes()), {})
+        return child
+
+    def batch(self, count: int, parameters: Mapping[Node, Estimate]) -> "Frame":
+        """Rows whose numbers must not depend on one another."""
+        child = self.child(np.zeros(count, dtype=np.int64), parameters)
+        child.cases = np.arange(count)
         return child
 
     def estimate(self, root: Node) -> Estimate:

@@ -2,7 +2,7 @@
 
 A solver is a function `(query, task) -> Answer`. A task has one or more rows: the years of a table, the trial
 points of `solve`, the bridges of a batch. Rows differ only in the values of nodes that are not random. A row's
-numbers depend on the seed and on that row's own values: never on the other rows, nor on the number of threads.
+numbers never depend on the number of threads, nor on the rows of another *case*, such as another bridge of a batch.
 """
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -44,8 +44,10 @@ class Settings:
 
 
 class Task:
-    def __init__(self, frame: Frame, stream: int, collect: Callable[[Caveat, Ints], None]) -> None:
+    def __init__(self, frame: Frame, stream: int, collect: Callable[[Caveat, Ints], None] | None) -> None:
+        """Without `collect`, warnings are dropped."""
         self._frame, self._collect, self.rows = frame, collect, frame.rows
+        self.is_quiet = collect is None
         self.settings, self.wording = frame.engine.settings, frame.engine.wording
         # Seeds every random stream. It follows from the seed and the names of the query's variables, so a scenario
         # is compared with its base case on the same random numbers.
@@ -55,6 +57,8 @@ class Task:
         # While `solve` or `minimize` closes in, a solver keeps here, by query and row, its number of samples and its
         # proposal, and uses them again, so that the function is smooth. None at other times.
         self.common_numbers = frame.common_numbers
+        # Through one table or search, what has been learnt of where failures lie. None outside of those.
+        self.aims, self.cases = frame.aims, frame.cases
         # Lasts as long as the engine, for work that several queries share. Keys must hold all that the work depends on.
         self.cache = frame.engine.cache
 
@@ -104,7 +108,8 @@ class Task:
         """A task of these rows, which may repeat, with further parameters: one value for each new row."""
         chosen = np.asarray(rows, dtype=np.int64)
         bound = {name: Estimate(np.asarray(values, dtype=np.float64)) for name, values in (parameters or {}).items()}
-        return Task(self._frame.child(chosen, bound), self.stream, lambda what, at: self._collect(what, chosen[at]))
+        frame, collect = self._frame.child(chosen, bound), self._collect
+        return Task(frame, self.stream, collect and (lambda what, at: collect(what, chosen[at])))
 
     def varied(
         self,
@@ -120,7 +125,15 @@ class Task:
         frame.common_numbers = self.common_numbers if common_numbers is None else common_numbers
         if common_numbers is None and stream is not None and self.common_numbers is not None:
             frame.common_numbers = self.common_numbers.setdefault(("stream", stream), {})
-        return Task(frame, self.stream if stream is None else stream, (lambda *_: None) if quiet else self._collect)
+        return Task(frame, self.stream if stream is None else stream, None if quiet else self._collect)
+
+    def sharing_aims(self) -> "Task":
+        """With `aims` that last while this task is solved, unless it has some."""
+        if self.aims is not None:
+            return self
+        task = self.varied()
+        task.aims = task._frame.aims = {}
+        return task
 
     def warn(
         self, message: str, help: str = "", node: Node | None = None, rows: int | Ints | Bools | None = None
@@ -128,5 +141,5 @@ class Task:
         """Shown at `node`, or else at the query. `rows` are row numbers or a mask; by default, all."""
         chosen = np.atleast_1d(True if rows is None else rows)
         concerned = np.flatnonzero(np.broadcast_to(chosen, self.rows)) if chosen.dtype == np.bool_ else chosen
-        if len(concerned):
+        if self._collect and len(concerned):
             self._collect(Caveat(message, help, node), concerned)

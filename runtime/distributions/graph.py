@@ -23,14 +23,17 @@ _POINT = parameter("the point of a distribution")
 @dataclass(frozen=True)
 class DistributionFunction(Native):
     recipe: Recipe
-    method: Literal["from_normal", "derivative", "log_density"]
+    method: Literal["from_normal", "to_normal", "derivative", "log_density"]
     name = "a distribution"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rises_with", (0,) if self.method.endswith("_normal") else ())
 
     def __call__(self, *args: Floats) -> Floats:
         return floats(getattr(make(self.recipe, args[1:]), self.method)(args[0]))
 
     def partial(self, position: int) -> Native:
-        if position or self.method == "log_density":
+        if position or self.method in ("to_normal", "log_density"):
             return super().partial(position)
         return curvature(self) if self.method == "derivative" else DistributionFunction(self.recipe, "derivative")
 

@@ -42,6 +42,14 @@ def validities_in(event: Node, space: Space) -> list[Validity]:
     return [validity for validity in dict.fromkeys(found) if can_be_judged(validity.holds)]
 
 
+def judge_failures(validities: list[Validity], u: Floats, shares: Floats, space: Space, row: int) -> None:
+    """From weighted points at which the event holds."""
+    truths = space.function([validity.holds for validity in validities]).values(u, row)
+    outside = [(validity, shares * (holds == 0)) for validity, holds in zip(validities, truths, strict=True)]
+    breaches = [Breach(own, u @ at / at.sum(), np.array([row])) for own, at in outside if at.sum() > NOTABLE]
+    warn_of_breaches(breaches, space)
+
+
 def warn_of_breaches(breaches: Iterable[Breach], space: Space) -> None:
     """Once for each variable whose tail is the cause."""
     task, warned = space.task, set[Node]()

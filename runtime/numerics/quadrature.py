@@ -36,6 +36,7 @@ def _lobatto_kronrod(count: int) -> tuple[Floats, Floats, Floats]:
 
 
 _POINTS, _WEIGHTS, _DIFFERENCE = _lobatto_kronrod(11)
+POINTS_IN_A_PANEL = len(_POINTS)  # The integrands get them one panel after another.
 
 
 class Panels(NamedTuple):

@@ -41,7 +41,7 @@ _LARGEST_ROUND, _NUMBERS_IN_A_ROUND = 100_000, 1_000_000
 _ROUNDS_WORTH_SAVING = 12  # Adapting ends once the estimate itself costs no more.
 _POINTS_TO_FIT = 5000
 _POINTS_FOR_A_ROUGH_FIT = 250  # Effective ones. More would show more clusters than are worth their cost.
-_GUARDED = 0.25
+GUARDED = 0.25
 _LEAST_EFFECTIVE, _WANTED_EFFECTIVE = 40, 400  # Hits in a round: to judge a proposal by, and to fit the next.
 _ROUGHLY = 0.1  # The precision to adapt for, where the event is only one of several to be sampled.
 
@@ -69,7 +69,7 @@ def _lean(proposal: Proposal) -> Proposal:
     """For blending with many others. An axiswise component costs as much as fifty, so one at most stands for them."""
     is_axiswise = np.array([part.axiswise is not None for part in proposal.parts])
     plain = proposal.with_parts(None if part.axiswise else part for part in proposal.parts)
-    if (share := float(proposal.shares[is_axiswise].sum())) < _GUARDED:
+    if (share := float(proposal.shares[is_axiswise].sum())) < GUARDED:
         return plain
     return blend([(1 - share, plain), (share, Proposal([proposal.parts[np.argmax(proposal.shares * is_axiswise)]]))])
 
@@ -78,14 +78,21 @@ def guarded(problem: Problem, cloud: Cloud) -> Proposal:
     """A proposal for the region of these points, without adapting it."""
     trusted = min(1.0, _POINTS_FOR_A_ROUGH_FIT / cloud.effective)
     fit = fit_mixture(replace(cloud, independence=cloud.independence * trusted), rough=True)
-    return blend([(1 - _GUARDED, fit), (0.8 * _GUARDED, _widened(fit)), (0.2 * _GUARDED, problem.defence(fit))])
+    return blend([(1 - GUARDED, fit), (0.8 * GUARDED, _widened(fit)), (0.2 * GUARDED, problem.defence(fit))])
+
+
+def linearised(problem: Problem, event: Node) -> LimitState:
+    """The event and the observed ones, in the problem's coordinates as they are around its centre."""
+    steps = np.eye(problem.dimension)
+    origin, ahead, behind = (problem.coordinates.place(v)[0] for v in (0 * steps[:, :1], steps, -steps))
+    return LimitState(apply("and", event, problem.seen.event), problem.space.seen_from(origin, (ahead - behind) / 2))
 
 
 class Exploration:
     def __init__(self, problem: Problem, event: Node) -> None:
         self.problem, self.row, self._stream = problem, problem.row, problem.task.stream
         self.limit_state = LimitState(event, problem.space)
-        self._guide = self.limit_state if problem.is_prior else self._linearised()
+        self._guide = self.limit_state if problem.is_prior else linearised(problem, event)
         self._anchors = find_anchors(self._guide, self.row, generator(self._stream, "anchors"))
         self._by_mode = self._subset_runs()
         self._runs = [run for run in self._by_mode if run.hits]
@@ -104,6 +111,13 @@ class Exploration:
         return bool(self._runs or self._rounds)
 
     @property
+    def findings(self) -> tuple[Floats, list[tuple[float, Cloud]]]:
+        """The anchors; and the hits of each population, with their share."""
+        return self._anchors, [
+            (share, run.hits) for share, run in zip(self._shares, self._runs, strict=True) if run.hits
+        ]
+
+    @property
     def live_margins(self) -> Sequence[Node]:
         """Those of the modes that may lead to failure."""
         modes = self.limit_state.mode_margins
@@ -111,13 +125,6 @@ class Exploration:
             return modes
         least = _negligible_beside(self._runs)
         return [mode for mode, run in zip(modes, self._by_mode, strict=True) if run.hits and run.probability > least]
-
-    def _linearised(self) -> LimitState:
-        """The event and the observed ones, in the problem's coordinates as they are around its centre."""
-        problem, steps = self.problem, np.eye(self.problem.dimension)
-        origin, ahead, behind = (problem.coordinates.place(v)[0] for v in (0 * steps[:, :1], steps, -steps))
-        event = apply("and", self.limit_state.event, problem.seen.event)
-        return LimitState(event, problem.space.seen_from(origin, (ahead - behind) / 2))
 
     def _subset_runs(self) -> list[SubsetRun]:
         """One for each mode, since one that follows them all can be led away by the first that it meets."""
@@ -185,7 +192,7 @@ class Exploration:
         dimension = self.problem.dimension
         size = _ROUND * (1 + min(dimension, 120) // 60)
         largest_size = max(size, min(_LARGEST_ROUND, _NUMBERS_IN_A_ROUND // dimension))
-        best: _Tried | None = None
+        best: Tried | None = None
         latest, idle = best, 0
         for number in range(_MOST_ROUNDS):
             fit = fit_mixture(self._pooled()) if self._rounds else Proposal([])
@@ -198,7 +205,7 @@ class Exploration:
                 log_weights = proposal.log_ratio(v) + log_likelihood
                 self._rounds.append(Cloud.weighted(v, log_weights))
                 effective = self._rounds[-1].effective
-                latest = _with_best_shares(proposal, guards, v, log_likelihood, size)
+                latest = with_best_shares(proposal, guards, v, log_likelihood, size)
                 self.probability = float(np.exp(np.logaddexp.reduce(log_weights))) / size
             if latest and effective >= _LEAST_EFFECTIVE:
                 idle = idle + 1 if best and latest.variance > 0.8 * best.variance else 0
@@ -260,29 +267,41 @@ class Exploration:
         self._anchors = np.hstack([self._anchors, hits])
 
 
-class _Tried(NamedTuple):
+class Tried(NamedTuple):
     proposal: Proposal
     variance: float  # Of one sample, over the square of the probability.
 
 
-def _with_best_shares(
-    proposal: Proposal, guards: Proposal, hits: Floats, log_likelihood: Floats, samples: int
-) -> _Tried:
-    """The guards are the proposal's first components. The variance is convex in the shares (He and Owen 2014)."""
+def with_best_shares(
+    proposal: Proposal,
+    guards: Proposal,
+    hits: Floats,
+    log_likelihood: Floats,
+    samples: int,
+    source: Proposal | None = None,
+) -> Tried:
+    """The guards are the proposal's first components. The variance is convex in the shares (He and Owen 2014).
+
+    The hits are samples of the proposal itself, unless they have another `source`.
+    """
     logs = proposal.log_parts(hits)
     densities, log_units = np.exp(np.maximum(logs - logs.max(axis=0), -100)), log_likelihood - logs.max(axis=0)
     units = np.exp(np.maximum(log_units - log_units.max(), -100))
-    weights = units / (proposal.shares @ densities)
+    weights = (
+        units / (proposal.shares @ densities)
+        if source is None
+        else Cloud.weighted(hits, log_likelihood + source.log_ratio(hits)).weights
+    )
     fixed = np.zeros(len(proposal.parts))
-    fixed[: len(guards.parts)] = _GUARDED * guards.shares
-    free = proposal.shares * (1 - _GUARDED)
+    fixed[: len(guards.parts)] = GUARDED * guards.shares
+    free = proposal.shares * (1 - GUARDED)
     for _ in range(12):
         free *= (densities @ (weights * units / ((fixed + free) @ densities) ** 2)) ** 0.7
-        free *= (1 - _GUARDED) / free.sum()
+        free *= (1 - GUARDED) / free.sum()
     shares = fixed + np.where(free > 0.02 / len(free), free, 0)
     variance = samples * float(weights @ (units / (shares @ densities))) / float(weights.sum()) ** 2 - 1
     kept = [part for part, share in zip(proposal.parts, shares, strict=True) if share]
-    return _Tried(Proposal(kept, shares[shares > 0]), variance)
+    return Tried(Proposal(kept, shares[shares > 0]), variance)
 
 
 def _widened(fit: Proposal) -> Proposal:

@@ -1,14 +1,18 @@
 """What the evidence did to the variables, and whether it was to be expected."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
+from ...lang.graph.build import ONE
 from ...lang.graph.node import Node
 from ...lang.graph.queries import Options, probability
 from ...lang.graph.variables import variable as variable_node
+from ...lang.graph.walk import fixed_inputs, variables_in
 from ..core.answer import Shift
 from ..core.errors import RunError
 from ..core.task import Task
@@ -19,6 +23,7 @@ from ..model.shifts import is_shown, shift_of
 from ..model.space import Space
 from ..numerics.streams import generator
 from .heavy_tails import too_heavy
+from .mixture import Proposal
 from .problem import Problem
 from .samples import Samples
 
@@ -35,7 +40,7 @@ def remark_on(seen: Observations, task: Task) -> list[Shift]:
         events = task.once(("unlikely events", problem.key), partial(_unlikely_events, problem))
         readings = task.once(("unlikely readings", problem.key), partial(_unlikely_readings, problem))
         warn_of(events + readings, task, problem.row if is_by_row else None)
-    return list(task.once(("shifts", problems[0].key), partial(_shifts, problems[0])))
+    return list(task.once(("shifts", problems[0].key), partial(_shifts, problems[0], Further())))
 
 
 def _unlikely_events(problem: Problem) -> list[Conflict]:
@@ -74,7 +79,24 @@ def _unlikely_readings(problem: Problem) -> list[Conflict]:
     return conflicts
 
 
-def _shifts(problem: Problem) -> list[Shift]:
+class Further(NamedTuple):
+    """What was seen besides a problem's own evidence."""
+
+    chance: Node = ONE  # On each sample.
+    samples: int = _SAMPLES  # As many as can be afforded.
+    # Makes a proposal for the chance, from a problem and the roots of its space.
+    aim: Callable[[Problem, list[Node]], Proposal] = lambda problem, _: problem.proposal()
+
+
+def shifts_under(seen: Observations, further: Further, name: str, task: Task) -> list[Shift]:
+    """The first row's."""
+    chance = further.chance
+    key = ("shifts", seen.key(task, 0), chance, name, *(task.row_value(x, 0) for x in fixed_inputs([chance]) if x.free))
+    problem = Problem(seen, Space([*seen.evidence, chance], task), 0)
+    return [replace(shift, evidence=name) for shift in task.once(key, partial(_shifts, problem, further))]
+
+
+def _shifts(problem: Problem, further: Further) -> list[Shift]:
     task, row, shown = problem.task, problem.row, _shown(problem)
     if not shown:
         return []
@@ -82,15 +104,18 @@ def _shifts(problem: Problem) -> list[Shift]:
     kinds = {before: before if before is after else after.args[0] for before, after in shown.items()}
     first = {kind: before for before, kind in reversed(kinds.items())}
     befores, afters = list(first.values()), [shown[before] for before in first.values()]
-    rng, count = generator(task.settings.seed, "shifts"), int(np.clip(_NUMBERS / len(first), _FEWEST, _SAMPLES))
+    rng, count = generator(task.settings.seed, "shifts"), int(np.clip(_NUMBERS / len(first), _FEWEST, further.samples))
     prior = Problem(Observations((), task), Space(befores, task), row, as_it_is=True)
+    roots = [*problem.seen.evidence, *afters, further.chance]
     if befores != afters:
-        problem = Problem(problem.seen, Space([*problem.seen.evidence, *afters], task), row)
+        problem = Problem(problem.seen, Space(roots, task), row)
     priors = next(prior.space.function(befores).sample(rng, count, [row]))
-    batch, _ = next(Samples(problem, afters, problem.proposal()).draw(rng, count, [row])).defined()
-    if batch.weights is None or not batch.total:
+    batch, _ = next(
+        Samples(problem, [*afters, further.chance], further.aim(problem, roots)).draw(rng, count, [row])
+    ).defined()
+    if batch.weights is None or not (weights := batch.weights * batch.values.pop()).any():
         return []
-    weights, even = batch.weights / batch.total, np.full(count, 1 / count)
+    weights, even = weights / weights.sum(), np.full(count, 1 / count)
     noise, shifts = float(np.sqrt(weights @ weights)), {}
     for variable, before, after in zip(befores, priors, batch.values, strict=True):
         moments = (2, 2)
@@ -114,3 +139,18 @@ def _shown(problem: Problem) -> dict[Node, Node]:
 def _moments_of(variable: Node, problem: Problem, rng: np.random.Generator) -> int:
     """How many of its first two exist."""
     return sum(too_heavy(variable, order, problem, rng) is None for order in (1, 2))
+
+
+def bears_on(seen: Observations, operands: Sequence[Node], task: Task) -> bool:
+    """Whether the evidence and the operands of a query share a variable, or hold two that are correlated."""
+    layout = Space([*operands, *seen.evidence], task).layout
+    asked, observed = (
+        {layout.axis_of[variable.identity] for variable in variables_in(part)} for part in (operands, seen.evidence)
+    )
+    return bool(asked & observed) or any(
+        asked & set(group.axes) and observed & set(group.axes) for group in layout.groups
+    )
+
+
+def irrelevance_of(seen: Observations) -> str:
+    return f"the evidence `{seen.name}` does not bear on this result"

@@ -4,6 +4,7 @@ from ...lang.graph.queries import Options
 from ..core.errors import SolverError
 from ..core.task import Task
 from ..model.observations import Observations
+from .probability import ProbabilityEstimate
 from .run import COARSEST, Goal
 
 _WORST_ERROR = 0.15  # Where more samples did not lower a relative error below this, it is itself unsure.
@@ -35,6 +36,18 @@ def judge_precision(
             or ("leave out `method`" if is_plain else "the stated error holds; ask for more `samples` to lower it"),
             rows=row,
         )
+
+
+def warn_of_bound(task: Task, row: int, found: ProbabilityEstimate) -> None:
+    sought, is_plain = "survival" if found.is_opposite else "failure", found.method == "monte_carlo"
+    where = f"in {found.samples:,} samples" if is_plain else "by searching or in any samples"
+    task.warn(
+        f"no {sought} was found {where}, so the result is only a bound",
+        "leave out `method` and `samples`, or ask for more samples"
+        if is_plain
+        else f"{sought} may be impossible here; if it should not be, check the signs and units in the limit state",
+        rows=row,
+    )
 
 
 def are_sound(total: float, squares: float, samples: int, method: str) -> bool:

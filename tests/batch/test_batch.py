@@ -208,3 +208,21 @@ def test_windows_gets_no_more_processes_than_it_allows(monkeypatch):
     monkeypatch.setattr(workers, "ProcessPoolExecutor", pool)
     list(workers.run_locally(None, iter([]), 128))
     assert pool.call_args.args[0] == 61
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "service_life(g, pf = x / 1e5, precision = 5 %)",
+        "sum(pf(fails(g, from = t, until = t + x * 1 year), precision = 5 %) for t in [1, 2] * 1 year)",
+    ],
+)
+def test_periods_share_their_samples_within_a_bridge_but_not_between_bridges(batch, query):
+    case = f"""x = 1
+        R ~ lognormal(mean = 10, sd = 1)
+        Q ~ gumbel(mean = 3, sd = 0.5) every 1 month
+        limit g(t) = R * (1 - t / 100 year) - Q(t)
+        report y = {query}"""
+    first, second = batch(case, "x\n50\n10.5\n", out="a.csv"), batch(case, "x\n10.5\n20\n", out="b.csv")
+    assert first.status == 0
+    assert first.rows[1] == second.rows[0]

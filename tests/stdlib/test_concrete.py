@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from support import ERRORS, messages, results, run
+from support import ERRORS, assert_within_error, results
 
 USE = "use concrete\n"
 SYMMETRIC = {"areas": [2000, 2000], "depths": [50, 550], "f_y": 300, "f_c": 20, "width": 400, "height": 600}
@@ -79,13 +79,30 @@ def test_sampling_agrees_with_quadrature(options):
     assert found.value == pytest.approx(exact, abs=ERRORS * found.error)
 
 
-def test_over_a_period_a_renewed_load_is_taken_and_a_corroding_section_refused():
-    text = f"""{USE}M ~ gumbel(location = 500 kNm, scale = 30 kNm) every 1 year
-        limit g(t) = concrete.interaction_margin(M(t), 0 kN, [AREA], [500 mm], 500 MPa, 20 MPa, 1 m, 550 mm)
-        report p = pf(fails(g, until = 2 year), precision = 3 %)"""
-    found = results(text.replace("AREA", "2400 mm^2"))["p"]
-    assert found.value == pytest.approx(1 - math.exp(-2 * math.exp(-64 / 30)), abs=ERRORS * found.error)
-    assert "instant" in messages(run(text.replace("AREA", "2400 mm^2 * (1 - t / 99 year)")), "error")[0]
+CORRODING = f"""{USE}M ~ gumbel(location = 400 kNm, scale = 30 kNm) every 1 year
+    area(t) = 2400 mm^2 * (1 - t / T)
+    limit g(t) = concrete.interaction_margin(M(t), 0 kN, [area(t)], [500 mm], 500 MPa, 20 MPa, 1 m, 550 mm)
+    """
+
+
+def resistance(loss):
+    """In kNm, while the steel yields."""
+    force = 1200 * (1 - loss)
+    return force * (0.5 - force / 40_000)
+
+
+def test_a_corroding_section_under_a_renewed_load():
+    text = f"""T ~ uniform(lower = 80 year, upper = 200 year)
+        {CORRODING}report p = pf(fails(g, until = 10 year), precision = 5 %)"""
+    losses = np.arange(1, 11)[:, None] / np.linspace(80.06, 199.94, 1000)
+    truth = np.mean(-np.expm1(-np.exp((400 - resistance(losses)) / 30).sum(axis=0)))
+    assert_within_error(results(text)["p"], truth, 0.05 * truth)
+
+
+def test_a_corroding_section_under_a_constant_load():
+    text = f"T = 100 year\n{CORRODING}report p = pf(fails(g, until = 10 year), precision = 5 %)"
+    truth = -math.expm1(-math.exp((400 - resistance(0.1)) / 30))
+    assert_within_error(results(text.replace(" every 1 year", "").replace("M(t)", "M"))["p"], truth, 0.05 * truth)
 
 
 def t_section(As, f_y, f_c, width, depth, flange, web):

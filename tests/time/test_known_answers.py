@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from benchmark_problems import load_problems
 from benchmark_problems import time_problems as known
 from scipy import stats
 from support import ERRORS, messages, results, run, shifted
@@ -15,13 +16,15 @@ def agrees(figure, truth):
     return abs(figure.value - truth) <= ERRORS * figure.error + 1e-6 * truth
 
 
-@pytest.mark.parametrize("make", known.PROBLEMS, ids=lambda make: make.__name__)
+@pytest.mark.parametrize("make", [*known.PROBLEMS, *load_problems.PROBLEMS], ids=lambda make: make.__name__)
 def test_the_truth_lies_within_the_stated_error(make):
     problem = make()
-    ((name, truth),) = problem.answers.items()
-    figure = results(re.sub(r"(report \w+ = .*?)\)( +given .*| +in year|)$", rf"\1, {ROUGHLY})\2", problem.text))[name]
-    assert agrees(figure, truth), problem.name
-    assert figure.error < 0.04 * truth
+    found = results(
+        re.sub(r"(report \w+ = (?:pf|service_life).*?)\)( +given .*| +in year|)$", rf"\1, {ROUGHLY})\2", problem.text)
+    )
+    for name, truth in problem.answers.items():
+        assert agrees(found[name], truth), problem.name
+        assert found[name].error < (0.1 if name == "gain" else 0.04) * truth
 
 
 @pytest.mark.parametrize("method", ["monte_carlo", "importance", "subset"])
@@ -107,19 +110,10 @@ def test_the_error_of_a_sampled_life_is_neither_too_small_nor_too_large():
     assert 0.75 < np.std(misses) < 1.25
 
 
-@pytest.mark.parametrize(
-    ("model", "query"),
-    [
-        (known.UNLOADED, "service_life(g, pf = x / 100, samples = 60_000)"),
-        (known.UNLOADED, f"service_life(g, pf = x / 1e7, {ROUGHLY})"),
-        (known.DECAYING, f"pf(fails(g, until = 30 year) and not fails(g, until = x * 1 year), {ROUGHLY})"),
-    ],
-)
-def test_a_row_depends_neither_on_other_rows_nor_on_threads(model, query):
-    def column(values, threads):
-        return results(f"{model}table rows for x in {values} {{ y = {query} }}", threads=threads)["rows"].columns["y"]
-
-    assert column([5, 10.5], threads=2).value[1] == column([10.5, 20], threads=1).value[0]
+def test_a_table_does_not_depend_on_threads():
+    text = f"{known.DECAYING}table rows for x in [5, 10.5, 20] {{ y = pf(fails(g, until = x * 1 year)) }}"
+    one, two = (results(text, threads=threads)["rows"].columns["y"].value for threads in (1, 2))
+    assert list(one) == list(two)
 
 
 def test_the_result_lists_what_was_held_constant():

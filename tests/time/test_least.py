@@ -17,7 +17,7 @@ from bra.runtime.analysis.monotonicity import Trend, trend_in_time
 from bra.runtime.analysis.trajectory import trajectories_of
 from bra.runtime.core.errors import SolverError
 from bra.runtime.solvers.time.least import GRID, ROUGH, least_margin
-from bra.runtime.solvers.time.series import Series
+from bra.runtime.solvers.time.series import Series, SumAccuracy
 
 X, P = drawn("X"), drawn("P", "lognormal", mean=1, sd=0.5)
 RNG = np.random.default_rng(shifted())
@@ -155,7 +155,7 @@ def test_a_long_sum_from_few_terms(log_term):
         return log_term(numbers)
 
     with np.errstate(all="ignore"):
-        series = Series(terms, lambda samples, *_: np.ones(len(samples), bool), 2e-4, enough=10)
+        series = Series(terms, lambda samples, *_: np.ones(len(samples), bool), SumAccuracy(2e-4, enough=10))
         found = series.log_sum(np.array([1.0]), np.array([36_525.0]))
         assert found[0] == pytest.approx(logsumexp(log_term(np.arange(1.0, 36_526))), abs=2e-4)
     assert len(asked) < 150

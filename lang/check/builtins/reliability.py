@@ -7,7 +7,7 @@ from typing import Any
 
 from ...diagnostics import CaseError
 from ...graph import queries
-from ...graph.build import ZERO, apply, constant
+from ...graph.build import TRUE, ZERO, apply, constant
 from ...graph.kinds import ProbabilityQuery
 from ...graph.node import Node
 from ...graph.queries import Options, field, variable_field
@@ -78,13 +78,18 @@ def _over_time(g: Value, end: Node, call: Arguments) -> tuple[Value, Node]:
     return (margin.value if isinstance(margin, Conditioned) else margin), time
 
 
-def _fixed_time(call: Arguments, name: str, default: Node, value: Value | None = None) -> Node:
+def _fixed_time(call: Arguments, name: str, default: Node) -> Node:
+    time = _time(call, name, default)
+    if time.random:
+        raise call.error(f"`{name}` cannot be random", "give a fixed time", at=name)
+    return time
+
+
+def _time(call: Arguments, name: str, default: Node, value: Value | None = None) -> Node:
     if name not in call:
         return default
     span = call.span_of(name)
     time = of_dimension(as_number(value or call.value(name), span), TIME, f"`{name}`", span).node
-    if time.random:
-        raise call.error(f"`{name}` cannot be random", "put the random time into the limit state", at=name)
     valid = apply("and", apply("le", 0, time), apply("lt", time, inf))
     call.require(valid, f"`{name}` must be finite and cannot be negative", "time counts from 0", at=name)
     return time
@@ -101,14 +106,18 @@ def _fails(call: Arguments) -> Value:
         raise call.error("a period needs its end", "add `until = 50 year`")
 
     def rule(one: Value, until: Value, since: Value) -> Value:
-        start, end = _fixed_time(call, "from", ZERO, since), _fixed_time(call, "until", ZERO, until)
+        start, end = _time(call, "from", ZERO, since), _time(call, "until", ZERO, until)
+        exists = TRUE
+        if start.random or end.random:  # On some samples the period may be empty, and then holds no failure.
+            start = apply("max", start, ZERO) if start.random else start
+            exists, end = apply("lt", start, end), apply("max", end, start)
         call.require(apply("le", start, end), "`until` is before `from`", "both count from time 0", at="until")
         margins, time = _over_time(one, end, call)
 
         def event(margin: Value) -> Value:
             node = ever(as_number(margin, call.span_of("g")).node, time, start, end)
             env.checker.record(node, call.span, env, Scalar(time, TIME))
-            return condition(node, "failure")
+            return condition(apply("and", node, exists), "failure")
 
         assert isinstance(one, Function)
         return conditioned(map_items(env, event, (margins,), call.span), one.world, env.world)

@@ -1,7 +1,7 @@
 """The body of a `solve`, `minimize` or `integral`, as a function of its variable."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +28,7 @@ class Curve:
     frame: Frame
     coarseness: float = 1.0
     common_numbers: dict[Hashable, Any] | None = None
+    aims: dict[Hashable, Any] = field(default_factory=dict)
 
     @cached_property
     def is_costly(self) -> bool:
@@ -70,6 +71,7 @@ class Curve:
     def at(self, x: Floats, rows: Ints) -> Estimate:
         trial = self.frame.child(rows, {self.ranged.unknown: Estimate(x)})
         trial.coarseness, trial.common_numbers = max(self.coarseness, self.frame.coarseness), self.common_numbers
+        trial.aims = self.aims if trial.aims is None else trial.aims
         found = trial.estimate(self.ranged.body)
         return replace(found, value=np.broadcast_to(found.value, x.shape))
 

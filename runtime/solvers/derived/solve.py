@@ -84,7 +84,7 @@ def _over_leaves(quantity: Node, task: Task) -> Node:
     return done.get(quantity, quantity)
 
 
-def _name(variable: Node) -> Hashable:
+def _name(variable: Node) -> tuple[Hashable, ...]:
     """Of the random number under a variable, or under a load in one of its intervals."""
     if not isinstance(variable, Renewed):
         return (variable.data,)
@@ -107,6 +107,10 @@ def _correlated_normals(quantity: Node, task: Task) -> dict[Hashable, Node]:
     normals: dict[Hashable, Node] = {}
     for group in layout.groups:
         names = [_name(layout.variables[axis]) for axis in group.axes]
+        members = [drawn for drawn in variables_in([quantity]) if layout.axis_of[drawn.identity] in group.axes]
+        if len({_name(drawn)[1:] for drawn in members}) > 1:
+            message = "`distribution(...)` cannot hold correlated loads at different times"
+            raise ModelError(message, "read them all at one time, or ask for the probability directly")
         factor = Mixing.of(group, layout.variables, task).correlate(np.eye(len(names)), 0)
         for name, row in zip(names, factor, strict=True):
             terms = (apply("mul", x, leaf(other, _STANDARD)) for other, x in zip(names, row, strict=True) if x)

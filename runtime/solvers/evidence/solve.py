@@ -8,7 +8,6 @@ import numpy as np
 from ....lang.arrays import Floats
 from ....lang.graph.kinds import ProbabilityQuery, Query
 from ....lang.graph.queries import Options
-from ....lang.graph.walk import variables_in
 from ...core.answer import APPROXIMATIONS, Answer
 from ...core.errors import ModelError, SolverError
 from ...core.rows import gathered
@@ -20,7 +19,7 @@ from ...model.space import Space
 from ...sampling.probability import probability_fields
 from ...sampling.problem import Problem
 from ...sampling.reparameterisation import PLAIN
-from ...sampling.review import remark_on
+from ...sampling.review import bears_on, irrelevance_of, remark_on
 from .events import ratio_of_events
 from .implied import settled_probability
 from .separate import answer_separately
@@ -35,11 +34,11 @@ def answer_given(query: Query, task: Task, sample: Solver) -> Answer:
     written, query = query, with_evidence_as_likelihood(query, task)
     as_written, seen = Observations(written.given, task), Observations(query.given, task)
     refuse_exact_values(as_written, task)
-    is_relevant = _bears_on(as_written, written, task)
+    is_relevant = bears_on(as_written, written.operands, task)
     shifts = [] if seen.is_supposed else remark_on(seen, task)
 
     def solve(task: Task) -> Answer:
-        if not _bears_on(seen, query, task):
+        if not bears_on(seen, query.operands, task):
             return task.answer(query.but(given=()))
         if not isinstance(query, ProbabilityQuery):
             return sample(query, task)
@@ -51,20 +50,8 @@ def answer_given(query: Query, task: Task, sample: Solver) -> Answer:
         answer = _unless_settled(settled_probability(written.event, as_written, task), solve, task)
     else:
         answer = solve(task)
-    notes = [] if is_relevant else [f"the evidence `{seen.name}` does not bear on this result"]
+    notes = [] if is_relevant else [irrelevance_of(seen)]
     return replace(answer, notes=[*answer.notes, *notes], shifts=shifts)
-
-
-def _bears_on(seen: Observations, query: Query, task: Task) -> bool:
-    """Whether the evidence and the query share a variable, or hold two that are correlated."""
-    layout = Space([*query.operands, *seen.evidence], task).layout
-    asked, observed = (
-        {layout.axis_of[variable.identity] for variable in variables_in(part)}
-        for part in (query.operands, seen.evidence)
-    )
-    return bool(asked & observed) or any(
-        asked & set(group.axes) and observed & set(group.axes) for group in layout.groups
-    )
 
 
 def _approximate(query: ProbabilityQuery, task: Task, seen: Observations) -> Answer:

@@ -8,11 +8,11 @@ from ...core.answer import Answer
 from ...core.estimate import REPLICATES
 from ...core.task import Task
 from ...model.undefined import report_undefined
-from ...model.validity import NOTABLE, Breach, validities_in, warn_of_breaches
+from ...model.validity import judge_failures, validities_in
 from ...numerics.streams import generator
 from ...sampling.importance import weighted_hits
 from ...sampling.probability import ProbabilityEstimate, probability_deviations, probability_fields
-from ...sampling.verdict import judge_precision, too_few_agree
+from ...sampling.verdict import judge_precision, too_few_agree, warn_of_bound
 from .explain import explain
 from .methods import ProbabilitySampler
 
@@ -56,14 +56,7 @@ def _judge(found: dict[int, ProbabilityEstimate], sampler: ProbabilitySampler) -
             what = f"the probability of {sought}"
             judge_precision(task, row, what, own.relative_error, sampler.goal, own.samples, is_plain)
             continue
-        where = f"in {own.samples:,} samples" if is_plain else "by searching or in any samples"
-        task.warn(
-            f"no {sought} was found {where}, so the result is only a bound",
-            "leave out `method` and `samples`, or ask for more samples"
-            if is_plain
-            else f"{sought} may be impossible here; if it should not be, check the signs and units in the limit state",
-            rows=row,
-        )
+        warn_of_bound(task, row, own)
 
 
 def _judge_validity(sampler: ProbabilitySampler) -> None:
@@ -79,9 +72,4 @@ def _judge_validity(sampler: ProbabilitySampler) -> None:
                 continue
         if (hits := weighted_hits(problem, sampler.query.event, plan.proposal, _FAILURES_JUDGED)) is None:
             continue
-        truths = holding.values(hits.u, row)
-        outside = [(validity, holds == 0) for validity, holds in zip(validities, truths, strict=True)]
-        breaches = [
-            Breach(own, hits.take(at).mean, np.array([row])) for own, at in outside if hits.shares @ at > NOTABLE
-        ]
-        warn_of_breaches(breaches, problem.space)
+        judge_failures(validities, hits.u, hits.shares, problem.space, row)

@@ -49,7 +49,7 @@ def can_sample_times(query: ServiceLifeQuery, task: Task) -> bool:
         return False
     if any(isinstance(part, Ever | Renewed) for part in random_nodes([margin])):
         return False
-    if trajectories_of([[margin]], time)[0][0].natives and trend_in_time(margin, time, task) is Trend.UNKNOWN:
+    if trajectories_of([[margin]], time)[0][0].needs_grid and trend_in_time(margin, time, task) is Trend.UNKNOWN:
         return False  # The error of its grid must be measured.
     if all(is_discrete(variable.distribution) for variable in variables_in([margin])):
         return False

@@ -91,7 +91,8 @@ class HazardScan:
                 return None
             if not turns and higher + unexplained + self._error(gap) < self.limit:
                 return None
-            error = math.hypot(self._error(gap), periods * max(self._error(first), self._error(last)))
+            most = periods * _logarithmic_mean(*sorted(self._hazard(end, REACH) for end in (first, last)))
+            error = math.hypot(self._error(gap), most - explained)
             is_suspect |= unexplained > error + _INTERPOLATION_ERROR * explained
             is_heavy = error > self.limit and self.heavy_splits < _HEAVY_SPLITS
         if self.splits >= _MOST_SPLITS or not (is_suspect or is_heavy):
@@ -102,6 +103,8 @@ class HazardScan:
 
     def _beside_peak(self, trials: list[TrialPoint]) -> float | None:
         """A time to try beside the highest of three in a row, since a peak may be shared between two periods."""
+        if len(trials) == 2:  # The scan begins where all before it is below the target.
+            trials = [trials[0]._replace(excess=-math.inf), *trials]
         if len(trials) < 3 or self.splits >= _MOST_SPLITS or self._hazard(trials[1]) < _NEAR_TARGET * self.limit:
             return None
         peak, (lower, higher) = trials[1], sorted(trial.excess for trial in trials[::2])

@@ -93,6 +93,16 @@ def changes_evenly(found: Enclosure, usual_slope: Floats) -> Bools:
     return np.asarray(~(steepest > _STEEPEST * usual_slope) | (high - low <= _NO_CHANGE * np.abs(low)))
 
 
+def may_hide_in_native(trajectory: Trajectory, inputs: Inputs, start: Floats, end: Floats) -> Bools:
+    """A native is judged by three points, which miss an episode in what goes into it."""
+    operands, may_hide = trajectory.native_operands, np.asarray(False)
+    for found in enclose(operands, inputs, start, end) if operands.outputs else ():
+        height = found.value.upper - found.value.lower
+        may_hide = may_hide | ((height > _NO_CHANGE * np.abs(found.value.lower)) & ~found.is_monotone)
+        may_hide = may_hide | ((len(operands.outputs) > 1) & ~changes_evenly(found, height / (end - start)))
+    return may_hide
+
+
 class _BranchAndBound:
     def __init__(self, least: Least, inputs: Inputs, count: int) -> None:
         self.least, self.trajectory, self.inputs = least, least.trajectory, inputs
@@ -103,7 +113,7 @@ class _BranchAndBound:
         samples = np.arange(len(self.best))
         ends = np.array([np.broadcast_to(time, samples.shape) for time in (first, last)])
         cells = Cells(samples, *ends, *self._visit(samples, ends))
-        if self.trajectory.natives and self.least.grid > 1:  # Closer early on, where deterioration is quickest.
+        if self.trajectory.needs_grid and self.least.grid > 1:  # Closer early on, where deterioration is quickest.
             cells = self._split(cells, np.linspace(0, 1, self.least.grid + 1)[1:-1] ** 2)
         refine(cells, self._unsettled_parts)
         return np.where(self.undefined & ~(self.least.is_margin & (self.best < 0)), np.nan, self.best)
@@ -126,19 +136,11 @@ class _BranchAndBound:
                 "this limit state turns or jumps too often in time for its least value to be found",
                 "replace a quick oscillation by its amplitude, ask for a shorter period, or ask for instants",
             )
-        is_open = self._is_open(cells, is_early=level < _LEVELS_IF_UNDEFINED) | self._may_hide_in_native(cells)
+        is_open = self._is_open(cells, is_early=level < _LEVELS_IF_UNDEFINED)
+        if self.trajectory.natives:
+            is_open |= may_hide_in_native(self.trajectory, picked(self.inputs, cells.sample), cells.start, cells.end)
         cells = cells.where(is_open & (level < _LEVELS))
         return self._split(cells, _QUARTERS) if len(cells.sample) else cells
-
-    def _may_hide_in_native(self, cells: Cells) -> Bools:
-        """A native is judged by three points, which miss an episode in what goes into it."""
-        operands, may_hide = self.trajectory.native_operands, np.zeros(len(cells.sample), dtype=bool)
-        if operands.outputs:
-            for found in enclose(operands, picked(self.inputs, cells.sample), cells.start, cells.end):
-                height = found.value.upper - found.value.lower
-                may_hide |= (height > _NO_CHANGE * np.abs(found.value.lower)) & ~found.is_monotone
-                may_hide |= (len(operands.outputs) > 1) & ~changes_evenly(found, height / (cells.end - cells.start))
-        return may_hide
 
     def _is_open(self, cells: Cells, is_early: bool) -> Bools:
         """Whether each cell may hold a lower value than the least so far."""

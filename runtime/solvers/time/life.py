@@ -19,8 +19,8 @@ from ...core.task import Task
 from .crossing import Crossing, Life, Request, TrialPoint
 from .failure_times import can_sample_times, sampled_lives
 from .hazard_scan import HazardScan
-from .least import FIRST_INSTANT, GRID
-from .period import Period, check_period, moving_reads
+from .least import FIRST_INSTANT
+from .period import Detail, Period, check_period, moving_reads
 from .rewrite import notes_on
 from .trials import TrialSolver
 
@@ -58,7 +58,9 @@ class _Searches:
         margin, time = query.margin, query.time
         self.until = task.column(query.until)
         has_loads = bool(moving_reads(margin, time))
-        self.renewals = list(Period(ever(margin, time, ZERO, ZERO), task, GRID).renewals.values()) if has_loads else []
+        self.renewals = (
+            list(Period(ever(margin, time, ZERO, ZERO), task, Detail()).renewals.values()) if has_loads else []
+        )
         self.scans: dict[int, HazardScan] = {}
         self.tolerance = _FORM_TOLERANCE if query.options.method in ("form", "sorm") else 0.0
         self.has_warned: set[int] = set()

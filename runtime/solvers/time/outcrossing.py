@@ -11,7 +11,7 @@ from typing import TypeGuard
 import numpy as np
 
 from ....lang.arrays import Floats, Ints
-from ....lang.graph.build import ONE, ZERO, apply, constant, parameter
+from ....lang.graph.build import ONE, ZERO, apply, constant, listed, parameter
 from ....lang.graph.kinds import Ever, ProbabilityQuery, Renewed
 from ....lang.graph.node import Node
 from ....lang.graph.queries import probability
@@ -22,9 +22,9 @@ from ...core.answer import Answer
 from ...core.errors import ModelError
 from ...core.task import Task
 from ...sampling.probability import probability_fields
-from .least import GRID
-from .period import TIME, Period, check_period, moving_reads
-from .renewal_grid import RenewalGrid
+from .correlated import with_independent_loads
+from .period import TIME, Detail, Period, check_period, moving_reads
+from .renewal_grid import RenewalGrid, are_nested
 from .rewrite import joined_periods, notes_on
 from .schedule import fixed_times
 
@@ -35,6 +35,8 @@ _FEW_INTERVALS = 200  # Among so few, the samples reach every one.
 
 
 def answer_outcrossing(query: ProbabilityQuery, task: Task) -> Answer:
+    event, given = with_independent_loads(listed(query.args), task)[0].args
+    query = probability(event, query.options, given.args)
     event = rewrite(query.event, joined_periods, lambda part: part.op == "or")
     if not isinstance(event, Ever) or not moving_reads(event.margin, event.time):
         raise ModelError(
@@ -42,7 +44,7 @@ def answer_outcrossing(query: ProbabilityQuery, task: Task) -> Answer:
             "ask for `fails(g, until = ...)` with a load declared by `every`, or leave `method` out",
         )
     check_period(event.start, event.end, task)
-    period = Period(event, task, GRID)
+    period = Period(event, task, Detail())
     start, end = fixed_times([period.start, period.end], period.reads[0], task)
     begin = min(float(grid.end_of(grid.intervals(start, end)[0] - 1)) for grid in period.renewals.values())
     _refuse_shared_loads(period, begin, query, task)
@@ -86,7 +88,7 @@ def _in_a_random_interval(period: Period, quickest: RenewalGrid, start: float, e
     )
     loads = {}
     for read, renewal in period.renewals.items():
-        if all(quickest.is_edge(renewal.end_of(interval)) for interval in (1, 2)):
+        if are_nested(quickest, renewal):
             loads[read] = _load(read, middle, 0)
         else:  # This load may be renewed within the interval.
             passed = apply("round", apply("div", apply("sub", middle, renewal.origin), renewal.length))

@@ -31,3 +31,8 @@ class RenewalGrid(NamedTuple):
 
     def end_of(self, interval: Any) -> Any:
         return self.origin + interval * self.length
+
+
+def are_nested(quick: RenewalGrid, slow: RenewalGrid) -> bool:
+    """Whether each slow interval is made of whole quick ones."""
+    return all(quick.is_edge(slow.end_of(interval)) for interval in (1, 2))

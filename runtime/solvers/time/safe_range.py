@@ -126,7 +126,7 @@ def without_ratio(margin: Node, load: Node) -> Node:
     return fold("min", [apply("mul", side, apply("if", apply("lt", capacity, ZERO), -1.0, ONE)) for side in sides])
 
 
-def load_limits(form: Envelope, time: Node, task: Task) -> list[Node]:
+def line_limits(form: Envelope, time: Node, task: Task) -> list[Node]:
     """The greatest safe load; and minus the least, unless there is none. Nothing if the safe loads are no range."""
     ceilings, floors = [], []
     if not form.is_a("min") and len({line.is_square for line in form.lines}) > 1:

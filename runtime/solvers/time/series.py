@@ -5,15 +5,17 @@ bear that out closely enough for the gap's share of the sum, and until the calle
 it. So 36,500 daily loads cost about as much as 50.
 """
 
+import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ....lang.arrays import Bools, Floats, Ints
 from .cells import Cells, refine
 
-_ALL_TERMS = 40  # Up to this many, every term is worked out.
-_FIRST_GAPS = 2
+ALL_TERMS = 40  # Up to this many, every term is worked out.
+_LOW = 0.3  # A gap that cannot hold more than this share of the allowed error is not looked into.
 # Shares of a gap. One or two ramps can put a single term on the line between the ends, but not both of these.
 _PROBES = np.array([[0.31], [0.7]])
 
@@ -21,15 +23,23 @@ LogTerms = Callable[[Ints, Floats], Floats]  # By sample and number.
 IsSteady = Callable[[Ints, Floats, Floats], Bools]  # By sample, from one number to another.
 
 
+class SumAccuracy(NamedTuple):
+    tolerance: float  # A share of the sum,
+    floor: float = 0.0  # or of this, if that is more.
+    enough: float = math.inf  # A sum whose logarithm is above this is not made exact.
+    all_terms: int = ALL_TERMS
+    first_gaps: int = 2
+
+
 class Series:
-    def __init__(self, log_terms: LogTerms, is_steady: IsSteady, tolerance: float, enough: float) -> None:
-        """`tolerance` is a share of the sum. One whose logarithm is above `enough` is not made exact."""
-        self._log_terms, self._is_steady, self._tolerance, self._enough = log_terms, is_steady, tolerance, enough
+    def __init__(self, log_terms: LogTerms, is_steady: IsSteady, accuracy: SumAccuracy) -> None:
+        self._log_terms, self._is_steady = log_terms, is_steady
+        self._tolerance, self._floor, self._enough, self._all_terms, self._first_gaps = accuracy
 
     def log_sum(self, first: Floats, last: Floats) -> Floats:
         """Of the terms with the numbers `first` to `last`."""
         span = last - first
-        gaps = np.where(span < _ALL_TERMS, span, _FIRST_GAPS).astype(np.int64)
+        gaps = np.where(span < self._all_terms, span, self._first_gaps).astype(np.int64)
         starts = np.cumsum(gaps + 1) - (gaps + 1)
         samples = np.repeat(np.arange(len(first)), gaps + 1)
         steps = np.arange(len(samples)) - starts[samples]
@@ -38,13 +48,27 @@ class Series:
         # Each sum is kept in units of its greatest term. The floor keeps a sum of zeros defined.
         self._scale = np.maximum(np.maximum.reduceat(terms, starts), -1e300)
         self._sum = np.add.reduceat(np.exp(terms - self._scale[samples]), starts)
-        if (span >= _ALL_TERMS).any():
+        if (span >= self._all_terms).any():
             pairs = Cells(samples[1:], numbers[:-1], numbers[1:], terms[:-1], terms[1:])
             refine(self._unfilled(pairs.where(steps[1:] > 0)), self._unclosed_parts)
         return np.where(self._scale == np.inf, np.inf, self._scale + np.log(self._sum))
 
     def _unfilled(self, gaps: Cells) -> Cells:
-        return gaps.where((gaps.end - gaps.start > 1) & (self._scale[gaps.sample] < self._enough))
+        """Those that need more terms. Most of a steep sum's gaps are too low to matter."""
+        sample, start, end, at_start, at_end = gaps
+        is_open, scale = (end - start > 1) & (self._scale[sample] < self._enough), self._scale[sample]
+        is_low = is_open & (
+            (end - start) * np.exp(np.maximum(at_start, at_end) - scale) <= _LOW * self._allowed(self._sum)[sample]
+        )
+        if len(low := np.flatnonzero(is_low)):
+            low = low[self._is_steady(sample[low], start[low], end[low])]
+            inside = _between(at_start[low], at_end[low], (end - start)[low], scale[low])
+            self._sum += np.bincount(sample[low], inside, len(self._sum))
+            is_open[low] = False
+        return gaps.where(is_open)
+
+    def _allowed(self, total: Floats) -> Floats:
+        return self._tolerance * (np.maximum(total, self._floor * np.exp(-self._scale)) if self._floor else total)
 
     def _unclosed_parts(self, gaps: Cells, _: int) -> Cells:
         sample, start, end, at_start, at_end = gaps
@@ -53,17 +77,23 @@ class Series:
         former, highest = self._scale.copy(), np.maximum(*terms)
         np.maximum.at(self._scale, sample, highest)
         scale, count = self._scale[sample], len(former)
-        found = np.exp(terms[0] - scale) + np.exp(terms[1] - scale) * (numbers[0] < numbers[1])
-        self._sum = self._sum * np.exp(former - self._scale) + np.bincount(sample, found, count)
         x, y = np.array([start, *numbers, end]), np.array([at_start, *terms, at_end])
-        inside = _between(y[:-1], y[1:], x[1:] - x[:-1], scale).sum(axis=0)
+        sizes, is_second = np.exp(y - scale), numbers[0] < numbers[1]
+        self._sum = self._sum * np.exp(former - self._scale) + np.bincount(
+            sample, sizes[1] + sizes[2] * is_second, count
+        )
+        unknown = end - start - 2 - is_second
         misses = np.abs(terms - at_start - (at_end - at_start) * (numbers - start) / (end - start))
-        doubt = (end - start) * np.exp(y.max(axis=0) - scale) * np.fmin(np.maximum(*misses), 1.0)
-        closes = doubt <= self._tolerance * (self._sum + np.bincount(sample, inside, count))[sample]
-        closes[closes] = self._is_steady(sample[closes], start[closes], end[closes])
-        self._sum += np.bincount(sample[closes], inside[closes], count)
-        gaps = gaps.where(~closes)
-        return gaps if closes.all() else self._unfilled(gaps.split([*numbers[:, ~closes]], [*terms[:, ~closes]]))
+        doubt = np.where(unknown > 0, (end - start) * sizes.max(axis=0) * np.fmin(np.maximum(*misses), 1.0), 0.0)
+        least = self._sum + np.bincount(sample, unknown * sizes.min(axis=0), count)
+        closed = np.flatnonzero(doubt <= self._allowed(least)[sample])
+        closed = closed[self._is_steady(sample[closed], start[closed], end[closed])]
+        x, y, is_open = x[:, closed], y[:, closed], unknown > 0
+        inside = _between(y[:-1], y[1:], x[1:] - x[:-1], scale[closed]).sum(axis=0)
+        self._sum += np.bincount(sample[closed], inside, count)
+        is_open[closed] = False
+        gaps = gaps.where(is_open)
+        return self._unfilled(gaps.split([*numbers[:, is_open]], [*terms[:, is_open]])) if is_open.any() else gaps
 
 
 def _between(first: Floats, last: Floats, width: Floats, scale: Floats) -> Floats:

@@ -4,7 +4,8 @@ from typing import TypeGuard
 
 from ....lang.graph.build import FALSE, apply
 from ....lang.graph.kinds import Ever, ProbabilityQuery
-from ....lang.graph.node import Node, node
+from ....lang.graph.node import Node
+from ....lang.graph.queries import probability
 from ....lang.graph.variables import ever
 from ....lang.graph.walk import postorder, substitute
 from ...core.rows import agreed
@@ -14,7 +15,7 @@ from .period import TIME, check_period
 _SAME_TIME = 1 + 4e-13
 
 
-def without_survived(query: ProbabilityQuery, task: Task) -> Node:
+def without_survived(query: ProbabilityQuery, task: Task) -> ProbabilityQuery:
     """May raise `RowsDiffer`."""
     event, observations = query.event, [arg for evidence in query.given for arg in evidence.args]
     denied = [fact.args[0] for fact in postorder(observations, lambda part: part.op == "and") if fact.op == "not"]
@@ -23,7 +24,7 @@ def without_survived(query: ProbabilityQuery, task: Task) -> Node:
         if not event.random:  # In this form the evidence is still checked, and then settles it.
             event = survived if event is FALSE else apply("not", survived)
             break
-    return node(query.op, (event, *query.args[1:]), query.data)
+    return probability(event, query.options, query.given)
 
 
 def _is_fixed_period(part: Node) -> TypeGuard[Ever]:

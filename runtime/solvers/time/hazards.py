@@ -1,0 +1,177 @@
+"""Renewed loads integrated out.
+
+Given everything that stays constant, the loads' intervals are independent, so all are survived with the probability
+exp(-H), where the *cumulative hazard* H sums -log P(the interval is survived). The period then fails if a standard
+Gumbel variable exceeds the *reduced variate* -log H. For a Gumbel load that is linear in the resistance, so searches
+and samplers meet a margin as smooth as the one that the user wrote. The kinds of `Hazard` differ in their terms.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from ....lang.arrays import Bools, Floats, Ints
+from ....lang.graph.native import Native
+from ...analysis.trajectory import Inputs, in_chunks, picked
+from .differences import JointDifference
+from .least import FIRST_INSTANT, JUST_AFTER
+from .renewal_grid import RenewalGrid
+from .series import ALL_TERMS, Series, SumAccuracy
+
+# No Gumbel variable lies outside these, to the last bit of a probability.
+NEVER_FAILS, ALWAYS_FAILS = 750.0, -10.0
+ALL = slice(None)
+FEW_TERMS = 6  # Of costly ones, more than this are summed adaptively.
+_NEVER_SURVIVED = 5.0  # The logarithm of a hazard.
+_LOOSE = 5e-4  # So are all, with such a tolerance.
+_SUMS_AT_ONCE = 2048
+_MANY_SAMPLES = 1024  # With so many, one interval after another is quicker than all at once.
+
+
+class Terms(ABC):
+    """For some samples, the log hazard of each interval. `args` are the period, the renewal grid and the inputs."""
+
+    changes = True  # From one interval to the next, other than at the `cuts`.
+    is_costly = False
+    enough = -ALWAYS_FAILS  # A sum whose logarithm is above this need not be exact.
+
+    def __init__(self, count: int, args: Inputs) -> None:
+        self.args, self.every = args, np.arange(count)
+        start, end, origin, length, *_ = args
+        self.grid = RenewalGrid(origin, length)
+        self.span = self.grid.intervals(start, end)  # Most often the same for all samples.
+        self.first, self.last = (np.broadcast_to(number, count) for number in self.span)
+
+    @abstractmethod
+    def logs(self, samples: Ints | slice, intervals: Floats) -> Floats: ...
+
+    @abstractmethod
+    def is_steady(self, samples: Ints, low: Floats, high: Floats) -> Bools:
+        """Whether nothing turns or steps between two intervals, which the terms that are tried might not show."""
+
+    def cuts(self) -> list[Floats]:
+        """The intervals whose terms may be unlike those before them."""
+        return []
+
+    def window(self, samples: Ints | slice, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """The part of the period that lies in the intervals from `low` to `high`."""
+        start, end, origin, length = picked(self.args[:4], samples)
+        return np.maximum(origin + (low - 1) * length, start), np.minimum(origin + high * length, end)
+
+    def instants(self, samples: Ints | slice, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """The first and the last of that part."""
+        start, end = self.window(samples, low, high)
+        last = np.maximum(end, FIRST_INSTANT)
+        return np.minimum(np.maximum(start * JUST_AFTER, FIRST_INSTANT), last), last
+
+    def log_sum(self, tolerance: float, floor: float) -> Floats:
+        count, (first, last) = len(self.every), self.span
+        all_terms = FEW_TERMS if self.is_costly else ALL_TERMS
+        accuracy = SumAccuracy(tolerance, floor, _NEVER_SURVIVED if floor else self.enough, all_terms)
+        if tolerance >= _LOOSE:
+            accuracy = accuracy._replace(all_terms=FEW_TERMS, first_gaps=1 if tolerance > 4 * _LOOSE else 2)
+        if np.all(first == last):
+            return self.logs(ALL, first)
+        if count >= _MANY_SAMPLES and self.changes and not np.ndim(first + last) and last - first < all_terms:
+            return _log_total(np.array([self.logs(ALL, number) for number in np.arange(first, last + 1)]))
+        cuts = (np.clip(np.nan_to_num(cut), self.first, self.last + 1) for cut in self.cuts())
+        edges = np.sort([self.first, *cuts, self.last + 1], axis=0)
+        place, owners = np.nonzero(edges[1:] > edges[:-1])
+        low, high = edges[place, owners], edges[place + 1, owners] - 1
+        sums = np.full((len(edges) - 1, count), -np.inf)
+        if not self.changes:
+            sums[place, owners] = self.logs(owners, low) + np.log(high - low + 1)
+        elif len(owners):
+            series = Series(
+                lambda runs, numbers: self.logs(owners[runs], numbers),
+                lambda runs, start, end: self.is_steady(owners[runs], start, end),
+                accuracy,
+            )
+            sums[place, owners] = series.log_sum(low, high)
+        return np.where(np.isfinite(self.first + self.last), _log_total(sums), np.nan)
+
+
+def _log_total(logs: Floats) -> Floats:
+    if len(logs) == 1:
+        return np.asarray(logs[0])
+    scale = np.clip(logs.max(axis=0), -1e300, 1e300)
+    return np.asarray(scale + np.log(np.exp(logs - scale).sum(axis=0)))
+
+
+@dataclass(frozen=True)
+class Hazard(Native):
+    """A function of the Gumbel variable, the period's start and end, the renewal grid, and further inputs.
+
+    It gives the reduced variate less that variable; or, for NaN in its place, the reduced variate itself.
+    """
+
+    tolerance: float  # Of the sum over the intervals.
+    floor: float = field(default=0.0, kw_only=True)  # A smaller hazard needs no more absolute accuracy than this one.
+    name = "fails"
+
+    @property
+    def grids(self) -> int:
+        """The number of renewal grids among its arguments."""
+        return 1
+
+    @abstractmethod
+    def terms(self, count: int, args: Inputs) -> Terms: ...
+
+    def log_hazard(self, *args: Floats) -> Floats:
+        """From all arguments but the first."""
+        return in_chunks(
+            lambda count, some: self.terms(count, some).log_sum(self.tolerance, self.floor), args, self.chunk(args)
+        )
+
+    def chunk(self, args: Inputs) -> int:
+        """The number of samples to sum at once."""
+        is_short = np.size(args[0]) == np.size(args[1]) == 1 and np.all(args[1] - args[0] < ALL_TERMS * args[3] / 2)
+        return 4 * _SUMS_AT_ONCE if is_short else _SUMS_AT_ONCE
+
+    def reduced(self, against: Floats, *args: Floats) -> Floats:
+        """It need be exact only near `against`."""
+        return np.asarray(np.clip(-self.log_hazard(*args), ALWAYS_FAILS, NEVER_FAILS))
+
+    @np.errstate(all="ignore")
+    def __call__(self, *args: Floats) -> Floats:
+        against, start, end, origin, length, *inputs = args
+        by_row = np.shape(start + end)
+        is_table = by_row[1:] == (1,) and not np.ndim(origin + length) and all(np.ndim(arg) < 2 for arg in inputs)
+        if is_table and np.isnan(against).all() and np.isfinite(start + end).all() and self.adds_up:
+            return self._of_rows(start + 0 * end, end + 0 * start, RenewalGrid(origin, length), inputs)
+        return self.reduced(*args) - np.where(np.isnan(against), 0.0, against)
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether the hazard of a period is the sum of those of its intervals, taken as periods."""
+        return True
+
+    def _of_rows(self, start: Floats, end: Floats, grid: RenewalGrid, inputs: Inputs) -> Floats:
+        """For a column of periods on a line of samples. What the periods have in common is summed once."""
+        first, last = (numbers[:, 0] for numbers in grid.intervals(start, end))
+        start, end = start[:, 0], end[:, 0]
+        low, high = first + ~(grid.is_edge(start) & (start < end)), last - ~(grid.is_edge(end) & (start < end))
+        edges = np.unique(np.r_[low - 1, high])
+        parts: dict[tuple[float, float], list[int]] = {}
+        for row in range(len(start)):
+            whole = grid.end_of(edges[(low[row] - 1 <= edges) & (edges <= high[row])]) if low[row] <= high[row] else []
+            is_split = not len(whole) and first[row] < last[row]
+            times = [*[start[row]] * int(low[row] > first[row]), *whole, *[grid.end_of(first[row])] * int(is_split)]
+            times += [end[row]] * int(high[row] < last[row])
+            for part in pairwise(times):
+                parts.setdefault(part, []).append(row)
+        shape = np.broadcast_shapes((1,), *map(np.shape, inputs))
+        hazards, members = np.empty((len(parts), *shape)), np.zeros((len(start), len(parts)))
+        for position, (times_of_part, rows) in enumerate(parts.items()):
+            hazards[position] = self.log_hazard(*map(np.asarray, times_of_part), *grid, *inputs)
+            members[rows, position] = 1
+        hazards = np.exp(np.minimum(hazards, -ALWAYS_FAILS))
+        is_undefined = np.isnan(hazards)
+        if not is_undefined.any():
+            return np.asarray(-np.log(members @ hazards))
+        return np.where(members @ is_undefined > 0, np.nan, -np.log(members @ np.nan_to_num(hazards)))
+
+    def partial(self, position: int) -> Native:
+        return JointDifference(self, position)
