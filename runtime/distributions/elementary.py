@@ -94,7 +94,8 @@ class Gumbel(Distribution):
         return -np.exp(-x)
 
     def log_pdf(self, x: Floats) -> Floats:
-        return np.where(x == -np.inf, -np.inf, -x - np.exp(-x))
+        y = np.minimum(-x, 1e300)
+        return y - np.exp(y)
 
     def moments(self) -> Pair:
         return floats(np.euler_gamma), floats(GUMBEL_SD)

@@ -176,7 +176,7 @@ class AlikeSum(Native):
     @np.errstate(all="ignore")
     def __call__(self, *args: Floats) -> Floats:
         shape = np.broadcast_shapes(*map(np.shape, args))
-        flat = [np.reshape(arg, ()) if np.size(arg) == 1 else np.broadcast_to(arg, shape).ravel() for arg in args]
+        flat = [_flattened(np.asarray(arg), shape) for arg in args]
         unsettled = np.arange(math.prod(shape))
         total = self._sum(self._rules[0], flat, unsettled)
         unsettled = unsettled[np.isfinite(total)]
@@ -202,3 +202,8 @@ class AlikeSum(Native):
                     values[part] = evaluate_node(part, [values[arg] for arg in part.args])
             total[start : start + step] = weights @ values[self.template]
         return total
+
+
+def _flattened(arg: Floats, shape: tuple[int, ...]) -> Floats:
+    """One number, or one for each sample."""
+    return arg.reshape(()) if arg.size == 1 else (arg if arg.shape == shape else np.broadcast_to(arg, shape)).ravel()

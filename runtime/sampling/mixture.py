@@ -15,6 +15,7 @@ from ...lang.arrays import Floats, Ints
 from .axiswise import Jumps, SharedMarginal
 
 _THIN = 0.03  # A stretch below which a unit normal density would hardly ever hit.
+_MANY_PARTS = 24  # Their exponentials then take most of the time, and seven digits of a weight are plenty.
 _NUMBERS_AT_ONCE = 250_000  # So many intermediate results fit the cache.
 
 
@@ -125,7 +126,8 @@ class Proposal:
 
     def log_ratio_from(self, log_parts: Floats) -> Floats:
         largest = log_parts.max(axis=0)
-        relative = np.maximum(log_parts - largest, -100)  # Exponentials that underflow are slow.
+        relative = np.empty(log_parts.shape, np.float32 if len(self.parts) > _MANY_PARTS else np.float64)
+        np.maximum(log_parts - largest, -80, out=relative)  # Exponentials that underflow are slow.
         return np.asarray(-largest - np.log(self.shares @ np.exp(relative, out=relative)))
 
     def step(self, rng: np.random.Generator, u: Floats, log_parts: Floats, sizes: Floats) -> Floats:

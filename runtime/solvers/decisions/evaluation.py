@@ -42,7 +42,7 @@ _MOST_STAGES, _MOST_REFOCUSED = 20, 3
 _WORTH_A_FIT = 10  # Samples to score, for each to fit on, that make it pay to refocus and fit again.
 _SAME = 1.3  # Refocusing ends once it changes the variance by less than this factor.
 _FEW_FINDINGS = 3
-_MOST_EASED = 1.6  # Times the precision, for the scoring alone.
+_EASED = 1.6  # Times the precision, for scoring a policy on more findings.
 _MOST_REFINEMENTS = 12  # Rounds. What error the tables then have is stated.
 _MOST_UNDEFINED = 0.2  # Beyond this share, the samples are not worth scoring.
 _RAREST_CHOICE = 1e-15
@@ -67,11 +67,11 @@ class PolicyEvaluation:
     def __init__(self, query: DecisionQuery, start: Node, task: Task, plan: EvaluationPlan | None) -> None:
         self._task, self._is_gap, given = task, isinstance(query, InformationQuery), query.given
         self._goal, self._samples, self._refinements = Goal.of(query.options, task, PRECISION), query.options.samples, 0
-        self._is_default = query.options.precision is None
         tables = self._tabulator = Tabulator(learns_from(start), given, task)
         unrolled = partial(unroll, start, observations_in(given), tables.timeless)
         self.info_sets = unrolled(tables.tabulated)
         self._is_large = any(_continuous_findings(info_set) > _FEW_FINDINGS for info_set in self.info_sets)
+        self._is_eased = self._is_large and query.options.precision is None
         self.openings = list(openings_of(self.info_sets[0]))
         # The same tree with its queries an error higher, and an error lower.
         self._moved = [unrolled(partial(tables.tabulated, errors=errors)) for errors in (1.0, -1.0) if tables.is_used]
@@ -94,6 +94,7 @@ class PolicyEvaluation:
             scoring = self._score(self._samples)
             plan = EvaluationPlan(self.sampler.axes, (density, self.sampler.density), training, scoring)
         self.plan, self.policy, self.is_bound = plan, self._training.policy, tables.is_bound
+        self._doubts = np.hypot(self._training.losses, self._table_errors)
         self._judge()
         del self._training, self._tabulator, self.policy.fitted  # Their samples are large, and an evaluation is cached.
 
@@ -167,7 +168,7 @@ class PolicyEvaluation:
 
     def _loses_much(self) -> bool:
         """A large fit is costly to repeat, so unless a precision is asked for it may lose nearly what is tolerated."""
-        return self._shortfall(self._training.losses) > (0.9 * _TOLERATED if self._is_large and self._is_default else 1)
+        return self._shortfall(self._training.losses) > (0.9 * _TOLERATED if self._is_eased else 1)
 
     def _seek_unseen_risks(self) -> bool:
         wanted = self._goal.precision * min(filter(None, self._sizes()), default=0.0)
@@ -194,8 +195,6 @@ class PolicyEvaluation:
                 table = self._training.policy.follow(sample).table()
                 return Scores.of(table, sample.weights, self._training.scores.centres)
 
-        self._doubts = np.hypot(self._training.losses, self._table_errors)
-        self._doubted = self._shortfall(self._doubts)
         effort = self.sampler.effort + sum(3 * len(at.actions) * (1 + len(at.known)) for at in self.info_sets)
         least = int(_LEAST_SCORING / self._task.coarseness**2)
         goal = Goal(self._goal.precision, samples, least, max(min(_MOST_SCORING, _MOST_EFFORT // effort), least))
@@ -206,8 +205,8 @@ class PolicyEvaluation:
         self.scores = block if self.scores is self._training.scores else self.scores + block
 
     def relative_errors(self, rows: Ints) -> float:
-        """Where the policy itself is in doubt, more samples would do little for the whole error."""
-        return self._shortfall() * self._goal.precision / min(max(1.0, self._doubted), _MOST_EASED)
+        """A large policy is itself in doubt, so more samples would do little for the whole error."""
+        return self._shortfall() * self._goal.precision / (_EASED if self._is_eased else 1.0)
 
     def _judge(self) -> None:
         if share := self.scores.undefined_share:

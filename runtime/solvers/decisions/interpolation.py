@@ -4,13 +4,14 @@ Points have the shape (point, coordinate), and may have no coordinate at all.
 """
 
 from collections.abc import Callable
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator, RBFInterpolator
-from scipy.spatial import KDTree
 
 from ....lang.arrays import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
 
 FEWEST = 20  # Samples that say anything about a region.
 _FOLDS = 4
@@ -27,7 +28,7 @@ class Interpolant:
         self._solved: Floats = np.vstack([earlier._solved, new]) if earlier else new
         self._whiten = _whitener(self._solved[:, 2:], np.ones(len(self._solved)))
         values, points = self._solved[:, 0], self._whiten(self._solved[:, 2:])
-        self._tree, self._whole = KDTree(points), _spline(points, values)
+        self._tree, self._whole = _tree_of(points), _spline(points, values)
         kept = [np.arange(len(points)) % _FOLDS != fold for fold in range(min(_FOLDS, len(points)))]
         self._partials = [_spline(points[rest], values[rest]) for rest in kept if rest.any()]
 
@@ -50,8 +51,16 @@ class Interpolant:
         return np.maximum(change - 2 * noise, 0.0) * distances[:, 0] / distances.sum(axis=1), noise
 
 
+def _tree_of(points: Floats) -> "KDTree":
+    from scipy.spatial import KDTree  # Slow to import, as is the next, and most decisions need no table.
+
+    return KDTree(points)
+
+
 def _spline(points: Floats, values: Floats) -> Function:
     """In one coordinate it is monotone between the points, and runs straight on beyond its ends."""
+    from scipy.interpolate import PchipInterpolator, RBFInterpolator
+
     try:
         if points.shape[1] > 1:
             return cast(Function, RBFInterpolator(points, values, kernel="cubic", degree=1))
@@ -79,7 +88,7 @@ def covering(samples: Floats, weights: Floats, strata: Bools, count: int) -> lis
         radii = np.linalg.norm(points, axis=1)
         most, least = (count // 3 + 1, _COVERED * points.shape[1] ** 0.5) if chosen else (count - 1, 0.0)
         chosen = chosen or [int(members[radii.argmin()])]
-        gaps = np.where(radii < _REACH, KDTree(whiten(samples[chosen])).query(points)[0], 0.0)
+        gaps = np.where(radii < _REACH, _tree_of(whiten(samples[chosen])).query(points)[0], 0.0)
         for _ in range(most):
             if gaps.max() > least:
                 chosen.append(int(members[gaps.argmax()]))

@@ -1,6 +1,7 @@
 """The rule by which an option is chosen in one information set. It reads the findings and nothing else."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from .steps import too_large
 MOST_CONTINUOUS = 40
 _BARRED = 1e7  # An infinite cost counts as so many times the largest finite one.
 _SURE = 1000.0  # The margin of a choice that no boundary is near.
+_STEP = 1e-6  # Of a central difference, as a share of the finding.
 PairwiseBoundaries = dict[tuple[int, int], Boundary]  # By the option that holds and the one that challenges.
 
 
@@ -28,6 +30,7 @@ class DecisionRule(Native):
     """
 
     name = "the policy"
+    _last_slopes: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
 
     def __init__(
         self,
@@ -79,6 +82,30 @@ class DecisionRule(Native):
     def __call__(self, *args: Floats) -> Floats:
         option, *found = np.broadcast_arrays(*args)
         return self.choose(np.reshape(found, (len(found), option.size)), int(np.max(args[0])))[1].reshape(option.shape)
+
+    def partial(self, position: int) -> Native:
+        return _Slope(self, position)
+
+    def slopes(self, args: Sequence[Floats]) -> Floats:
+        """By each argument, from one call. A kernel asks for them one by one, so the last are kept."""
+        at, (known, slopes) = np.array(np.broadcast_arrays(*args)), self._last_slopes
+        if not np.array_equal(at, known, equal_nan=True):
+            steps = _STEP * np.where(at == 0, 1.0, np.abs(at))[1:]
+            moves = np.multiply.outer(np.eye(len(steps)), [1.0, -1.0]).reshape(len(steps), -1, 2, *[1] * (at.ndim - 1))
+            margins = self(args[0], *(at[1:, None, None] + moves * steps[:, None, None]))
+            slopes = np.concatenate([0 * at[:1], (margins[:, 0] - margins[:, 1]) / (2 * steps)])
+            self._last_slopes = at, slopes
+        return slopes
+
+
+@dataclass(frozen=True)
+class _Slope(Native):
+    rule: DecisionRule
+    position: int
+    name = DecisionRule.name
+
+    def __call__(self, *args: Floats) -> Floats:
+        return np.array(self.rule.slopes(args)[self.position])
 
 
 def _finite(costs: Floats) -> Floats:

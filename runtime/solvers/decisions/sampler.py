@@ -191,12 +191,12 @@ class Sampler:
         key = ("decision aim", event, tuple(self._space.variables), self._problem.key, self.task.stream, *inputs)
         return self.task.once(key, lambda: explore(self._problem, event))
 
-    def seek(self, event: Node, least: float, left_out: float = _LEFT_OUT) -> bool:
-        """Aim at an event, unless its probability is below the `least`."""
+    def seek(self, event: Node, least: float, *, whole: bool = False) -> bool:
+        """Aim at an event, unless its probability is below the `least`. A `whole` aim keeps its lightest parts."""
         if (aim := self._explored(event)).proposal is None or aim.probability < least:
             return False
         beyond = np.cumsum(np.sort(aim.proposal.shares))
-        self._aims.append(aim.proposal.leading(int((beyond > left_out).sum())))
+        self._aims.append(aim.proposal.leading(int((beyond > (0.0 if whole else _LEFT_OUT)).sum())))
         self._blend()
         return True
 

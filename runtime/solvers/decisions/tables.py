@@ -91,13 +91,13 @@ class Tabulator:
         # The light components of these aims are kept, since they may be all that reaches a rare mode.
         for branch, holds in zip(branches, sampler.holding(branches, pilot), strict=True):
             if holds.sum() < FEWEST:
-                sampler.seek(branch, _RAREST, left_out=0.0)
+                sampler.seek(branch, _RAREST, whole=True)
         for finding, quantity in plain.items():
             if self.scale_of(finding, pilot).is_continuous:
                 values = pilot.values[finding]
                 low, high = weighted_quantiles(values, pilot.weights * np.isfinite(values), _TAILS)
-                sampler.seek(apply("lt", quantity, low), _RAREST, left_out=0.0)
-                sampler.seek(apply("lt", high, quantity), _RAREST, left_out=0.0)
+                sampler.seek(apply("lt", quantity, low), _RAREST, whole=True)
+                sampler.seek(apply("lt", high, quantity), _RAREST, whole=True)
         pilot = sampler.draw(_PILOT, "findings", 1)
         states = [state for variable in variables_in(plain.values()) for state in outcomes_of(variable)]
         strata = np.array([pilot.weights > 0, *sampler.holding([*states, *branches, *events], pilot)])
