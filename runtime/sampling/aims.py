@@ -6,6 +6,7 @@ holds about wherever the row's chance counts. A guide has variables of its own, 
 """
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -19,8 +20,8 @@ from ..model.limit_state import LimitState
 from ..model.space import Space
 from ..numerics.special import log_ndtr
 from ..numerics.streams import generator
-from ..search.anchors import anchors_of_rows
 from ..search.design_points import length
+from ..search.row_anchors import find_row_anchors
 from .clustering import FEW_DIMENSIONS, Cloud
 from .exploration import Exploration, linearised
 from .fitting import fit_mixture, levelled
@@ -38,7 +39,8 @@ _LOOSE = 1e3  # A guide that is so much likelier than its row may have hidden th
 IMMATERIAL = 1e-12  # Below this, one exploration serves for all.
 
 
-class _Anchors(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Anchors:
     u: Floats
     logs: Floats  # Of the probability beyond each.
 
@@ -51,7 +53,7 @@ class Aims:
     levels: dict[object, list[float]] = field(default_factory=dict)  # The same logs, by what was explored.
     searched: dict[Node, list[tuple[Floats, _Anchors]]] = field(default_factory=dict)  # By guide, with its numbers.
     fit: Proposal = field(default_factory=lambda: Proposal([]))  # The latest.
-    variances: dict[Node, float] = field(default_factory=dict)  # By guide: that of one sample, when last settled.
+    plans: dict[Hashable, object] = field(default_factory=dict)  # Of single trials, for those that come near them.
 
 
 class Region(NamedTuple):
@@ -98,15 +100,15 @@ class Scout:
                 searched.append((numbers[:, place], anchors))
         every = list(filter(None, found.values()))
         self._anchors, self._logs = np.hstack([own.u for own in every]), np.concatenate([own.logs for own in every])
+        self.neighbourhood = every[0]  # The same for rows that are near one another.
         self._owners = np.repeat(rows, [len(own.logs) for own in every])
 
     def _search(self, rows: Ints) -> list[_Anchors]:
         guide = self.region.guide
         wider, axes = self._wider(guide, int(rows[0]))
         limit_state = LimitState(guide, wider.space) if wider.is_prior else linearised(wider, guide)
-        u, owners = anchors_of_rows(limit_state, rows, generator(wider.task.stream, "anchors of rows"))
-        u, logs = u[axes], log_ndtr(-length(u))
-        return [_Anchors(u[:, owners == place], logs[owners == place]) for place in range(len(rows))]
+        found = find_row_anchors(limit_state, rows)
+        return [_Anchors(u[axes], log_ndtr(-length(u))) for u in map(found.__getitem__, rows.tolist())]
 
     def guards(self, rows: Ints, probabilities: Floats) -> tuple[Proposal, Bools]:
         """Wide components for these rows, and whether they take in all the anchors of each. 0 is for one not known."""
@@ -131,7 +133,7 @@ class Scout:
             left = left[length(anchors[:, left] - anchors[:, left[:1]]) > _APART]
         return Proposal([self.problem.around(anchors[:, at]) for at in chosen], levelled(np.exp(logs[chosen]))), left
 
-    def vouch(self, rows: Ints, probabilities: Floats) -> Bools:
+    def vouch(self, rows: Ints, probabilities: Floats, is_known: bool) -> Bools:
         """Which rows an exploration stands behind, given what samples made of them. Explores for the others."""
         levels, doubted = np.log(np.maximum(probabilities, IMMATERIAL)), []
         for row, (guided, proposal) in list(self._explored.items()):
@@ -148,7 +150,7 @@ class Scout:
             else:
                 self.levels.append(level)
         is_vouched = _are_near(levels, self.levels)
-        while (wanting := ~is_vouched & ~_are_near(levels, doubted)).any():
+        while (is_known or not doubted) and (wanting := ~is_vouched & ~_are_near(levels, doubted)).any():
             # From the top down, as far as one exploration reaches.
             top = levels[wanting].max()
             chosen = np.flatnonzero(wanting & (levels >= top - 0.6 * _REACH))
@@ -156,6 +158,9 @@ class Scout:
             self._explore(self.region.guide, int(rows[chosen]))
             doubted.append(levels[chosen])
         return np.asarray(is_vouched & (probabilities > 0))
+
+    def is_vouched(self, probability: float) -> bool:
+        return bool(_are_near(np.log([max(probability, IMMATERIAL)]), self.levels)[0])
 
     def seek(self, rows: Ints) -> tuple[float, bool]:
         """Explores for any of these rows. Gives the rough probability of that, or a bound; and whether it is found."""

@@ -9,7 +9,7 @@ import numpy as np
 from ...lang.arrays import Bools, Floats, Ints
 from ..model.limit_state import LimitState
 from ..numerics.special import LAST_NORMAL
-from .design_points import DesignPoints, Margin, find_design_points, joined, length
+from .design_points import DesignPoints, find_design_points, joined, length
 
 _STARTS = 16
 _STARTS_IN_ALL_MODES = 96
@@ -18,8 +18,6 @@ _SPREADS = (1.5, 2.0, 3.0, 4.0, 6.0, 10.0)
 _WIDE_SAMPLES, _WIDE_NUMBERS = 200, 16_000  # In few dimensions, many samples can comb the whole space.
 _PROBES = (2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 10.0, 15.0, 25.0, 37.0)
 _MOST_PROBED_AXES = 400
-_FEW_WIDE, _FEW_EVALUATIONS, _STRAYS = 80, 20, 3  # For each of many rows.
-_ROUGHLY = 1e5  # Times the usual tolerances.
 _WALKERS = 48
 _SAME_BEARING = 0.97  # A cosine.
 _APART = 0.6
@@ -52,39 +50,6 @@ def find_anchors(limit_state: LimitState, row: int, rng: np.random.Generator) ->
     return u[:, distinct(u)]
 
 
-def anchors_of_rows(limit_state: LimitState, rows: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
-    """The same searches with fewer starts, for many rows at once. Gives points, and the position in `rows` of each."""
-    dimension, everyone = limit_state.dimension, np.arange(len(rows))
-    wide = wide_points(dimension, rng, _FEW_WIDE)
-    axes = np.hstack([np.eye(dimension), -np.eye(dimension)])
-    probes = np.hstack([wide, *(radius * axes for radius in _PROBES)])
-    probes = probes[:, np.argsort(length(probes))]
-    probes = probes[:, length(probes) < LAST_NORMAL]
-    is_stray = np.array([limit_state.hits(probes, row) for row in rows.tolist()])
-    found: list[tuple[Floats, Ints]] = []
-
-    def search(guide: Margin, starts: Floats, owners: Ints) -> None:
-        ends = find_design_points(guide, starts, rows[owners], _FEW_EVALUATIONS, _ROUGHLY)
-        holds = ends.converged & (ends.beta > 0) & (length(ends.u) < LAST_NORMAL)
-        holds[holds] = limit_state.hits((ends.u - 0.05 * ends.normal)[:, holds], rows[owners[holds]])
-        points = ends.take(holds)
-        np.logical_and.at(is_stray, owners[holds], -points.normal.T @ probes < points.beta[:, np.newaxis] - 0.5)
-        found.append((points.u, owners[holds]))
-
-    origins = np.zeros((dimension, len(rows)))
-    is_rare = ~limit_state.hits(origins, rows)
-    is_stray[~is_rare] = False
-    for mode in limit_state.modes if is_rare.any() else ():
-        search(mode, origins[:, is_rare], everyone[is_rare])
-    owners, places = np.nonzero(is_stray & (np.cumsum(is_stray, axis=1) <= _STRAYS))
-    if len(owners):
-        search(limit_state.margin, probes[:, places], owners)
-        is_left = is_stray[owners, places]
-        found.append((_walked(limit_state, rows[owners[is_left]], probes[:, places[is_left]], rng), owners[is_left]))
-    found.append((origins[:, ~is_rare], everyone[~is_rare]))
-    return np.hstack([u for u, _ in found]), np.concatenate([own for _, own in found])
-
-
 def wide_points(dimension: int, rng: np.random.Generator, count: int = 0) -> Floats:
     """Samples that spread wider than the prior, `count` for each spread."""
     count = count or max(_WIDE_SAMPLES, _WIDE_NUMBERS // dimension**2)
@@ -112,10 +77,10 @@ def accounted_for(u: Floats, points: DesignPoints) -> Bools:
 def walk_inward(limit_state: LimitState, row: int, hits: Floats, rng: np.random.Generator) -> Floats:
     """The nearest of the hits, moved as close to the origin as trial and error can take them while they still hit."""
     u = _walkers(hits)
-    return _walked(limit_state, np.full(u.shape[1], row), u, rng)
+    return walked_inward(limit_state, np.full(u.shape[1], row), u, rng)
 
 
-def _walked(limit_state: LimitState, rows: Ints, u: Floats, rng: np.random.Generator) -> Floats:
+def walked_inward(limit_state: LimitState, rows: Ints, u: Floats, rng: np.random.Generator) -> Floats:
     dimension, count = u.shape
     if not count:
         return u

@@ -199,7 +199,7 @@ class _Weighing:
         chances = Chances(self.regions[2], Region(ONE, TRUE, TRUE, None), self.invariant.is_costly)
         sampler = ConditionalSampler(problem, roots, chances, Goal(_ROUGHLY.precision or 0.0), Aims())
         sampler.solve([0], {}, may_flip=False)
-        return sampler.plans[0].proposal if sampler.plans else problem.proposal()
+        return sampler.plans[0].points.proposal if sampler.plans else problem.proposal()
 
 
 def _gumbel_of(shock: Node) -> Node:
