@@ -36,7 +36,7 @@ _NEGLIGIBLE = math.log(1e-4)  # An anchor's probability, beside that of its row.
 # An exploration follows modes down to 1e-5 of the whole. It vouches for rows that are this much rarer or likelier.
 _REACH = math.log(300)
 _LOOSE = 1e3  # A guide that is so much likelier than its row may have hidden the row's modes behind its own.
-IMMATERIAL = 1e-12  # Below this, one exploration serves for all.
+IMMATERIAL = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +73,7 @@ class Scout:
         self.problem, self.roots, self.region, self.aims = problem, roots, region, aims
         self.levels = aims.levels.setdefault(region.kind, [])
         self._explored: dict[int, tuple[float, Proposal]] = {}  # By row, until its probability is known.
+        self.floor = IMMATERIAL  # Below this probability, one exploration serves for all rows.
         self._checked: set[int] = set()
         self._anchors = np.zeros((problem.dimension, 0))
         self._logs, self._owners = np.zeros(0), np.zeros(0, dtype=np.int64)
@@ -115,7 +116,7 @@ class Scout:
         places = np.searchsorted(rows, self._owners).clip(max=len(rows) - 1)
         is_own, best = rows[places] == self._owners, np.full(len(rows), -np.inf)
         np.maximum.at(best, places[is_own], self._logs[is_own])
-        known = np.log(np.maximum(probabilities, IMMATERIAL))
+        known = np.log(np.maximum(probabilities, self.floor))
         scale = np.where(probabilities > 0, np.minimum(best, known), best)[places]
         left = np.flatnonzero(is_own & (self._logs > scale + _NEGLIGIBLE))
         anchored, left = self._around(self._anchors, self._logs - best[places], left)
@@ -135,15 +136,15 @@ class Scout:
 
     def vouch(self, rows: Ints, probabilities: Floats, is_known: bool) -> Bools:
         """Which rows an exploration stands behind, given what samples made of them. Explores for the others."""
-        levels, doubted = np.log(np.maximum(probabilities, IMMATERIAL)), []
+        levels, doubted = np.log(np.maximum(probabilities, self.floor)), []
         for row, (guided, proposal) in list(self._explored.items()):
             del self._explored[row]
             probability = float(probabilities[rows == row].max(initial=0.0))
-            level = math.log(max(probability if row in rows else guided, IMMATERIAL))
+            level = math.log(max(probability if row in rows else guided, self.floor))
             self.aims.explored.append((level, proposal))
             if row not in rows:
                 continue
-            if guided > _LOOSE * max(probability, IMMATERIAL) and row not in self._checked:
+            if guided > _LOOSE * max(probability, self.floor) and row not in self._checked:
                 self._checked.add(row)
                 self._check(row)
                 doubted.append(level)
@@ -160,7 +161,7 @@ class Scout:
         return np.asarray(is_vouched & (probabilities > 0))
 
     def is_vouched(self, probability: float) -> bool:
-        return bool(_are_near(np.log([max(probability, IMMATERIAL)]), self.levels)[0])
+        return bool(_are_near(np.log([max(probability, self.floor)]), self.levels)[0])
 
     def seek(self, rows: Ints) -> tuple[float, bool]:
         """Explores for any of these rows. Gives the rough probability of that, or a bound; and whether it is found."""

@@ -18,7 +18,7 @@ from .verdict import are_sound
 
 _NUMBERS_AT_ONCE = 200_000  # Rows times points.
 _NUMBERS_KEPT = 2_000_000
-_LOG_HEAVIEST = 200.0
+_LOG_HEAVIEST, _SMALLEST_SQUARED = 200.0, 1e-120  # The squares of weights must stay in range.
 _SURE_EFFECTIVE = 100  # Samples, to trust an error.
 _HOPELESS = 131_072  # Samples that are not enough for that.
 _DOMINANT = 0.25  # One sample's share of the sum of the squared weights.
@@ -87,9 +87,10 @@ class ChanceTally:
             values = values if len(own) == len(drawn) else values[own]
             sums[at] += by_replicate(values)
             largest = np.maximum(np.maximum(values.max(axis=1), self.largest[kind, at]), 1e-300)
-            scaled = values / largest[:, np.newaxis]
+            units = largest if largest.min() < _SMALLEST_SQUARED else np.ones(len(at))
+            scaled = values / units[:, np.newaxis] if units is largest else values
             self.squares[kind, at] *= (self.largest[kind, at] / largest) ** 2
-            self.squares[kind, at] += np.einsum("ij,ij->i", scaled, scaled)
+            self.squares[kind, at] += np.einsum("ij,ij->i", scaled, scaled) * (units / largest) ** 2
             self.largest[kind, at] = largest
         self.weights[at] += by_replicate(batch.weights)
         self.samples[at] += len(batch.weights)

@@ -186,7 +186,7 @@ class ConditionalSampler:
         if is_table and self.goal.precision == PRECISION:
             greatest = trial.probabilities[trial.effective.min(axis=0) >= _LEAST_EFFECTIVE].max(initial=0.0)
             self._slight = max(self._slight, min(_SLIGHT, _SLIGHT_SHARE * greatest))
-        trial.slight = self._slight
+        trial.slight, self._scout.floor = self._slight, max(IMMATERIAL, self._slight / 100)
         return batch, trial
 
     def _vouch(self, rows: Ints, joint: Floats, given: Floats, is_known: bool) -> Bools:

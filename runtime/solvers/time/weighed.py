@@ -12,7 +12,7 @@ import numpy as np
 
 from ....lang.arrays import Ints
 from ....lang.graph.build import FALSE, ONE, TRUE, ZERO, apply, call, fold, listed
-from ....lang.graph.kinds import Ever, ProbabilityQuery, Variable
+from ....lang.graph.kinds import Ever, ProbabilityQuery, Query, Variable
 from ....lang.graph.node import Node
 from ....lang.graph.operations import SLOPE_PRODUCT
 from ....lang.graph.queries import Options, evidence, probability
@@ -105,8 +105,12 @@ class _Weighing:
     def __init__(self, query: ProbabilityQuery, invariant: TimeInvariant, chances: list[Node], task: Task) -> None:
         self.query, self.invariant, self.task, self.goal = query, invariant, task, Goal.of(query.options, task)
         conditions = _conditions(invariant.with_periods)
-        parts = [*chances, *(guide_to(own, invariant) for own in conditions), *map(invariant.plain, conditions)]
-        whole = with_evidence_as_likelihood(probability(listed(parts), query.options, invariant.roots[1].args), task)
+        self.aims, key = {} if task.aims is None else task.aims, (guide_to, *chances, *conditions)
+        if key not in self.aims:
+            self.aims[key] = [*(guide_to(own, invariant) for own in conditions), *map(invariant.plain, conditions)]
+        parts = [*chances, *self.aims[key]]
+        whole: Query = probability(listed(parts), query.options, invariant.roots[1].args)
+        whole = with_evidence_as_likelihood(whole, task) if whole.given else whole
         parts = list(whole.operands[0].args)
         self.chances, self.seen = parts[:3], Observations(whole.given, task)
         periods = [part for part in random_nodes(query.args) if isinstance(part, Ever)]
@@ -114,7 +118,7 @@ class _Weighing:
         self.regions = [Region(parts[side], parts[3 + side], parts[6 + side], (margins, side)) for side in range(3)]
         self.roots = [*self.chances, *whole.given]
         self.roots += [] if variables_in(self.roots) else [_IDLE]
-        self.space, self.aims = Space(self.roots, task), {} if task.aims is None else task.aims
+        self.space = Space(self.roots, task)
         self.found: dict[int, ProbabilityEstimate] = {}
         self.given: dict[int, float] = {}  # By row, the probability of the evidence on periods.
 
