@@ -394,7 +394,7 @@ def rounded_covers() -> Problem:
         report scatter = mean(s) given survey
         report p = pf(elsewhere - 10) given survey
         report own = probability(cover[5] < 28) given survey"""
-    m, s = np.meshgrid(np.linspace(25, 55, 401), np.linspace(2, 15, 401))
+    m, s = np.meshgrid(np.linspace(25, 55, 121), np.linspace(2, 15, 121))
     noted = 5 * np.round(8 + 1.7 * np.sin(np.arange(1, 41)))
 
     def within(lower: float, upper: float) -> np.ndarray:
@@ -417,7 +417,7 @@ def survivors() -> Problem:
         }
         report scale = mean(s) given stock
         report p = probability(running[1] < 30) given stock"""
-    cells = (np.arange(600) + 0.5) / 600
+    cells = (np.arange(400) + 0.5) / 400
     k, s = np.meshgrid(0.5 + 5.5 * cells, 10 + 390 * cells)
     logs = sum(stats.weibull_min.logpdf(x, k, scale=s) for x in (11, 17, 22, 26, 29))
     weights = np.exp(logs - sum(((20 + i / 10) / s) ** k for i in range(1, 201)))
