@@ -77,10 +77,15 @@ def estimate(text):
     return seconds, (figure.value, figure.error or 0.0)
 
 
+def column(text):
+    """The column `p` of a case's last result, with its standard errors."""
+    seconds, table = run(text)
+    return seconds, (table.columns["p"].value, table.columns["p"].error)
+
+
 def carbonation_curve(samples):
-    column = f'pf = pf(depassivation(t), method = "monte_carlo", samples = {samples})'
-    seconds, table = run(f"{CARBONATION}table curve for t in 1 year .. 50 year step 1 year {{ {column} }}")
-    return seconds, (table.columns["pf"].value, table.columns["pf"].error)
+    query = f'p = pf(depassivation(t), method = "monte_carlo", samples = {samples})'
+    return column(f"{CARBONATION}table curve for t in 1 year .. 50 year step 1 year {{ {query} }}")
 
 
 def slab_monte_carlo(samples):

@@ -12,7 +12,7 @@ import openturns as ot
 BLOCK = 100_000
 
 
-def _lognormal(mean, cov):
+def lognormal(mean, cov):
     return ot.LogNormalMuSigma(mean, mean * cov).getDistribution()
 
 
@@ -22,19 +22,19 @@ def _slab_margin():
     return ot.SymbolicFunction(names, ["tR*As*fy*(h - c - 0.0125 - As*fy/(1.7*fc)) - MG - tQ*dyn*Q/3"])
 
 
-def _slab_variables(area=4310e-6):
+def slab_variables(area=4310e-6):
     return ot.JointDistribution(
         [
             ot.Normal(area, 0.03 * area),
-            _lognormal(560e6, 0.054),
-            _lognormal(37.5e6, 5 / 37.5),
+            lognormal(560e6, 0.054),
+            lognormal(37.5e6, 5 / 37.5),
             ot.Normal(0.6, 0.017 * 0.6),
             ot.GammaMuSigma(0.06, 0.17 * 0.06).getDistribution(),
             ot.Normal(1.08, 0.108),
             ot.Normal(375e3, 37.5e3),
             ot.GumbelMuSigma(715e3, 0.03 * 715e3).getDistribution(),
-            _lognormal(1.15, 0.10),
-            _lognormal(1.0, 0.15),
+            lognormal(1.15, 0.10),
+            lognormal(1.0, 0.15),
         ]
     )
 
@@ -78,14 +78,14 @@ def carbonation_curve(samples):
 
 def slab_monte_carlo(samples):
     started = time.perf_counter()
-    count = np.sum([np.count_nonzero(block < 0) for block in _blocks(_slab_variables(), _slab_margin(), samples)])
+    count = np.sum([np.count_nonzero(block < 0) for block in _blocks(slab_variables(), _slab_margin(), samples)])
     return time.perf_counter() - started, _share(count, samples)
 
 
 def slab_form_table(solves):
     started = time.perf_counter()
     margin = _slab_margin()
-    results = (_form(margin, _slab_variables((3000 + 3 * i) * 1e-6)) for i in range(1, solves + 1))
+    results = (_form(margin, slab_variables((3000 + 3 * i) * 1e-6)) for i in range(1, solves + 1))
     indices = [each.getHasoferReliabilityIndex() for each in results]
     return time.perf_counter() - started, indices
 
@@ -93,7 +93,7 @@ def slab_form_table(solves):
 def slab_auto():
     """FORM, then importance sampling about its design point, to 1 %."""
     started = time.perf_counter()
-    sampling = ot.PostAnalyticalImportanceSampling(_form(_slab_margin(), _slab_variables()))
+    sampling = ot.PostAnalyticalImportanceSampling(_form(_slab_margin(), slab_variables()))
     sampling.setBlockSize(5000)
     sampling.setMaximumOuterSampling(10_000)
     sampling.setMaximumCoefficientOfVariation(0.01)

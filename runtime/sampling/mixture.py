@@ -128,7 +128,9 @@ class Proposal:
         largest = log_parts.max(axis=0)
         relative = np.empty(log_parts.shape, np.float32 if len(self.parts) > _MANY_PARTS else np.float64)
         np.maximum(log_parts - largest, -80, out=relative)  # Exponentials that underflow are slow.
-        return np.asarray(-largest - np.log(self.shares @ np.exp(relative, out=relative)))
+        return np.asarray(
+            -largest - np.log(self.shares.astype(relative.dtype) @ np.exp(relative, out=relative), dtype=float)
+        )
 
     def step(self, rng: np.random.Generator, u: Floats, log_parts: Floats, sizes: Floats) -> Floats:
         """A move that is reversible under this density: Crank-Nicolson within an unscaled component for each point."""
