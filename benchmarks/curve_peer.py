@@ -12,6 +12,7 @@ from speed_peer import lognormal, slab_variables, warm_up
 
 __all__ = ["by_hand", "warm_up", "year_by_year"]
 
+ot.Log.Show(ot.Log.ERROR)
 YEARS, PRECISION = 50, 0.01
 NAMES = ["As", "fy", "fc", "h", "c", "tR", "MG", "dyn", "tQ", "start", "rate"]
 
@@ -75,6 +76,6 @@ def by_hand():
         weights = np.asarray(standard.computePDF(u)) / np.asarray(mixture.computePDF(u))
         hazards = np.exp(np.minimum((location - np.asarray(limits(placed(u)))) / scale, 50))
         terms = weights * -np.expm1(-hazards.cumsum(axis=1))
-        count, sums = count + len(terms), sums + [terms.sum(axis=0), (terms**2).sum(axis=0)]
+        count, sums = count + len(terms), sums + np.array([terms, terms**2]).sum(axis=1)
     errors = np.sqrt(sums[1] - sums[0] ** 2 / count) / count
     return time.perf_counter() - started, [(sums[0] / count).tolist(), errors.tolist()]

@@ -49,6 +49,7 @@ class _Anchors:
 class Aims:
     """For one problem."""
 
+    is_table: bool = False  # Its rows are results, and not the trials of a search, so a bound will do for some.
     explored: list[tuple[float, Proposal]] = field(default_factory=list)  # With the log of the row's probability.
     levels: dict[object, list[float]] = field(default_factory=dict)  # The same logs, by what was explored.
     searched: dict[Node, list[tuple[Floats, _Anchors]]] = field(default_factory=dict)  # By guide, with its numbers.

@@ -41,6 +41,7 @@ _FEW_ROWS = 4
 # error. Such a row is often a thin sheet that costs more than all the others.
 _SLIGHT, _SLIGHT_SHARE = 1e-8, 1e-3
 _FAINT = 1e-14  # Among many rows, those below this may get a bound, unless they are settled at once.
+_NEVER_MET = 0.03  # A share of the guides' probability, of which a trial would have met several samples.
 _ROUGH_BOUND = 30  # An exploration's probability may be off by so much.
 
 
@@ -70,6 +71,7 @@ class ConditionalSampler:
         self.common: list[int] = []  # Rows in which the opposite event is the rarer.
         self.bounds: dict[int, float] = {}  # Rows in which no search finds the event, or else the `immaterial` ones.
         self.immaterial: set[int] = set()
+        self._empty: set[int] = set()  # Rows in which the last trial met nothing.
         self._may_flip, self._seeks_given, self._slight = False, False, 0.0
 
     def solve(self, rows: list[int], kept: dict[int, Plan], may_flip: bool) -> None:
@@ -88,7 +90,7 @@ class ConditionalSampler:
 
     def _sample(self, rows: Ints) -> None:
         self._scout.find_anchors(rows)
-        if len(rows) > 1:
+        if len(rows) > 1 or self.aims.is_table:
             self._sample_many(rows)
             return
         # The fine trials of a search lie close together, and on the same samples they make a smooth curve.
@@ -109,7 +111,7 @@ class ConditionalSampler:
 
     def _sample_many(self, rows: Ints) -> None:
         """Rows in which next to nothing is met come last, and are searched for together."""
-        faint = self._waves(rows, _WAVES, defers=len(rows) > _FEW_ROWS)
+        faint = self._waves(rows, _WAVES, defers=len(rows) > _FEW_ROWS or self.aims.is_table)
         for _ in range(_MOST_UNIONS):
             if not (faint := {row: given for row, given in sorted(faint.items()) if given > 0}):
                 return
@@ -125,7 +127,11 @@ class ConditionalSampler:
                 return
             faint = self._waves(rows, _WAVES, defers=True)
             if len(faint) == len(rows):
-                self._waves(rows, _WAVES)
+                # The guides hold wherever the events can, so samples of them that meet nothing give a bound.
+                empty = self._empty.intersection(faint) if self.aims.is_table else set()
+                self.bounds.update((row, _NEVER_MET * bound / faint[row]) for row in sorted(empty))
+                if len(empty) < len(faint):
+                    self._waves(np.array(sorted(faint.keys() - empty)), _WAVES)
                 return
 
     def _waves(self, rows: Ints, waves: int, *, defers: bool = False, may_explore: bool = True) -> dict[int, float]:
@@ -153,6 +159,7 @@ class ConditionalSampler:
             is_left &= ~is_common
             if (is_counted := is_left & ~is_faint).any() and may_explore:
                 is_ready[is_counted] &= self._vouch(rows[is_counted], joint[is_counted], given[is_counted], wave > 0)
+            self._empty = (self._empty - set(rows.tolist())) | set(rows[joint == 0].tolist())
             if wave or not is_counted.any():  # The first trial may have met nothing by chance.
                 faint.update(zip(rows[is_faint].tolist(), given[is_faint].tolist(), strict=True))
                 is_left &= ~is_faint & ((joint > 0) | (not wave))

@@ -51,6 +51,10 @@ class Terms(ABC):
     def is_steady(self, samples: Ints, low: Floats, high: Floats) -> Bools:
         """Whether nothing turns or steps between two intervals, which the terms that are tried might not show."""
 
+    def table(self, intervals: Floats) -> Floats:
+        """A line of `logs` for each of these intervals, which all samples must have."""
+        return np.array([self.logs(ALL, number) for number in intervals])
+
     def cuts(self) -> list[Floats]:
         """The intervals whose terms may be unlike those before them."""
         return []
@@ -75,7 +79,7 @@ class Terms(ABC):
         if np.all(first == last):
             return self.logs(ALL, first)
         if count >= _MANY_SAMPLES and self.changes and not np.ndim(first + last) and last - first < all_terms:
-            return _log_total(np.array([self.logs(ALL, number) for number in np.arange(first, last + 1)]))
+            return _log_total(self.table(np.arange(first, last + 1)))
         cuts = (np.clip(np.nan_to_num(cut), self.first, self.last + 1) for cut in self.cuts())
         edges = np.sort([self.first, *cuts, self.last + 1], axis=0)
         place, owners = np.nonzero(edges[1:] > edges[:-1])
@@ -164,8 +168,15 @@ class Hazard(Native):
                 parts.setdefault(part, []).append(row)
         shape = np.broadcast_shapes((1,), *map(np.shape, inputs))
         hazards, members = np.empty((len(parts), *shape)), np.zeros((len(start), len(parts)))
+        begins, ends = np.array(list(parts)).T
+        is_one = grid.is_edge(begins) & grid.is_edge(ends) & (np.rint((ends - begins) / grid.length) == 1)
+        if is_one.any():  # One look at how the limit runs serves them all.
+            whole_period = [begins[is_one].min(), ends[is_one].max(), *grid, *inputs]
+            terms = self.terms(shape[0], [np.reshape(arg, ()) if np.size(arg) == 1 else arg for arg in whole_period])
+            hazards[is_one] = terms.table(grid.interval_at(ends[is_one]))
         for position, (times_of_part, rows) in enumerate(parts.items()):
-            hazards[position] = self.log_hazard(*map(np.asarray, times_of_part), *grid, *inputs)
+            if not is_one[position]:
+                hazards[position] = self.log_hazard(*map(np.asarray, times_of_part), *grid, *inputs)
             members[rows, position] = 1
         hazards = np.exp(np.minimum(hazards, -ALWAYS_FAILS))
         is_undefined = np.isnan(hazards)

@@ -19,7 +19,7 @@ from .outcrossing import answer_outcrossing
 from .period import Detail
 from .rewrite import TimeInvariant, notes_on
 from .survived import without_survived
-from .weighed import answer_weighed, split_evidence
+from .weighed import IS_TABLE, answer_weighed, split_evidence
 from .written import written_margins
 
 _FINER = 5  # The second grid, whose answer is held against the first's.
@@ -35,7 +35,10 @@ def answer_over_time(query: Query, task: Task) -> Answer:
 def _answer_in_cases(query: Query, task: Task) -> Answer:
     is_search = isinstance(query, ServiceLifeQuery)
     if task.aims is None and (is_search or agreed(np.bincount(task.cases)[task.cases] > 1)[0]):
-        return answer_alike_rows(lambda rows: _answer_alike(query, rows), task.sharing_aims())
+        task = task.sharing_aims()
+        assert task.aims is not None
+        task.aims[IS_TABLE] = not is_search
+        return answer_alike_rows(lambda rows: _answer_alike(query, rows), task)
     return _answer_alike(query, task)
 
 

@@ -119,6 +119,18 @@ class LoadTerms(Terms):
     def logs(self, samples: Ints | slice, intervals: Floats) -> Floats:
         return log_hazards(self.load(samples, intervals), self.limits(samples, intervals, intervals))
 
+    def table(self, intervals: Floats) -> Floats:
+        """The few samples on which a limit turns need a search in each interval, and get them all at once."""
+        is_monotone = np.all([piece.is_monotone for piece in self.pieces], axis=0)
+        plain, turning = np.flatnonzero(is_monotone), np.flatnonzero(~is_monotone)
+        if not 0 < len(turning) < len(plain):
+            return super().table(intervals)
+        logs = np.empty((len(intervals), len(self.every)))
+        logs[:, plain] = Terms.table(self.native.terms(len(plain), picked(self.args, plain)), intervals)
+        together = self.logs(np.tile(turning, len(intervals)), np.repeat(intervals, len(turning)))
+        logs[:, turning] = together.reshape(len(intervals), -1)
+        return logs
+
     def is_steady(self, samples: Ints, low: Floats, high: Floats) -> Bools:
         is_steady = np.all([piece.is_steady(samples, low, high) for piece in self.pieces], axis=0)
         if (load := self.native.load).drift.is_constant:
@@ -192,9 +204,23 @@ class _Limits:
                 )
         return is_monotone
 
+    @cached_property
+    def trends(self) -> list[Trend]:
+        """Of each limit where it is monotone. Most often it falls on all those samples."""
+        some, instants = self.acting(self.terms.every, *self.terms.instants(ALL, *self.terms.span))
+        ends = ([limit.at(time, picked(self.inputs, some))[0] for time in instants] for limit in self.safe.limits)
+        return [
+            Trend.FALLING if np.all((last <= first) | ~self.is_monotone[some]) else Trend.MONOTONE
+            for first, last in ends
+        ]
+
     def least(self, samples: Ints | slice, first: Floats, last: Floats, rough: bool) -> list[Floats]:
         safe, args = self.safe, [first, last, *picked(self.inputs, samples)]
-        limits = [least_at_ends(limit, safe.trend, len(self.terms.every[samples]), args) for limit in safe.limits]
+        trends, count = (
+            [safe.trend] * len(safe.limits) if safe.trend <= Trend.RISING else self.trends,
+            len(self.terms.every[samples]),
+        )
+        limits = [least_at_ends(limit, trend, count, args) for limit, trend in zip(safe.limits, trends, strict=True)]
         if safe.trend is Trend.UNKNOWN and len(turning := np.flatnonzero(~self.is_monotone[samples])):
             grid, tolerance = (self.terms.native.grid, ROUGH) if rough else (self.terms.native.grid // GRID, FINE)
             limits, args = [limit.copy() for limit in limits], picked(args, turning)

@@ -10,7 +10,7 @@ from ....lang.graph.variables import ever
 from ....lang.graph.walk import postorder, substitute
 from ...core.rows import agreed
 from ...core.task import Task
-from .period import TIME, check_period
+from .period import TIME, check_period, moving_reads
 
 _SAME_TIME = 1 + 4e-13
 
@@ -20,6 +20,12 @@ def without_survived(query: ProbabilityQuery, task: Task) -> ProbabilityQuery:
     event, observations = query.event, [arg for evidence in query.given for arg in evidence.args]
     denied = [fact.args[0] for fact in postorder(observations, lambda part: part.op == "and") if fact.op == "not"]
     for survived in filter(_is_fixed_period, denied):
+        if moving_reads(survived.margin, survived.time):
+            task.warn(
+                "survival until time 0 already tells of the first interval's load, so that interval seems too safe",
+                "for the first interval, leave the condition out",
+                rows=task.value(survived.end) == 0,
+            )
         event = _after(event, survived, task)
         if not event.random:  # In this form the evidence is still checked, and then settles it.
             event = survived if event is FALSE else apply("not", survived)

@@ -42,6 +42,7 @@ from .guides import guide_to
 from .period import TIME
 from .rewrite import TimeInvariant
 
+IS_TABLE = "the rows are reported"  # In a task's aims.
 _MOST_SHOCKS = 16
 _MOST_VARIABLES = 60
 _USUAL = 0.2  # Evidence on periods with a smaller chance needs a proposal of its own to show its shifts.
@@ -149,7 +150,13 @@ class _Weighing:
                 former = next((kept[row].problem for row in some if row in kept), None)
                 first = Problem(self.seen, self.space, some[0]).following(former.posterior if former else None)
                 key = (Aims, case, (former or problem).key, *axes, *problem.space.substitutes.values())
-                sampler = ConditionalSampler(first, self.roots, chances, self.goal, self.aims.setdefault(key, Aims()))
+                sampler = ConditionalSampler(
+                    first,
+                    self.roots,
+                    chances,
+                    self.goal,
+                    self.aims.setdefault(key, Aims(self.aims.get(IS_TABLE, False))),
+                )
                 sampler.solve(some, kept, may_flip=not is_opposite)
                 self._take(sampler, is_opposite)
                 common += sampler.common
