@@ -11,6 +11,7 @@ from bra.runtime.solvers.time import rewrite
 
 COUNT, YEARS = 200_000, np.arange(1.0, 9)
 LOADS = f"{known.R_TEXT}Q ~ gumbel(mean = 6, sd = 0.6) every 1 year\n{load_problems.W_TEXT}"
+STANDARD = "Q ~ gumbel(location = 0, scale = 1) every 1 year\n"
 ROUGHLY = "precision = 3 %"
 
 
@@ -50,6 +51,9 @@ MARGINS = {
     "min(r(t) - Q(t) - W(t), 9.5 - 1.5 * Q(t) + W(t))": lambda r, q, w: np.minimum(r - q - w, 9.5 - 1.5 * q + w),
     "r(t) - Q(t) - (if t > 4 year then W(t) else 0)": lambda r, q, w: r - q - w * (YEARS > 4),
     "r(t) - Q(t) - (if W(t) > 2 then 3 else 0)": lambda r, q, w: r - q - 3 * (w > 2),
+    "min(r(t) - Q(t), if W(t) > 2.5 then R - 10 else 1e30)": lambda r, q, w: np.where(
+        (w > 2.5) & (r < 10 - YEARS / 10), -1, r - q
+    ),
 }
 
 
@@ -66,6 +70,13 @@ def test_a_band_of_harmful_loads_is_not_taken_for_a_limit(drawn):
     text = f"{LOADS}limit g(t) = R * (1 - t / 100 year) - 10 * exp(-(Q(t) - 7)^2)\n"
     figure = results(f"{text}report p = pf(fails(g, until = 3 year), {ROUGHLY})")["p"]
     assert_agrees(figure, (left < 10 * np.exp(-((q - 7) ** 2))).any(axis=1))
+
+
+def test_a_narrow_band_of_a_second_load_is_not_passed_over(drawn):
+    left, q, w = (column[:, :2] for column in drawn)
+    text = f"{LOADS}limit g(t) = R * (1 - t / 100 year) - Q(t) * (if abs(W(t) - 1.1) < 0.02 then 2 else 1)\n"
+    figure = results(f"{text}report p = pf(fails(g, until = 2 year), {ROUGHLY})")["p"]
+    assert_agrees(figure, (left < q * (1 + (abs(w - 1.1) < 0.02))).any(axis=1))
 
 
 SUMMED = f"{LOADS}limit g(t) = R * (1 - t / 100 year) - Q(t) - W(t)\n"
@@ -111,10 +122,44 @@ def test_periods_that_overlap_in_any_way(drawn):
 
 def test_a_step_belongs_to_the_side_that_its_condition_names():
     """With `>=`, the heavier load acts at the last instant of year 3 already."""
-    text = "Q ~ gumbel(location = 0, scale = 1) every 1 year\nlimit g(t) = (if t OP 3 year then 2 else 5) - Q(t)\n"
+    text = f"{STANDARD}limit g(t) = (if t OP 3 year then 2 else 5) - Q(t)\n"
     for op, heavy in ((">", 1), (">=", 2)):
         figure = results(f"{text.replace('OP', op)}report p = pf(fails(g, until = 4 year))")["p"]
         assert figure.value == pytest.approx(-np.expm1(-heavy * np.exp(-2) - (4 - heavy) * np.exp(-5)), rel=1e-9)
+
+
+def survived(*limits):
+    return np.exp(-np.exp(-np.array(limits)).sum())
+
+
+def test_a_margin_may_turn_after_the_end_of_a_shorter_period():
+    text = f"""{STANDARD}limit g(t) = 1 + abs(t / 1 year - 2) - Q(t)
+        report a = pf(not fails(g, until = 1 year) and fails(g, until = 4 year))
+        report b = pf(fails(g, until = 4 year) and not fails(g, until = 1 year))"""
+    for figure in results(text).values():
+        assert_within_error(figure, survived(2) * (1 - survived(1, 1, 2)), 0.001)
+
+
+def test_an_empty_period_lends_no_load_to_a_longer_one():
+    found = results(f"""{STANDARD}limit g(t) = 3 - t / 2 year - Q(t)
+        T ~ uniform(lower = 0 year, upper = 3 year)
+        later = fails(g, from = 2 year, until = 4 year)
+        report instant = pf(later and fails(g, from = 2 year, until = 2 year))
+        report random = pf(later or fails(g, from = 2 year, until = T))""")
+    truth = 1 - survived(1.5, 1)
+    assert_within_error(found["instant"], truth * (1 - survived(2)), 0.001)
+    assert_within_error(found["random"], truth, 0.005)
+
+
+def test_the_rows_of_a_table_may_be_any_parts_of_intervals():
+    found = results(f"""{STANDARD}S ~ normal(mean = 1, sd = 1)
+        limit g(t) = 3 - t / 2 year - Q(t)
+        table parts for t in [1 year, 1.5 year, 1.75 year, 2.25 year] {{
+          p = pf(fails(g, from = t - 0.5 year, until = t) or S < 0, precision = 0.5 %)
+        }}
+        report a = parts.p[1]; report b = parts.p[2]; report c = parts.p[3]; report d = parts.p[4]""")
+    for name, limits in zip("abcd", ([2.5], [2.25], [2.125], [2, 1.875]), strict=True):
+        assert_within_error(found[name], 1 - stats.norm.cdf(1) * survived(*limits), 0.005)
 
 
 CORRELATED = """A ~ normal(mean = 0, sd = 1) every 1 year
@@ -142,6 +187,11 @@ def test_loads_are_correlated_within_an_interval_only():
         (CORRELATED.replace("B ~ normal(mean = 0", "B(t) ~ normal(mean = t / 1 year"), "changes with time"),
         (
             f"{CORRELATED}report s = sd(A(1 year) + B(1 year)) with {{ B ~ normal(mean = 0, sd = 1) every 1 day }}",
+            "same times",
+        ),
+        (
+            f"{CORRELATED}limit g(t) = 4 - A(t) - B(t)\n"
+            "report p = pf(fails(g, until = 2 year)) with { B ~ normal(mean = 0, sd = 1) every 1 month }",
             "same times",
         ),
         (f"{CORRELATED}report s = sd(distribution(A(1 year) + B(3 year)))", "different times"),

@@ -39,7 +39,7 @@ def can_integrate(period: Period) -> bool:
         return False
     slow = _slow_loads(period, {})
     continuous = [read for read in slow if not is_finite_discrete(read.distribution)]
-    if len(slow) > _MOST_SLOW_LOADS or len(continuous) > 1:
+    if len(slow) > _MOST_SLOW_LOADS or len(continuous) > 1 or any(map(period.may_have_band, continuous)):
         return False
     fewest = _FEWEST_UNNESTED if period.detail.side else _MANY_UNNESTED
     grids = [period.renewals[read] for read in (period.quickest, *slow) if read] if slow else []

@@ -30,6 +30,7 @@ from .period import TIME, moving_reads
 from .renewal_grid import RenewalGrid, are_nested
 
 _SCALE_RANGES = ((-1.0, 1.0), (1.0, 3.0), (3.0, 5.0))  # Of normal numbers, over which the Gumbel scale is taken.
+_HUGE = 1e10  # Such a value stands for "no limit", and a difference from it has no digits left.
 
 Sum = tuple[tuple[Node, Node], ...]  # Terms with their factors. The first is of the slowest load, and its factor is 1.
 
@@ -55,7 +56,7 @@ def with_loads_combined(whole: Node, task: Task, may_nest: bool) -> Combined:
     most = max((len(moving_reads(period.margin, period.time)) for period in periods), default=0)
     if most < 2 or any(period.time in other.free for period in periods for other in periods):
         return Combined(whole, {}, 0.0)
-    whole = rewrite(whole, _in_one_time, lambda part: part.random)
+    written, whole = whole, rewrite(whole, _in_one_time, lambda part: part.random)
     # A table for each row or trial point takes longer than a quadrature, which however takes two loads at most.
     finder = _SumFinder(whole, allows_rows=most > 2)
     replacements: dict[Node, Node] = {}
@@ -73,7 +74,7 @@ def with_loads_combined(whole: Node, task: Task, may_nest: bool) -> Combined:
             replacements |= {term: ZERO for term, _ in terms} | {terms[0][0]: read}
             nestings |= {read.data: nesting} if nesting else {}
             bias += max(float(table.errors[-1]) for table in tables)
-    return Combined(substitute(whole, replacements), nestings, bias)
+    return Combined(substitute(whole, replacements) if replacements else written, nestings, bias)
 
 
 def _in_one_time(current: Node) -> Node:
@@ -83,7 +84,7 @@ def _in_one_time(current: Node) -> Node:
     if current.op != "if" or not _holds_load(current.args[0]) or any(map(_holds_load, current.args[1:])):
         return current
     condition, then, otherwise = current.args
-    if any(branch.op == "constant" and not math.isfinite(branch.data) for branch in (then, otherwise)):
+    if any(branch.op == "constant" and not abs(branch.data) < _HUGE for branch in (then, otherwise)):
         return current
     return apply("add", otherwise, apply("mul", apply("sub", then, otherwise), apply("abs", condition)))
 
@@ -144,9 +145,10 @@ class _SumFinder:
 
         def is_closed(terms: Sum) -> bool:
             reads = self.reads_of(terms)
-            partners = {link.partner for read in reads for link in read.correlations} & versions.keys()
+            grids = {read.identity: self.grid_of(read) for read in reads}
+            links = [(read, link.partner) for read in reads for link in read.correlations if link.partner in versions]
             is_alone = all(uses[read] == versions[read.identity] == 1 for read in reads)
-            return is_alone and partners <= {read.identity for read in reads}
+            return is_alone and all(grids.get(partner) == self.grid_of(read) for read, partner in links)
 
         return list(filter(is_closed, sums))
 

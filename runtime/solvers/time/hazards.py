@@ -154,16 +154,15 @@ class Hazard(Native):
 
     def _of_rows(self, start: Floats, end: Floats, grid: RenewalGrid, inputs: Inputs) -> Floats:
         """For a column of periods on a line of samples. What the periods have in common is summed once."""
-        first, last = (numbers[:, 0] for numbers in grid.intervals(start, end))
         start, end = start[:, 0], end[:, 0]
-        low, high = first + ~(grid.is_edge(start) & (start < end)), last - ~(grid.is_edge(end) & (start < end))
-        edges = np.unique(np.r_[low - 1, high])
+        first, last = grid.intervals(start, end)
+        starts_on_edge, ends_on_edge = (grid.is_edge(time) & (start < end) for time in (start, end))
+        start = np.where(starts_on_edge, grid.end_of(first - 1), start)
+        end = np.where(ends_on_edge, grid.end_of(last), end)
+        edges = np.unique(np.r_[first - starts_on_edge, last - ~ends_on_edge])  # Around each row's whole intervals.
         parts: dict[tuple[float, float], list[int]] = {}
         for row in range(len(start)):
-            whole = grid.end_of(edges[(low[row] - 1 <= edges) & (edges <= high[row])]) if low[row] <= high[row] else []
-            is_split = not len(whole) and first[row] < last[row]
-            times = [*[start[row]] * int(low[row] > first[row]), *whole, *[grid.end_of(first[row])] * int(is_split)]
-            times += [end[row]] * int(high[row] < last[row])
+            times = [start[row], *grid.end_of(edges[(first[row] <= edges) & (edges < last[row])]), end[row]]
             for part in pairwise(times):
                 parts.setdefault(part, []).append(row)
         shape = np.broadcast_shapes((1,), *map(np.shape, inputs))

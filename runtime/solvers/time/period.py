@@ -191,6 +191,10 @@ class Period:
         trends = {trend_in(piece) for piece in self.pieces if load in random_nodes([piece.margin])}
         return trends.pop() if len(trends) == 1 else Trend.UNKNOWN
 
+    def may_have_band(self, read: Renewed) -> bool:
+        """Whether some values of a load may do harm between harmless ones, where a quadrature could miss them."""
+        return self.directions[read] is Trend.UNKNOWN and not self._limits(read)
+
     def count_of(self, read: Renewed) -> Node:
         """The number of its intervals that the period touches."""
         origin, length = self.renewal_nodes[read]

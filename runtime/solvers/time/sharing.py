@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....lang.graph.build import TRUE, apply
+from ....lang.graph.build import TRUE, apply, fold
 from ....lang.graph.node import Node
 from ...analysis.monotonicity import Trend
 from ...core.rows import agreed
 from .assembly import HazardCall
 from .joint import FurtherHazard, ShockHazard
+from .least import JUST_AFTER
 from .period import Period
 from .survival import CumulativeHazard
 
@@ -33,8 +34,9 @@ def shocks_of(periods: Sequence[Period], since: dict[Period, Node], hazard_of: H
     first = periods[0]
     if len(periods) == 1:
         return [Shock(hazard_of(first), first.start, first.end, {first: TRUE})]
-    if len({(period.margin, since.get(period, period.start)) for period in periods}) == 1:
-        return _in_turn(periods, since, hazard_of(first))
+    have_one_start = len({(period.margin, since.get(period, period.start)) for period in periods}) == 1
+    if have_one_start and not any(_is_end_of_interval(period) for period in periods if period not in since):
+        return _in_turn(periods, since, hazard_of)
     if len({frozenset(period.reads) for period in periods}) > 1:
         return None
     apart = {pair for pair in combinations(periods, 2) if _lie_apart(*pair)}
@@ -49,7 +51,16 @@ def shocks_of(periods: Sequence[Period], since: dict[Period, Node], hazard_of: H
     return [_shock(own, calls, apart) for own in sets if apart.isdisjoint(combinations(own, 2))]
 
 
-def _in_turn(periods: Sequence[Period], since: dict[Period, Node], hazard: HazardCall) -> list[Shock]:
+def _is_end_of_interval(period: Period) -> bool:
+    """Then its load is gone in a longer period from the same start."""
+    if period.start.random or period.end.random:
+        return False
+    start, end = map(period.task.value, (period.start, period.end))
+    is_gone = [grid.intervals(start, end)[1] < grid.intervals(start, np.inf)[0] for grid in period.renewals.values()]
+    return bool(agreed(reduce(np.logical_or, is_gone))[0])
+
+
+def _in_turn(periods: Sequence[Period], since: dict[Period, Node], hazard_of: HazardOf) -> list[Shock]:
     """Periods of one margin from one start: there is a shock for the time up to each end."""
     task, ends = periods[0].task, list(dict.fromkeys(period.end for period in periods))
     start = since.get(periods[0], periods[0].start)
@@ -57,9 +68,15 @@ def _in_turn(periods: Sequence[Period], since: dict[Period, Node], hazard: Hazar
         for last in range(len(ends) - 1, 0, -1):
             for at in range(last):
                 ends[at : at + 2] = [apply(op, *ends[at : at + 2]) for op in ("min", "max")]
+        # An empty period must not reach back into the interval that ends at the start.
+        origin = fold("min", [own for own, _ in periods[0].renewal_nodes.values()])
+        earliest = apply("add", origin, apply("mul", apply("sub", start, origin), JUST_AFTER))
+        ends = [apply("max", end, earliest) for end in ends]
     else:
         order = agreed(*np.argsort(np.array([task.column(end) for end in ends]), axis=0, kind="stable"))
         ends = [ends[int(place)] for place in order]
+    # What is proved of a margin holds only up to the end of its period.
+    hazard = hazard_of(next(own for own in periods if (own.end.random if is_random else own.end is ends[-1])))
     shocks = []
     for place, (begin, end) in enumerate(pairwise([start, *ends])):
         if is_random:
