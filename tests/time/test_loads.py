@@ -151,6 +151,14 @@ def test_an_empty_period_lends_no_load_to_a_longer_one():
     assert_within_error(found["random"], truth, 0.005)
 
 
+def test_periods_share_a_slow_interval_whose_start_rounding_has_moved():
+    text = f"""{STANDARD}busy ~ bernoulli(p = 0.5) every 2 year
+        S ~ normal(mean = 3, sd = 1e-6)
+        limit g(t) = S - t / 2 year - Q(t) - (if busy(t) then 1 else 0)
+        report p = pf(fails(g, until = 4 year)) given not fails(g, from = 2.0000000000001 year, until = 4 year)"""
+    assert_within_error(results(text)["p"], 1 - (survived(2.5, 2) + survived(1.5, 1)) / 2, 0.005)
+
+
 def test_the_rows_of_a_table_may_be_any_parts_of_intervals():
     found = results(f"""{STANDARD}S ~ normal(mean = 1, sd = 1)
         limit g(t) = 3 - t / 2 year - Q(t)

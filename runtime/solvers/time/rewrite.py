@@ -94,6 +94,7 @@ class TimeInvariant:
         self.is_bound = False  # They are the upper or the lower one, as the detail asks.
         self.is_costly = False
         self.versions: dict[Load, int] = {}
+        self.runs: dict[Identity, Node] = {}  # The failure in each run of a load's intervals.
         self.periods: dict[Node, Period] = {}  # Those whose loads are all integrated out.
         self.shocks: dict[Node, Node] = {}  # Independent conditions, each with its reduced variate.
         self.replacements: dict[Node, Node] = {}
@@ -200,7 +201,10 @@ class TimeInvariant:
         if period.quickest and segment.run:
             identity = self._identity(period.quickest, segment.run.start)
             if not segment.by_extreme:
-                return self._failure(identity, self._hazard(period, loads), start, end)
+                # Periods share one shock for it, even if their times for it differ in the last digit.
+                if identity not in self.runs:
+                    self.runs[identity] = self._failure(identity, self._hazard(period, loads), start, end)
+                return self.runs[identity]
             loads[period.quickest] = variable(identity, period.extreme_of(constant(len(segment.run))))
         return apply("lt", period.least(loads, start, end), ZERO)
 
