@@ -162,8 +162,8 @@ def weekly_and_yearly():
 
 def nested_with_a_factor():
     model = "theta ~ categorical(values = [0.8, 1.3], weights = [0.7, 0.3])\n" + _nested("1 month", "theta * ")
-    answers = [_yearly_and_quick(365.25 / 12, gumbel(3, 0.4), 4, factor) for factor in (0.8, 1.3)]
-    return _period("nested loads, one with a factor", model, 4, float(np.dot([0.7, 0.3], answers)))
+    answers = [_yearly_and_quick(365.25 / 12, gumbel(3, 0.4), 2, factor) for factor in (0.8, 1.3)]
+    return _period("nested loads, one with a factor", model, 2, float(np.dot([0.7, 0.3], answers)))
 
 
 def one_failed_and_not_the_other():

@@ -70,7 +70,7 @@ def test_what_lowers_the_usual_error(name, error):
 
 
 def test_loosened_fits_let_the_guards_alone_cover_a_sliver(monkeypatch):
-    monkeypatch.setattr(exploration, "_GUARDED", 0.9999)
+    monkeypatch.setattr(exploration, "GUARDED", 0.9999)
     problem = with_options(PROBLEMS["sliver"], f'method = "importance", {SAMPLES}')
     assert_within_error(results(problem.text)["p"], problem.answers["p"], 0.1 * problem.answers["p"])
 
