@@ -42,6 +42,7 @@ _FEW_ROWS = 4
 _SLIGHT, _SLIGHT_SHARE = 1e-8, 1e-3
 _FAINT = 1e-14  # Among many rows, those below this may get a bound, unless they are settled at once.
 _NEVER_MET = 0.03  # A share of the guides' probability, of which a trial would have met several samples.
+_TELLING = 1e-3  # With likelier guides, that bound would say too little.
 _ROUGH_BOUND = 30  # An exploration's probability may be off by so much.
 
 
@@ -128,7 +129,7 @@ class ConditionalSampler:
             faint = self._waves(rows, _WAVES, defers=True)
             if len(faint) == len(rows):
                 # The guides hold wherever the events can, so samples of them that meet nothing give a bound.
-                empty = self._empty.intersection(faint) if self.aims.is_table else set()
+                empty = self._empty.intersection(faint) if self.aims.is_table and bound < _TELLING else set()
                 self.bounds.update((row, _NEVER_MET * bound / faint[row]) for row in sorted(empty))
                 if len(empty) < len(faint):
                     self._waves(np.array(sorted(faint.keys() - empty)), _WAVES)

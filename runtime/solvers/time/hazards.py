@@ -120,6 +120,11 @@ class Hazard(Native):
         """The number of renewal grids among its arguments."""
         return 1
 
+    @property
+    def is_screened(self) -> bool:
+        """Whether it saves work where it is given the Gumbel variable."""
+        return False
+
     @abstractmethod
     def terms(self, count: int, args: Inputs) -> Terms: ...
 

@@ -19,6 +19,8 @@ from .survival import CumulativeHazard, log_hazards
 
 _CERTAIN = 50.0  # A hazard. A greater one would only cost the others their digits.
 _ROUNDING = 1e-13
+_FAR_OFF = 0.5  # In the reduced variate.
+_SCREENED_AT_ONCE = 32_768
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,25 @@ class ShockHazard(Hazard):
 
     def terms(self, count: int, args: Inputs) -> Terms:
         return _ShockTerms(self, count, args)
+
+    @property
+    def is_screened(self) -> bool:
+        return self.members[0][0].is_screened
+
+    def reduced(self, against: Floats, *args: Floats) -> Floats:
+        """It is no likelier than its first member's failure, which stands in for it where that is far off."""
+        if np.isnan(against).all():
+            return super().reduced(against, *args)
+
+        def screened(count: int, some: Inputs) -> Floats:
+            first, size = self.members[0]
+            reduced = first.reduced(some[0], *some[5 : 5 + size]) + np.zeros(count)
+            weights = np.minimum(2 - (reduced - some[0]) / _FAR_OFF, 1.0)
+            near = np.flatnonzero(weights > 0)
+            reduced[near] += weights[near] * (Hazard.reduced(self, *picked(some, near)) - reduced[near])
+            return reduced
+
+        return in_chunks(screened, [against, *args], _SCREENED_AT_ONCE)
 
 
 class _ShockTerms(Terms):

@@ -32,6 +32,7 @@ from .safe_range import envelope_of, line_limits, without_ratio
 _LOAD = parameter("the value of a load")
 _LADDER = (-REACH, 0.0, 5.0, REACH)  # The normal numbers of the loads that are tried first.
 _FARTHEST = 10  # A limit beyond them all is extrapolated, up to so many times their range, so that it keeps a slope.
+_FOR_SLOPES = 1e-8  # A coarser root serves no search, and needs none.
 _ZOOMS = 4
 _SAMPLES_AT_ONCE = 8192
 
@@ -170,6 +171,8 @@ class _Root(Native):
             np.where(y[k] > y[k + 1], x[k] + (x[k + 1] - x[k]) * y[k] / (y[k] - y[k + 1]), np.nan) for k in (0, -2)
         )
         root = np.where(at_safe >= 0, np.fmin(above, x[-1] + reach), np.fmax(below, x[0] - reach))
+        if self.tolerance > _FOR_SLOPES:  # An extrapolation may turn in time where the root does not.
+            root = np.where(at_safe >= 0, x[-1] + reach, x[0] - reach)
         some = np.flatnonzero((at_safe >= 0) & (rung < len(x) - 1))
 
         def failing(steps: Floats, own: Ints) -> Floats:

@@ -21,7 +21,6 @@ from .period import TIME, Detail, Period, check_period, check_read, moving_reads
 from .pieces import Piece, least_of_pieces, pieces_of, trend_of
 from .schedule import Load, Segment, interval_read, load_of, schedule
 from .sharing import shocks_of
-from .survival import CumulativeHazard
 
 _GUMBEL = distribution("gumbel", {"location": ZERO, "scale": ONE})
 _MOST_NAMES = 20
@@ -229,8 +228,7 @@ class TimeInvariant:
         if self.exactly:
             chance = apply("neg", apply("expm1", apply("neg", apply("exp", apply("neg", reduced)))))
             return apply("lt", ZERO, variable(identity, distribution("bernoulli", {"p": chance})))
-        is_screened = isinstance(native, CumulativeHazard) and native.is_screened
-        shock = apply("lt", call(native, drawn, *args) if is_screened else apply("sub", reduced, drawn), ZERO)
+        shock = apply("lt", call(native, drawn, *args) if native.is_screened else apply("sub", reduced, drawn), ZERO)
         self.shocks[shock] = reduced
         return shock
 
