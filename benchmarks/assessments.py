@@ -31,8 +31,14 @@ force(t) = As * f_y * max(1 - 2 * rate * max(t - start, 0) / 25 mm, 0)^2
 limit bending(t) = θ_R * force(t) * (d - force(t) / (2 * 0.85 * f_c * 1 m)) - M_G - θ_Q * dynamic * Q(t) / 3 * 1 m
 """
 )
+GIRDER = """
+R ~ lognormal(mean = 1100 kN, cov = 0.1)
+k ~ lognormal(mean = 0.003 / 1 year, cov = 0.4)
+Q ~ gumbel(mean = 400 kN, sd = 60 kN) every 1 year
+limit bending(t) = R * (1 - k * t) - Q(t)
+"""
 CURVE = "table curve for t in 1 year .. 50 year step 1 year { p = pf(fails(bending, until = t)) }"
-YEARLY = """table yearly for t in {0} year .. 100 year step {0} year {{
+YEARLY = """table yearly for t in 2 year .. 101 year step {0} year {{
   p = pf(fails(bending, from = t - 1 year, until = t)) given not fails(bending, until = t - 1 year)
 }}"""
 
@@ -72,15 +78,21 @@ def cases(seeds):
 
 
 def tables(seeds):
-    many, few = (median_time(CORRODING_SLAB + YEARLY.format(step), seeds) for step in (1, 10))
-    found = f"{many / few:.1f} times a table of 10, which takes {duration(few)}"
-    yield "A table of 100 yearly probabilities of a corroding slab", duration(many), found, True
+    for name, model, own in (("a girder", GIRDER, seeds), ("a slab whose load hardly scatters", CORRODING_SLAB, [1])):
+        many, few = (median_time(model + YEARLY.format(step), own) for step in (1, 10))
+        found = f"{many / few:.1f} times a table of 10, which takes {duration(few)}"
+        yield f"A table of 100 yearly probabilities, given survival, of {name}", duration(many), found, True
 
 
 def curve(seeds):
     whole = median_time(CORRODING_SLAB + CURVE, seeds)
     ours, result = in_fresh_process("speed_cases", "column", CORRODING_SLAB + CURVE)
-    yield "The 50-year curve of that slab, to 1 %", duration(whole), f"{duration(ours)} after the imports", True
+    yield (
+        "The 50-year curve of that corroding slab, to 1 %",
+        duration(whole),
+        f"{duration(ours)} after the imports",
+        True,
+    )
     for name, function in (("FORM and importance sampling for each year", "year_by_year"), ("by hand", "by_hand")):
         seconds, other = in_fresh_process("curve_peer", function)
         agreement, agrees = within_errors(result, other)

@@ -29,9 +29,11 @@ def block_size(dimension: int, samples: int = 0) -> int:
     return size * max(1, min(_MOST_STRETCH, samples // (_FEWEST_LONG_BLOCKS * size)))
 
 
-def map_blocks(task: Task, what: str, blocks: range, work: Callable[[int], T]) -> Iterator[T]:
+def map_blocks(
+    task: Task, what: str, blocks: range, work: Callable[[int], T], *, is_light: bool = False
+) -> Iterator[T]:
     """`work(block)` for each block. Only a few are in hand at a time, and the caller may stop at any."""
-    threads = min(task.settings.threads, len(blocks))
+    threads = 1 if is_light else min(task.settings.threads, len(blocks))
     results = _on_threads(threads, blocks, work) if threads > 1 else (work(block) for block in blocks)
     for done, result in enumerate(results, start=1):
         task.settings.progress(what, done, len(blocks))

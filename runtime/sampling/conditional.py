@@ -138,11 +138,8 @@ class ConditionalSampler:
     def _waves(self, rows: Ints, waves: int, *, defers: bool = False, may_explore: bool = True) -> dict[int, float]:
         """Gives the rows that it defers, each with the probability of what it is given."""
         (joint, given), fit, faint = np.zeros((2, len(rows))), self.aims.fit, dict[int, float]()
-        size, former, estimates = (
-            _TRIAL * (1 + (len(rows) > _FEW_ROWS)) // (4 if self.chances.is_costly else 1),
-            math.inf,
-            0,
-        )
+        size = _TRIAL * (1 + (len(rows) > _FEW_ROWS or self.goal.precision >= _ROUGH))
+        size, former, estimates = size // (4 if self.chances.is_costly else 1), math.inf, 0
         for wave in range(waves):
             guards, is_ready = self._guards(rows, joint, given)
             points = Points(blend([(GUARDED, guards), (1 - GUARDED, fit)]), f"trial {wave}", size)
@@ -172,7 +169,7 @@ class ConditionalSampler:
                 is_ready &= needed < (_BLOCK if may_explore else _LARGE_BLOCK)
             former = hardest or former
             if self.goal.precision >= _ROUGH and self.problem.task.common_numbers is None:
-                is_left &= ~self._keep(trial, points, is_ready & (1.5 * needed < size))
+                is_left &= ~self._keep(trial, points, is_ready & (1.2 * needed < size))
             if (is_ready := is_ready & is_left).any():
                 is_left[is_ready] = ~self._finish(points.proposal, rows[is_ready], float(needed[is_ready].max()))
                 estimates += bool(is_left[is_ready].any())
@@ -232,7 +229,7 @@ class ConditionalSampler:
             return wanted, points.draw(self.problem, self._function, block, wanted)
 
         tally = ChanceTally(rows, self.problem.is_prior, self._slight)
-        source = Source("importance sampling", points.size, draw, is_sequence=points.size < _LARGE_BLOCK)
+        source = Source("importance sampling", points.size, draw, is_sequence=points.size < _LARGE_BLOCK, is_light=True)
         run(source, tally, goal, self.problem.task, rows)
         is_precise = tally.errors(np.arange(len(rows))) <= max(allowed, 1.2 * goal.precision)
         return np.asarray(self._keep(tally, points, is_precise) | tally.is_undefined)

@@ -169,7 +169,7 @@ def sample_hits(
     goal = replace(goal, most=samples.limit(max(1.0, PRECISION / goal.precision)))
     if samples.is_even:
         goal = replace(goal, least=int(_LEAST_SAMPLES * min(1.0, PRECISION / goal.precision) ** 2))
-    source = Source("importance sampling", samples.block, draw, samples.is_even)
+    source = Source("importance sampling", samples.block, draw, samples.is_even, samples.is_light)
     run(source, tallies, goal, task, np.array(rows, dtype=np.int64))
     return tallies.by_row
 

@@ -46,6 +46,8 @@ class Source(NamedTuple, Generic[Block]):
     draw: Callable[[int, int, Ints], Block]
     # A low-discrepancy sequence is at its most even after 1, 2, 4, 8 ... blocks, so it stops only at round numbers.
     is_sequence: bool = False
+    # A block is many short NumPy calls, between which threads would only wait for one another.
+    is_light: bool = False
 
     def next_stop(self, samples: int) -> int:
         """At or after so many. Where many blocks are needed, evenness is not worth twice as many."""
@@ -96,7 +98,8 @@ def run(
 
     wanted = still_wanted()
     while len(live):
-        for block in map_blocks(task, source.what, range(drawn // source.size, -(-wanted // source.size)), draw):
+        blocks = range(drawn // source.size, -(-wanted // source.size))
+        for block in map_blocks(task, source.what, blocks, draw, is_light=source.is_light):
             accumulator.add(block, rows[live])
             counts[live] = drawn = min(drawn + source.size, largest)
             wanted = still_wanted()

@@ -17,6 +17,7 @@ from .replicates import independent_points, replicated_points
 from .sums import by_replicate
 
 _LARGEST_AIMED_BLOCK = 4096  # So that a poor proposal shows early.
+_MANY_VARIABLES = 50
 _MOST_WORK = 4e8  # In numbers drawn or densities worked out.
 _LOG_HEAVIEST, _LOG_LIGHTEST = 200.0, -740.0  # The squares of heavier weights would overflow, and lighter ones are 0.
 
@@ -68,6 +69,7 @@ class Samples:
         self.block = size if proposal is None else min(1 << round(math.log2(size)), _LARGEST_AIMED_BLOCK)
         effort = max(problem.dimension, 8) if proposal is None else problem.dimension + 10 + len(proposal.parts) / 2
         self._most_blocks = _MOST_WORK / effort / self.block
+        self.is_light = proposal is not None and problem.dimension < _MANY_VARIABLES
         seen = problem.seen
         evidence = [seen.event, seen.log_likelihood] if proposal is None and not problem.is_prior else []
         self.function = problem.space.function([*evidence, *outputs])

@@ -199,7 +199,7 @@ class PolicyEvaluation:
         least = int(_LEAST_SCORING / self._task.coarseness**2)
         goal = Goal(self._goal.precision, samples, least, max(min(_MOST_SCORING, _MOST_EFFORT // effort), least))
         size = max(min(self.sampler.block, self.most_held // 4, self._samples or least), 500)
-        return int(run(Source("decision", size, draw), self, goal, self._task)[0])
+        return int(run(Source("decision", size, draw, is_light=True), self, goal, self._task)[0])
 
     def add(self, block: Scores, rows: Ints) -> None:
         self.scores = block if self.scores is self._training.scores else self.scores + block

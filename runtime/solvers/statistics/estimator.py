@@ -129,7 +129,7 @@ class StatisticSampler:
         for (samples, count), totals in groups.items():
             goal = replace(self.goal, samples=count, most=samples.limit(_PATIENCE if self.options.precision else 1))
             accumulator = _Rows(samples, totals)
-            source = Source(self.query.op, samples.block, accumulator.draw, samples.is_even)
+            source = Source(self.query.op, samples.block, accumulator.draw, samples.is_even, samples.is_light)
             counts = run(source, accumulator, goal, self.task, np.array(list(totals)))
             for own, drawn in zip(totals.values(), counts.tolist(), strict=True):
                 own.drawn = drawn

@@ -24,7 +24,8 @@ from .series import ALL_TERMS, Series, SumAccuracy
 NEVER_FAILS, ALWAYS_FAILS = 750.0, -10.0
 ALL = slice(None)
 FEW_TERMS = 6  # Of costly ones, more than this are summed adaptively.
-_NEVER_SURVIVED = 5.0  # The logarithm of a hazard.
+_NEVER_SURVIVED = 3.7  # The logarithm of a hazard.
+_STRIDE, _MOST_MARCHED = 3, 400  # Intervals.
 _LOOSE = 5e-4  # So are all, with such a tolerance.
 _SUMS_AT_ONCE = 2048
 _MANY_SAMPLES = 1024  # With so many, one interval after another is quicker than all at once.
@@ -35,6 +36,7 @@ class Terms(ABC):
 
     changes = True  # From one interval to the next, other than at the `cuts`.
     is_costly = False
+    is_rising = False  # No term is greater than the next.
     enough = -ALWAYS_FAILS  # A sum whose logarithm is above this need not be exact.
 
     def __init__(self, count: int, args: Inputs) -> None:
@@ -130,14 +132,38 @@ class Hazard(Native):
 
     def log_hazard(self, *args: Floats) -> Floats:
         """From all arguments but the first."""
-        return in_chunks(
-            lambda count, some: self.terms(count, some).log_sum(self.tolerance, self.floor), args, self.chunk(args)
-        )
+        return in_chunks(self._log_hazard, args, self.chunk(args))
+
+    def _log_hazard(self, count: int, args: Inputs) -> Floats:
+        terms = self.terms(count, args)
+        first, last = terms.span
+        is_steep = self.floor and terms.is_rising and not terms.is_costly and count >= _MANY_SAMPLES
+        if is_steep and not np.ndim(first + last) and ALL_TERMS <= last - first < _MOST_MARCHED:
+            return self._marched(terms)
+        return terms.log_sum(self.tolerance, self.floor)
+
+    def _marched(self, terms: Terms) -> Floats:
+        """Backwards, a few terms at a time. Where survival is in doubt, the last intervals most often decide it."""
+        (first, last), total, left = terms.span, np.zeros(len(terms.every)), terms.every
+        slow, args = np.zeros(len(total)), terms.args  # `slow` has the interval up to which a series sums the rest.
+        while len(left) and last - first >= _STRIDE:
+            hazards = np.exp(terms.table(last - np.arange(_STRIDE)))
+            total[left], last = total[left] + hazards.sum(axis=0), last - _STRIDE
+            rest, allowed = (last - first + 1) * hazards[-1], self.tolerance * np.maximum(total[left], self.floor)
+            is_open = (rest > 0.3 * allowed) & (total[left] < np.exp(_NEVER_SURVIVED))
+            is_slow = is_open & (hazards[-1] > 0.5 * hazards[0])
+            slow[left[is_slow]], left = last, left[is_open & ~is_slow]
+            terms = self.terms(len(left), picked(args, left)) if len(left) else terms
+        slow[left] = last
+        if len(some := np.flatnonzero(slow)):
+            rest_args = picked([args[0], np.asarray(terms.grid.end_of(slow)), *args[2:]], some)
+            total[some] += np.exp(self.terms(len(some), rest_args).log_sum(self.tolerance, self.floor))
+        return np.log(total)
 
     def chunk(self, args: Inputs) -> int:
         """The number of samples to sum at once."""
         is_short = np.size(args[0]) == np.size(args[1]) == 1 and np.all(args[1] - args[0] < ALL_TERMS * args[3] / 2)
-        return 4 * _SUMS_AT_ONCE if is_short else _SUMS_AT_ONCE
+        return 4 * _SUMS_AT_ONCE if is_short or self.floor else _SUMS_AT_ONCE
 
     def reduced(self, against: Floats, *args: Floats) -> Floats:
         """It need be exact only near `against`."""

@@ -79,6 +79,9 @@ class LoadTerms(Terms):
         super().__init__(count, args)
         self.native, self.changes = native, native.changes
         self.is_costly = any(limit.natives for own in native.ranges for limit in own.limits)
+        self.is_rising = (
+            len(native.ranges) == 1 and native.ranges[0].trend is Trend.FALLING and native.load.parameters.is_constant
+        )
         self.pieces = [_Limits(own, self) for own in native.ranges]
 
     def reduced(self, against: Floats) -> Floats:
