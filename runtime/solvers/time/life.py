@@ -25,6 +25,8 @@ from .rewrite import notes_on
 from .trials import TrialSolver
 
 _SURELY_BELOW = -0.2  # In the reliability index: beyond the error of a rough trial.
+_STEPS = (-4, -3, -2, -1, 1, 2)  # The first fine trial of a scan most often lies beyond the life.
+_FEWEST_STEPS, _MOST_STEPS = 60, 300  # With fewer, rough trials find the year; with more, one year is nothing.
 _FORM_TOLERANCE = 1e-6  # Of the life. Closer than this, the design-point search is noise.
 
 
@@ -50,6 +52,10 @@ def answer_service_life(query: ServiceLifeQuery, task: Task) -> Answer:
     )
 
 
+def _key(row: int, time: float, span: float) -> Hashable:
+    return row, f"{time:.13g}", span
+
+
 class _Searches:
     """One search for each row. Their trials are solved together."""
 
@@ -63,6 +69,7 @@ class _Searches:
         )
         self.scans: dict[int, HazardScan] = {}
         self.tolerance = _FORM_TOLERANCE if query.options.method in ("form", "sorm") else 0.0
+        self.known: dict[Hashable, TrialPoint] = {}  # Fine trials, among them some that were not asked for.
         self.has_warned: set[int] = set()
         self.plans: dict[Hashable, Any] = (
             {} if task.common_numbers is None else task.common_numbers.setdefault(query, {})
@@ -91,18 +98,39 @@ class _Searches:
 
     def _solve(self, waiting: dict[int, Request]) -> dict[int, TrialPoint]:
         """Only a row's first fine trial may warn, since the others would say the same in other figures."""
+        found = {
+            row: self.known[key] for row, request in waiting.items() if (key := _key(row, *request[:2])) in self.known
+        }
         groups: dict[tuple[bool, bool, int], list[int]] = defaultdict(list)
-        for row, request in waiting.items():
-            alone = row if request.is_fine and self.task.common_numbers is not None else -1
-            groups[request.is_fine, request.is_fine and row not in self.has_warned, alone].append(row)
-        found: dict[int, TrialPoint] = {}
+        for row in sorted(waiting.keys() - found.keys()):
+            is_fine = waiting[row].is_fine
+            alone = row if is_fine and self.task.common_numbers is not None else -1
+            groups[is_fine, is_fine and row not in self.has_warned, alone].append(row)
         for (is_fine, warns, alone), rows in groups.items():
-            times, spans = np.array([waiting[row][:2] for row in rows]).T
+            asked = [(row, *waiting[row][:2]) for row in rows]
+            asked += [own for row in rows for own in self._beside(row, waiting[row])] if is_fine and alone < 0 else []
+            owners, times, spans = np.array(asked).T
             plans = None if alone < 0 else self.plans.setdefault(alone, {}).setdefault(times[0], {})
-            trials = self.solver.at(np.array(rows), times, spans, is_fine=is_fine, warns=warns, plans=plans)
-            found.update(zip(rows, trials, strict=True))
+            trials = self.solver.at(owners.astype(np.int64), times, spans, is_fine=is_fine, warns=warns, plans=plans)
+            found.update(zip(rows, trials, strict=False))
+            self.known.update((_key(*own), trial) for own, trial in zip(asked, trials, strict=True) if is_fine)
             self.has_warned.update(rows if warns else ())
         return found
+
+    def _beside(self, row: int, request: Request) -> list[tuple[int, float, float]]:
+        """Under yearly loads a search goes from year to year, and a few more years cost little on the same samples."""
+        options, (time, span, _) = self.query.options, request
+        grid = max(self.renewals, key=lambda own: own.length, default=None)
+        if grid is None or options.method != "auto" or options.samples or not grid.is_edge(time):
+            return []
+        if span == math.inf or not _FEWEST_STEPS < time / grid.length < _MOST_STEPS:
+            return []
+        times = [float(grid.end_of(grid.interval_at(time) + step)) for step in _STEPS]
+        return [
+            (row, own, span)
+            for own in times
+            if span < own <= self.until[row] and _key(row, own, span) not in self.known
+        ]
 
     def _search(self, row: int) -> Generator[Request, TrialPoint, Life]:
         per = float(self.solver.per[row])
