@@ -30,16 +30,21 @@ def _safe_load(year):
     return f"(3*(tR*{force}*(h - c - 0.0125 - {force}/(1.7*fc)) - MG)/(tQ*dyn))"
 
 
-def _design_point(margin, marginals):
-    variables = ot.JointDistribution(marginals)
-    event = ot.ThresholdEvent(ot.CompositeRandomVector(margin, ot.RandomVector(variables)), ot.Less(), 0.0)
+def _event(margin, marginals):
+    variables = ot.RandomVector(ot.JointDistribution(marginals))
+    return ot.ThresholdEvent(ot.CompositeRandomVector(margin, variables), ot.Less(), 0.0)
+
+
+def _design_point(year, constants, load):
+    """Of what stays constant, under the median of the greatest load so far. With every load, FORM stalls on the kinks."""
+    margin = ot.SymbolicFunction(NAMES, [f"{_safe_load(year)} - {load.computeQuantile(0.5 ** (1 / year))[0]}"])
     search = ot.AbdoRackwitz()
-    search.setStartingPoint(variables.getMean())
-    search.setMaximumConstraintError(10.0)  # Newtons, of about a million.
+    search.setStartingPoint([each.getMean()[0] for each in constants])
+    search.setMaximumConstraintError(1000.0)  # Newtons, of about a million.
     search.setCheckStatus(False)
-    form = ot.FORM(search, event)
+    form = ot.FORM(search, _event(margin, constants))
     form.run()
-    return form.getResult()
+    return form.getResult().getStandardSpaceDesignPoint()
 
 
 def year_by_year():
@@ -49,7 +54,10 @@ def year_by_year():
         years = range(1, last + 1)
         formula = f"min({', '.join(f'{_safe_load(year)} - Q{year}' for year in years)}, 1e30)"
         margin = ot.SymbolicFunction([*NAMES, *(f"Q{year}" for year in years)], [formula])
-        sampling = ot.PostAnalyticalImportanceSampling(_design_point(margin, [*constants, *[load] * last]))
+        centre = [*_design_point(last, constants, load), *[0.0] * last]
+        points = ot.ImportanceSamplingExperiment(ot.Normal(centre, [1.0] * len(centre)))
+        event = ot.StandardEvent(_event(margin, [*constants, *[load] * last]))
+        sampling = ot.ProbabilitySimulationAlgorithm(event, points)
         sampling.setBlockSize(10_000)
         sampling.setMaximumOuterSampling(1000)
         sampling.setMaximumCoefficientOfVariation(PRECISION)
@@ -61,10 +69,7 @@ def year_by_year():
 def by_hand():
     """As bra does it: the loads are integrated out, and one mixture around some design points serves all the years."""
     started, (constants, load) = time.perf_counter(), _marginals()
-    centres = []
-    for year in (1, 20, 35, 50):
-        margin = ot.SymbolicFunction(NAMES, [f"{_safe_load(year)} - {load.computeQuantile(0.5 ** (1 / year))[0]}"])
-        centres.append(_design_point(margin, constants).getStandardSpaceDesignPoint())
+    centres = [_design_point(year, constants, load) for year in (1, 20, 35, 50)]
     standard = ot.Normal(len(NAMES))
     mixture = ot.Mixture([ot.Normal(centre, ot.IdentityMatrix(len(NAMES))) for centre in centres])
     limits = ot.SymbolicFunction(NAMES, [_safe_load(year) for year in range(1, YEARS + 1)])
