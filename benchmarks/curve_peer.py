@@ -36,7 +36,7 @@ def _event(margin, marginals):
 
 
 def _design_point(year, constants, load):
-    """Of what stays constant, under the median of the greatest load so far. With every load, FORM stalls on the kinks."""
+    """Of the constants, under the median of the greatest load so far. With every load, FORM stalls on the kinks."""
     margin = ot.SymbolicFunction(NAMES, [f"{_safe_load(year)} - {load.computeQuantile(0.5 ** (1 / year))[0]}"])
     search = ot.AbdoRackwitz()
     search.setStartingPoint([each.getMean()[0] for each in constants])
