@@ -33,7 +33,7 @@ def find_row_anchors(limit_state: LimitState, rows: Ints) -> dict[int, Floats]:
     holds[holds] = limit_state.hits((ends.u - 0.05 * ends.normal)[:, holds], owners[holds])
     known = {row: ends.take(holds & (owners == row)) for row in rows.tolist()}
     wide = wide_points(limit_state.dimension, rng, _FEW_WIDE)
-    lost = follow_strays(limit_state, known, wide, LAST_NORMAL, _FIRST_EVALUATIONS)
+    lost = follow_strays(limit_state, known, strays_among(limit_state, known, wide, LAST_NORMAL), _FIRST_EVALUATIONS)
     u, owners = (
         np.hstack([origin[:, :0], *lost.values()]),
         np.repeat(rows, [lost[row].shape[1] for row in rows.tolist()]),
@@ -43,13 +43,19 @@ def find_row_anchors(limit_state: LimitState, rows: Ints) -> dict[int, Floats]:
     return found | {row: np.hstack([own.u, u[:, owners == row]]) for row, own in known.items()}
 
 
-def follow_strays(
-    limit_state: LimitState, known: dict[int, DesignPoints], wide: Floats, reach: float, evaluations: int = EVALUATIONS
+def strays_among(
+    limit_state: LimitState, known: dict[int, DesignPoints], wide: Floats, reach: float
 ) -> dict[int, Floats]:
-    """Adds to each row's `known` design points. Gives the hits from which a search went astray, by row."""
+    """By row, some hits that the `known` design points do not account for."""
     wide = wide.clip(-reach, reach)
-    hits = {row: _strays(hits_among(wide, limit_state, row, reach), own) for row, own in known.items()}
-    strays = {}
+    return {row: _strays(hits_among(wide, limit_state, row, reach), own) for row, own in known.items()}
+
+
+def follow_strays(
+    limit_state: LimitState, known: dict[int, DesignPoints], starts: dict[int, Floats], evaluations: int = EVALUATIONS
+) -> dict[int, Floats]:
+    """Adds to each row's `known` design points. Gives the starts from which a search went astray, by row."""
+    hits, strays = dict(starts), {}
     for row, own in _searched(limit_state, hits, _FIRST_EVALUATIONS).items():
         is_new = ~accounted_for(own.u, known[row])
         strays[row], hits[row] = own.u[:, is_new], hits[row][:, is_new]

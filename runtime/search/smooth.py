@@ -5,6 +5,8 @@ Such an event has no modes that need searches of their own. It may still hold in
 `find_anchors`.
 """
 
+from itertools import product
+
 import numpy as np
 
 from ...lang.arrays import Floats, Ints
@@ -16,11 +18,12 @@ from ..distributions.nodes import may_have_atoms
 from ..model.limit_state import LimitState
 from ..numerics.streams import generator
 from .anchors import NEGLIGIBLE, distinct, wide_points
-from .design_points import find_design_points, length
-from .row_anchors import EVALUATIONS, SLACK, follow_strays
+from .design_points import DesignPoints, find_design_points, length
+from .row_anchors import EVALUATIONS, SLACK, follow_strays, strays_among
 
 # Quantiles are slow beyond the first, and what lies there adds nothing to a design point within the second.
 _REACH, _FURTHEST = 8.4, 7.3
+_SHRINKS, _NEARER = (0.0, 0.5, 0.5, 0.75, 0.9), 0.05
 _PERIODIC = frozenset({"sin", "cos", "tan"})
 
 
@@ -49,5 +52,26 @@ def find_smooth_anchors(limit_state: LimitState, rows: Ints, nearest: float) -> 
         is_clear &= ~is_possible[rows] | (is_remote & ~(edge.beta < 0))
     known = {int(rows[at]): first.take(np.array([at])) for at in np.flatnonzero(is_clear)}
     wide = wide_points(limit_state.dimension, generator(limit_state.task.stream, "anchors"))
-    lost = follow_strays(limit_state, known, wide, _REACH)
-    return {row: own.u[:, distinct(own.u)] for row, own in known.items() if not lost[row].size}
+    strays = strays_among(limit_state, known, wide, _REACH)
+    lost = follow_strays(limit_state, known, strays)
+    doubted = _rows_with_nearer_hits(limit_state, known, strays)
+    return {row: own.u[:, distinct(own.u)] for row, own in known.items() if not lost[row].size and row not in doubted}
+
+
+def _rows_with_nearer_hits(
+    limit_state: LimitState, known: dict[int, DesignPoints], strays: dict[int, Floats]
+) -> set[int]:
+    """A search may leap from a region of its own to a known design point, so this check uses no slopes.
+
+    Unlike `walked_inward`, it draws nothing, and so gives a row the same whatever rows come with it.
+    """
+    counts = [own.shape[1] for own in strays.values()]
+    if not any(counts):
+        return set()
+    u, rows = np.hstack(list(strays.values())), np.repeat(list(strays), counts)
+    for shrink, axis in product(_SHRINKS, range(len(u))):
+        trial = u.copy()
+        trial[axis] *= shrink
+        u = np.where(limit_state.hits(trial, rows), trial, u)
+    nearest = np.repeat([known[row].beta.min() for row in strays], counts)
+    return set(rows[length(u) < nearest - _NEARER].tolist())

@@ -1,11 +1,13 @@
 """The short way to a coarse probability, and the cases that must not take it."""
 
+import numpy as np
 import pytest
 from benchmark_problems import coarse_problems
 from scipy import integrate, stats
 from support import assert_within_error, results, run
 
 from bra.runtime.sampling.exploration import Exploration
+from bra.runtime.search import smooth
 
 NORMALS, REST = coarse_problems.NORMALS, coarse_problems.REST
 
@@ -29,6 +31,15 @@ def test_failures_behind_a_bound_are_found_without_exploring(explored):
     truth = stats.norm.cdf(3.3) * stats.norm.sf(3.7) + behind
     assert_within_error(found, truth, 0.035 * truth)
     assert not explored
+
+
+def test_a_region_that_every_search_leaps_out_of_is_not_lost(monkeypatch):
+    monkeypatch.setattr(smooth, "follow_strays", lambda _, known, strays: {row: np.empty((8, 0)) for row in known})
+    monkeypatch.delattr("bra.runtime.solvers.probability.smooth.proposal_around")
+    found = results(f"{NORMALS}report p = probability({REST} > 3.7 - 90 * max(u[1] - 2.5, 0), precision = 3 %)")["p"]
+    behind = integrate.quad(lambda u: stats.norm.pdf(u) * stats.norm.sf(3.7 - 90 * (u - 2.5)), 2.5, 9, points=[2.6])[0]
+    truth = stats.norm.cdf(2.5) * stats.norm.sf(3.7) + behind
+    assert_within_error(found, truth, 0.035 * truth)
 
 
 @pytest.mark.parametrize(
