@@ -1,7 +1,10 @@
 """Small whole and half powers as products, which cost a tenth as much."""
 
+from collections.abc import Sequence
+
 from ..graph.build import ONE, apply
-from ..graph.node import Node
+from ..graph.node import Node, node
+from ..graph.walk import postorder
 
 _LARGEST = 8  # It takes at most five products, so rounding stays within a few last digits.
 
@@ -17,6 +20,16 @@ def power_as_product(base: Node, size: float) -> Node:
     if size < 0:  # The root of minus zero keeps its sign, which a power does not.
         return apply("div", ONE, apply("abs", apply("mul", _whole_power(base, int(-size)), root)))
     return apply("mul", _whole_power(base, int(size)), root)
+
+
+def with_powers_as_products(outputs: Sequence[Node]) -> list[Node]:
+    done: dict[Node, Node] = {}
+    for part in postorder(outputs):
+        if part.op == "pow" and is_small_exponent(part.args[1]):
+            done[part] = power_as_product(done[part.args[0]], part.args[1].data)
+        else:
+            done[part] = node(part.op, tuple([done[arg] for arg in part.args]), part.data) if part.args else part
+    return [done[output] for output in outputs]
 
 
 def _whole_power(base: Node, exponent: int) -> Node:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...lang.arrays import Floats, Ints
 from ...lang.codegen.emit import Kernel, argument, emit
+from ...lang.codegen.powers import with_powers_as_products
 from ...lang.codegen.primitives import number
 from ...lang.graph.kinds import Variable
 from ...lang.graph.node import Node, node
@@ -86,7 +87,7 @@ class Trajectory:
 @lru_cache(maxsize=256)
 def kernel_of(outputs: tuple[Node, ...]) -> Kernel:
     """For arguments of any shapes that broadcast."""
-    return emit(outputs, 0)
+    return emit(with_powers_as_products(outputs), 0)
 
 
 def trajectories_of(
