@@ -17,7 +17,7 @@ from bra.runtime.analysis.monotonicity import Trend, trend_in_time
 from bra.runtime.analysis.trajectory import trajectories_of
 from bra.runtime.core.errors import SolverError
 from bra.runtime.solvers.time.least import GRID, ROUGH, least_margin
-from bra.runtime.solvers.time.series import Series, SumAccuracy
+from bra.runtime.solvers.time.series import Series, SumAccuracy, geometric_log_sum
 
 X, P = drawn("X"), drawn("P", "lognormal", mean=1, sd=0.5)
 RNG = np.random.default_rng(shifted())
@@ -159,3 +159,14 @@ def test_a_long_sum_from_few_terms(log_term):
         found = series.log_sum(np.array([1.0]), np.array([36_525.0]))
         assert found[0] == pytest.approx(logsumexp(log_term(np.arange(1.0, 36_526))), abs=2e-4)
     assert len(asked) < 150
+
+
+def test_a_nearly_geometric_sum_takes_four_terms_and_a_bent_one_is_refused():
+    bends, numbers = np.array([0.0, 5e-4, -5e-4, 0.02]), np.arange(10.0, 375)[:, np.newaxis]
+
+    def terms(at):
+        return at / 1000 + bends * ((at - 192) / 182) ** 2
+
+    found, is_done = geometric_log_sum(terms, np.full(4, 10.0), np.full(4, 374.0), 1e-3)
+    assert is_done.tolist() == [True, True, True, False]
+    assert found[:3] == pytest.approx(logsumexp(terms(numbers), axis=0)[:3], abs=2e-5)

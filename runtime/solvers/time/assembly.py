@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import islice, pairwise
 from typing import NamedTuple
 
@@ -78,7 +79,8 @@ def hazard_of(period: Period, held: Mapping[Renewed, Node], tolerance: float, ne
     grids = period.renewal_nodes[reads[0]]
     if nesting:
         scale = next(trajectories)
-        quick = SoftLimit(tolerance, ranges, loads[0]._replace(parameters=scale, drift=scale), period.detail.grid)
+        soft = loads[0]._replace(parameters=scale, drift=scale)
+        quick = SoftLimit(tolerance, ranges, soft, period.detail.grid, is_brief=True)
         count, extra = (nesting.quickest, 0.0) if side < 0 else (nesting.next, nesting.extra)
         inputs = [*grids, grids[0], apply("div", grids[1], count), *inputs]
         return HazardCall(CombinedHazard(tolerance, quick, loads[0], extra, side < 0), (*inputs,), tolerance, True)
@@ -91,7 +93,13 @@ def hazard_of(period: Period, held: Mapping[Renewed, Node], tolerance: float, ne
             extra, is_bound = (1 + side * is_bracketed) / 2, is_bound or is_bracketed
             bias += 0.0 if is_bracketed else inner.length / outer.length / 4
         native = IntegratedHazard(
-            tolerance, native, loads[slot + 1], extra, False, slot, is_finite_discrete(read.distribution)
+            tolerance,
+            replace(native, is_brief=True),
+            loads[slot + 1],
+            extra,
+            False,
+            slot,
+            is_finite_discrete(read.distribution),
         )
         grids = [*period.renewal_nodes[read], *grids]
     return HazardCall(native, (*grids, *inputs), bias, is_bound, is_costly)

@@ -8,6 +8,7 @@ and samplers meet a margin as smooth as the one that the user wrote. The kinds o
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -18,7 +19,7 @@ from ...analysis.trajectory import Inputs, in_chunks, picked
 from .differences import JointDifference
 from .least import FIRST_INSTANT, JUST_AFTER
 from .renewal_grid import RenewalGrid
-from .series import ALL_TERMS, Series, SumAccuracy
+from .series import ALL_TERMS, Series, SumAccuracy, geometric_log_sum
 
 # No Gumbel variable lies outside these, to the last bit of a probability.
 NEVER_FAILS, ALWAYS_FAILS = 750.0, -10.0
@@ -115,6 +116,7 @@ class Hazard(Native):
 
     tolerance: float  # Of the sum over the intervals.
     floor: float = field(default=0.0, kw_only=True)  # A smaller hazard needs no more absolute accuracy than this one.
+    is_brief: bool = field(default=False, kw_only=True)  # Its period is one interval of a slower load.
     name = "fails"
 
     @property
@@ -137,10 +139,23 @@ class Hazard(Native):
     def _log_hazard(self, count: int, args: Inputs) -> Floats:
         terms = self.terms(count, args)
         first, last = terms.span
+        if self.is_brief and terms.changes and np.min(last - first) >= FEW_TERMS and not terms.cuts():
+            return self._briefly(terms)
         is_steep = self.floor and terms.is_rising and not terms.is_costly and count >= _MANY_SAMPLES
         if is_steep and not np.ndim(first + last) and ALL_TERMS <= last - first < _MOST_MARCHED:
             return self._marched(terms)
         return terms.log_sum(self.tolerance, self.floor)
+
+    def _briefly(self, terms: Terms) -> Floats:
+        """In so short a time the terms most often lie on one geometric series."""
+        first, last = terms.span
+        is_cut = not np.all(terms.grid.is_edge(terms.args[0]) & terms.grid.is_edge(terms.args[1]))
+        logs, is_done = geometric_log_sum(partial(terms.logs, ALL), first + is_cut, last - is_cut, self.tolerance)
+        if is_cut:  # A part of an interval is out of step with the whole ones.
+            logs = _log_total(np.array([logs, terms.logs(ALL, first), terms.logs(ALL, last)]))
+        if len(left := np.flatnonzero(~(is_done & terms.is_steady(terms.every, terms.first, terms.last)))):
+            logs[left] = self.terms(len(left), picked(terms.args, left)).log_sum(self.tolerance, self.floor)
+        return logs
 
     def _marched(self, terms: Terms) -> Floats:
         """Backwards, a few terms at a time. Where survival is in doubt, the last intervals most often decide it."""

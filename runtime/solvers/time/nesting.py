@@ -19,7 +19,7 @@ from .hazards import ALL, Hazard, Terms
 from .renewal_grid import RenewalGrid
 from .survival import CumulativeHazard, LoadTerms, Renewal, log_hazards
 
-_EDGES = np.array([-8.0, 1.0, 10.0])  # Of the first panels, in the slow load's normal number.
+_EDGES = np.array([-8.0, 0.0, 5.0, 10.0])  # Of the first panels, in the slow load's normal number.
 _TRIED = (0.0, 4.0)  # The normal numbers of the slow load at which it is seen whether the terms are steady.
 _INTEGRALS_AT_ONCE = 512
 _KRONROD_GAIN = 10  # The quadrature states the error of its coarser rule.

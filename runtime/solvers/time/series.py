@@ -18,6 +18,7 @@ ALL_TERMS = 40  # Up to this many, every term is worked out.
 _LOW = 0.3  # A gap that cannot hold more than this share of the allowed error is not looked into.
 # Shares of a gap. One or two ramps can put a single term on the line between the ends, but not both of these.
 _PROBES = np.array([[0.31], [0.7]])
+_MEAN_BEND = 0.39  # The mean height of a parabola over its chord, as a share of the sum of those at the probes.
 
 LogTerms = Callable[[Ints, Floats], Floats]  # By sample and number.
 IsSteady = Callable[[Ints, Floats, Floats], Bools]  # By sample, from one number to another.
@@ -94,6 +95,18 @@ class Series:
         is_open[closed] = False
         gaps = gaps.where(is_open)
         return self._unfilled(gaps.split([*numbers[:, is_open]], [*terms[:, is_open]])) if is_open.any() else gaps
+
+
+def geometric_log_sum(
+    log_terms: Callable[[Floats], Floats], first: Floats, last: Floats, tolerance: float
+) -> tuple[Floats, Bools]:
+    """Of one geometric series for each sample, and whether the probes bear that out. It takes no bookkeeping."""
+    span, at_first, at_last = last - first, log_terms(first), log_terms(last)
+    steps = [np.rint(share * span) for share in _PROBES[:, 0]]
+    misses = [log_terms(first + step) - at_first - (at_last - at_first) * (step / span) for step in steps]
+    rate = np.maximum(np.abs(at_last - at_first) / span, 1e-12)
+    logs = np.maximum(at_first, at_last) + np.log(np.expm1(-rate * (span + 1)) / np.expm1(-rate))
+    return logs + _MEAN_BEND * (misses[0] + misses[1]), np.maximum(*np.abs(misses)) <= tolerance
 
 
 def _between(first: Floats, last: Floats, width: Floats, scale: Floats) -> Floats:
