@@ -21,6 +21,7 @@ _NUMBERS_KEPT = 2_000_000
 _LOG_HEAVIEST, _SMALLEST_SQUARED = 200.0, 1e-120  # The squares of weights must stay in range.
 _SURE_EFFECTIVE = 100  # Samples, to trust an error.
 _HOPELESS = 131_072  # Samples that are not enough for that.
+_LAST_FEW = 0.3  # Of the rows.
 _DOMINANT = 0.25  # One sample's share of the sum of the squared weights.
 _MOST_GAIN = 4.0  # Over independent points. Replicates that agree still better may all have missed a heavy weight.
 _UNDEFINED = 1e-6  # A share of the probability.
@@ -72,8 +73,12 @@ class Points:
 class ChanceTally:
     """For some rows, the sums of the weighted chances by replicate."""
 
-    def __init__(self, rows: Ints, is_prior: bool, slight: float) -> None:
-        """A row whose probability is below `slight` needs less precision."""
+    def __init__(self, rows: Ints, is_prior: bool, slight: float, lagging: float = np.inf) -> None:
+        """A row whose probability is below `slight` needs less precision.
+
+        The last few rows are given up if their errors are above `lagging`: a proposal of their own is then quicker.
+        """
+        self.lagging = lagging
         self.rows, self.is_prior, self.slight, count = rows, is_prior, slight, len(rows)
         self.joint, self.given, self.weights = np.zeros((3, count, REPLICATES))
         # Of each chance, in units of its largest weighted value: the sum of the squares.
@@ -148,7 +153,9 @@ class ChanceTally:
         at = np.searchsorted(self.rows, rows)
         is_unsure = (self.effective.min(axis=0) < _SURE_EFFECTIVE) | self.is_dominated
         is_lost = self.is_undefined | (is_unsure & (self.samples >= _HOPELESS))
-        return np.where(is_lost[at], 0.0, np.where(is_unsure[at], np.inf, self.errors(at)))
+        errors = np.where(is_lost[at], 0.0, np.where(is_unsure[at], np.inf, self.errors(at)))
+        are_last = len(rows) <= _LAST_FEW * len(self.rows) and self.samples[at].min() >= _HOPELESS
+        return np.where(are_last & (errors > self.lagging), 0.0, errors)
 
     @property
     def is_trusted(self) -> Bools:

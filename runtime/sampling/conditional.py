@@ -37,6 +37,7 @@ _LEAST_EFFECTIVE = 25  # Samples, to judge a trial by.
 _ROUGH = 0.05  # For a coarser precision, a trial itself will do.
 _COMMON = 0.1  # A chance that the problem's own density measures well enough.
 _FEW_ROWS = 4
+_LAGGING = 1.3  # Times the precision.
 # Among many rows at the default precision, one below this, and below this share of the greatest, may have a larger
 # error. Such a row is often a thin sheet that costs more than all the others.
 _SLIGHT, _SLIGHT_SHARE = 1e-8, 1e-3
@@ -228,7 +229,8 @@ class ConditionalSampler:
         def draw(block: int, _: int, wanted: Ints) -> tuple[Ints, ChanceBatch]:
             return wanted, points.draw(self.problem, self._function, block, wanted)
 
-        tally = ChanceTally(rows, self.problem.is_prior, self._slight)
+        lagging = _LAGGING * goal.precision if goal.samples is None else np.inf
+        tally = ChanceTally(rows, self.problem.is_prior, self._slight, lagging)
         source = Source("importance sampling", points.size, draw, is_sequence=points.size < _LARGE_BLOCK, is_light=True)
         run(source, tally, goal, self.problem.task, rows)
         is_precise = tally.errors(np.arange(len(rows))) <= max(allowed, 1.2 * goal.precision)
