@@ -137,8 +137,16 @@ def _far_beta_quantile(a: Floats, b: Floats, tail: Floats) -> Floats:
     return np.exp(np.where(power_law + np.log1p(b) < -40, power_law, searched))
 
 
+def _normal_at_a_half(a: Floats, b: Floats) -> Floats:
+    """Worked out once for each run of equal shapes, as the points of one row are."""
+    shapes = np.array(np.broadcast_arrays(a, b))
+    flat = shapes.reshape(2, -1)
+    is_new = (np.diff(flat, prepend=np.nan) != 0).any(axis=0)
+    return floats(ndtri(special.betainc(*flat[:, is_new], 0.5))[np.cumsum(is_new) - 1].reshape(shapes.shape[1:]))
+
+
 def _beta_split(a: Floats, b: Floats, u: Floats) -> Pair:
-    left = u < ndtri(special.betainc(a, b, 0.5))
+    left = u < _normal_at_a_half(a, b)
     near, far = np.where(left, a, b), np.where(left, b, a)
     outwards, tail = np.where(left, u, -u) < 0, smaller_tail(u)
     small = either(outwards, special.betaincinv, special.betainccinv, near, far, tail)
