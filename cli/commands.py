@@ -10,7 +10,7 @@ from ..lang.activity import announce
 from ..lang.collector import collector_paused
 from ..lang.diagnostics import CaseError, Span
 from .driver.outcome import Outcome, Status
-from .interrupts import interrupts_kept
+from .interrupts import interrupts_kept, termination_deferred
 from .json_output import outcome_as_json
 from .main import diagnose
 from .options import ANY_PATH, chosen_settings, confine_option, seed_option, set_option, threads_option
@@ -36,6 +36,7 @@ _json_option = click.option("--json", "as_json", is_flag=True, help="Print one J
 @_json_option
 @click.option("--report", type=ANY_PATH, metavar="FILE.html", help="Also write a report to hand in.")
 @click.option("--csv", "folder", type=ANY_PATH, metavar="DIR", help="Also write each table to DIR/name.csv.")
+@termination_deferred()
 def run(
     path: Path,
     replacements: tuple[str, ...],

@@ -1,6 +1,7 @@
 """Sees that Ctrl-C arrives as Ctrl-C, wherever it lands."""
 
 import _thread
+import signal
 import sys
 import threading
 from collections.abc import Iterator
@@ -29,3 +30,22 @@ def interrupts_kept() -> Iterator[None]:
         raise
     finally:
         sys.unraisablehook = usual
+
+
+@contextmanager
+def termination_deferred() -> Iterator[None]:
+    """SIGTERM, as from a scheduler's time limit, acts as Ctrl-C within the block, and ends the process after it."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+
+    def interrupt(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # A second one ends it at once.
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        if signal.signal(signal.SIGTERM, signal.SIG_DFL) is not interrupt:
+            signal.raise_signal(signal.SIGTERM)

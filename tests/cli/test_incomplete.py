@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import signal
 import time
 
 import pytest
@@ -57,6 +58,21 @@ def test_json_keeps_what_was_finished(bra, second_query_raises, fault, status, l
     assert list(found["results"]) == ["squares", "average"] and found["results"]["average"]["value"] == 3
     assert [each["line"] for each in found["unfinished"]] == lines
     assert [each["line"] for each in found["diagnostics"]] == [4]
+
+
+def test_a_termination_waits_for_the_finished_results(bra, monkeypatch):
+    dispatch, raise_signal, passed_on = engine.dispatch, signal.raise_signal, []
+
+    def terminated(query, task):
+        if query.op == "sd":
+            raise_signal(signal.SIGTERM)
+        return dispatch(query, task)
+
+    monkeypatch.setattr(engine, "dispatch", terminated)
+    monkeypatch.setattr(signal, "raise_signal", lambda number: passed_on.append(signal.getsignal(number)))
+    found = json.loads(bra("run", "case.bra", "--json", case=CASE).out)
+    assert (list(found["results"]), found["complete"]) == (["squares", "average"], False)
+    assert passed_on == [signal.SIG_DFL]
 
 
 def test_a_failed_check_leaves_a_run_complete(bra):
