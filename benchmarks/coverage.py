@@ -1,7 +1,8 @@
 """Whether stated errors are honest: `python benchmarks/coverage.py [--seeds N] [--set NAME] [WORD ...]`.
 
 Each problem is run on many seeds. Prints a Markdown table. The status is 1 if, for any result, the truth lies within
-two stated errors in less than 90 % of the runs; a run that gives no number counts as a miss.
+two stated errors in less than 90 % of the runs; a run that gives no number counts as a miss. It is also 1 if any
+run misses by more than five errors, which the share would hardly show.
 """
 
 import argparse
@@ -21,6 +22,7 @@ from bra.runtime.core.task import Settings
 # Each is a module `NAME_problems` with PROBLEMS: problems, or their makers.
 SETS = ("public", "hard", "coarse", "statistics", "difference", "updating", "time", "load")
 LEAST_COVERED = 0.9
+WORST_MISS = 5.0  # Errors. With 32 replicates, chance gives this once in 50,000 runs.
 CLEAR = 1.28  # Standard errors above that share, which leave no doubt with 90 % confidence.
 
 
@@ -38,7 +40,7 @@ def run_once(problem: Problem, seed: int) -> tuple[list[tuple[float, float]], fl
     return found, time.process_time() - started
 
 
-def table_rows(problem: Problem, runs: list[tuple[list[tuple[float, float]], float]]) -> list[tuple[str, float]]:
+def table_rows(problem: Problem, runs: list[tuple[list[tuple[float, float]], float]]) -> list[tuple[str, float, float]]:
     rows, seconds = [], np.median([seconds for _, seconds in runs])
     for position, (name, truth) in enumerate(problem.answers.items()):
         values, errors = np.array([found[position] for found, _ in runs]).T
@@ -53,13 +55,15 @@ def table_rows(problem: Problem, runs: list[tuple[list[tuple[float, float]], flo
             f"{misses.max():.1f}",
             f"{np.mean(values) / truth - 1:+.2%}",
         ]
-        rows.append((f"| {' | '.join(cells)} | {seconds:.2f} s |", float(covered)))
+        rows.append(
+            (f"| {' | '.join(cells)} | {seconds:.2f} s |", float(covered), float(np.nanmax(misses, initial=0.0)))
+        )
     return rows
 
 
 def is_clear(problem: Problem, runs: list[tuple[list[tuple[float, float]], float]]) -> bool:
     scatter = np.sqrt(LEAST_COVERED * (1 - LEAST_COVERED) / len(runs))
-    return min(covered for _, covered in table_rows(problem, runs)) >= LEAST_COVERED + CLEAR * scatter
+    return min(covered for _, covered, _ in table_rows(problem, runs)) >= LEAST_COVERED + CLEAR * scatter
 
 
 def main() -> int:
@@ -82,9 +86,10 @@ def main() -> int:
             runs, seeds = [], range(1, options.seeds + 1)
             while len(runs) < len(seeds) and not (runs and is_clear(asked, runs)):
                 runs += pool.map(partial(run_once, asked), seeds[len(runs) :][: options.batch])
-            for row, covered in table_rows(asked, runs):
-                print(row if covered >= LEAST_COVERED else f"{row} too few", flush=True)
-                all_covered = all_covered and covered >= LEAST_COVERED
+            for row, covered, worst in table_rows(asked, runs):
+                fault = " too few" * (covered < LEAST_COVERED) + " far off" * (worst > WORST_MISS)
+                print(row + fault, flush=True)
+                all_covered = all_covered and not fault
     return 0 if all_covered else 1
 
 
