@@ -2,7 +2,7 @@
 
 import numpy as np
 from problem import Problem
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 _U = np.linspace(-9, 9, 3601)  # A grid of standard normal numbers.
 
@@ -82,6 +82,27 @@ _TESTS = "evidence tests { observe [880, 930, 860] ~ normal(mean = R, sd = 80) }
 _TESTED = np.prod(stats.norm.pdf([[880], [930], [860]], _R, 80), axis=0)
 _EXCESS = "\nm = mean(sqrt(k * R + 100)) {given}\nreport gain = (m with {{ k = 1.001 }}) - m"
 _MEAN_GAIN = np.sqrt(1.001 * _R + 100) - np.sqrt(_R + 100)
+_CARBONATING = """
+extra = 0
+cover ~ normal(mean = 35, sd = 6)
+K ~ lognormal(mean = 4, cov = 0.3)
+limit g(t) = cover + extra - K * sqrt(t / 1 year)
+"""
+
+
+def life(extra):
+    """At a probability of 10 %, in years."""
+    rates = lognormal(4, 0.3).ppf(stats.norm.cdf(np.minimum(_U, 8)))
+    return optimize.brentq(lambda t: expected(stats.norm.cdf(rates * np.sqrt(t), 35 + extra, 6)) - 0.1, 1, 99)
+
+
+def gain_in_life(name, extra):
+    asked = f"""life = service_life(g, pf = 10 %)
+        report gain = (life with {{ extra = {extra} }}) - life in year
+        first = quantile((max(cover + extra, 0) / K)^2, 10 %, samples = 100000)
+        report quantiles = (first with {{ extra = {extra} }}) - first"""
+    return Problem(name, _CARBONATING + asked, dict.fromkeys(("gain", "quantiles"), life(extra) - life(0)))
+
 
 PROBLEMS = [
     gain("rare", _RARE, pf),
@@ -101,6 +122,8 @@ PROBLEMS = [
         ' - (pf(g, method = "importance", samples = 30000) with { k = 1.003 })',
         dict.fromkeys(("gain", "aimed"), pf(1, 600) - pf(1.003, 600)),
     ),
+    gain_in_life("gain in a life", 1),
+    gain_in_life("gain in a life, few samples differ", 0.01),
     Problem("gain in a mean", _RARE + _EXCESS.format(given=""), {"gain": expected(_MEAN_GAIN)}),
     Problem(
         "gain in a mean, given readings",

@@ -21,6 +21,7 @@ XY = "k = 0\nx ~ normal(mean = 0, sd = 1)\ny ~ normal(mean = 0, sd = 1)\n"
         ("gain, given readings", 0.15),
         ("gain in a mean", 0.02),
         ("gain in a mean, given readings", 0.1),
+        ("gain in a life", 0.04),
         ("rows of a table", 0.1),
     ],
 )

@@ -43,7 +43,7 @@ class QuantileTally(Tally[Floats]):
     """
 
     def __init__(self, level: float, pilot: Batch, is_independent: bool) -> None:
-        """Unless the samples are all independent, each replicate has a histogram too. Their scatter is the error."""
+        """Each replicate has a histogram too. Unless the samples are all independent, their scatter is the error."""
         self.is_independent = is_independent
         self.sign, self.level = (1.0, level) if level <= 0.5 else (-1.0, 1 - level)
         values = self.sign * pilot.values[0]
@@ -75,8 +75,6 @@ class QuantileTally(Tally[Floats]):
         offsets = np.where(np.isfinite(values), (values - self._starts()[cells]) / self.scale, 0.0)
         moment = weights * offsets
         sums = [np.bincount(cells, column, size) for column in (weights, weights**2, moment, moment * offsets)]
-        if self.is_independent:
-            return np.array(sums)
         replicates = (np.arange(len(values)) if batch.places is None else batch.places) % REPLICATES
         return np.vstack([sums, np.bincount(replicates * size + cells, weights, REPLICATES * size).reshape(-1, size)])
 
@@ -102,11 +100,10 @@ class QuantileTally(Tally[Floats]):
         share = np.clip((level * total - sums[0, :cell].sum()) / sums[0, cell], 0, 1)
         inside = sums[1, :cell].sum() + share * sums[1, cell]
         noise = float(np.sqrt(inside * (1 - level) ** 2 + max(sums[1].sum() - inside, 0) * level**2) / total)
-        is_too_far, effects = noise > level / 3, None  # Then fewer than ten samples lie beyond the quantile.
-        if not self.is_independent:
-            own = sums[4:]
-            residuals = (own[:, :cell].sum(axis=1) + share * own[:, cell] - level * own.sum(axis=1)) / total
-            noise, effects = Scatter.of(residuals, float(sums[1, cell] / sums[0, cell] / total))
+        is_too_far, own = noise > level / 3, sums[4:]  # Then fewer than ten samples lie beyond the quantile.
+        residuals = (own[:, :cell].sum(axis=1) + share * own[:, cell] - level * own.sum(axis=1)) / total
+        grain = float(sums[1, cell] / sums[0, cell] / total)
+        noise, effects = Scatter.of(residuals, grain, noise if self.is_independent else None)
         lowest, low, value, high, highest = (
             self._value_at(sums, level + step * noise) for step in (-4.5, -2, 0, 2, 4.5)
         )
@@ -115,7 +112,7 @@ class QuantileTally(Tally[Floats]):
             error = (highest - lowest) / 4
         if is_too_far:
             error = np.inf
-        deviations = -self.sign * error / noise * effects if effects is not None and noise and error < np.inf else None
+        deviations = -self.sign * error / noise * effects if noise and error < np.inf else None
         # In a long tail the spread on that side counts: it is the standard deviation for a normal quantity.
         reach = abs(value - self.median) / max(-float(OPERATIONS["Phi_inv"](level)), 1.0)
         spread = max(self.bulk, reach if np.isfinite(reach) else 0.0)

@@ -10,7 +10,11 @@ from collections.abc import Generator, Sequence
 from itertools import count
 from typing import NamedTuple
 
+import numpy as np
+
+from ....lang.arrays import Floats
 from ...core.errors import RunError, SolverError
+from ...core.estimate import REPLICATES
 from .least import FIRST_INSTANT
 from .renewal_grid import RenewalGrid
 
@@ -18,7 +22,7 @@ REACH = 3.0  # Standard errors.
 _YEAR = 365.25 * 86400.0
 _FIRST_TRIAL = 32 * _YEAR  # A few steps from most lives of bridges.
 _SHORTEST_TRIAL = _FIRST_TRIAL / 100  # Below this, the first instant is tried at once.
-_JUST_AFTER = 1 + 5e-11  # Beyond the rounding of an interval's end, and within `_SAME_TIME`.
+JUST_AFTER = 1 + 5e-11  # Beyond the rounding of an interval's end, and within `_SAME_TIME`.
 _SAME_TIME = 1e-10
 _MOST_TRIALS = 150  # Enough to bisect three jumps to `_SAME_TIME`.
 _MOST_FAILURES = 5  # Then the solver fails at the life itself, and not only far beyond it.
@@ -47,6 +51,7 @@ class Life(NamedTuple):
     time: float
     error: float
     is_doubtful: bool = False  # Whether the target is reached at all cannot be told.
+    deviations: Floats = np.zeros(REPLICATES)  # What each replicate did to it, where that is known.
 
 
 Steps = Generator[Request, TrialPoint, None]
@@ -91,6 +96,14 @@ class Crossing:
         while error and (time := self._within_step(error)):
             self.trials.append((yield Request(time, self.span, True)))
         return self.life()
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the trials around the target lie so close that a straight line between them hides nothing."""
+        below, above = self.bracket(0.0, is_fine=True)
+        if not (below and above) or self._within_step(self._error()):
+            return False
+        return above.excess - below.excess < 2 * REACH * self._error()
 
     def _within_step(self, error: float) -> float | None:
         """The next trial, while a straight line would smooth over a jump that matters."""
@@ -184,10 +197,10 @@ class Crossing:
         edges = [
             float(renewal.end_of(renewal.interval_at(time) - back)) for renewal in self.renewals for back in (0, 1)
         ]
-        if inside := [edge for edge in edges if low * _JUST_AFTER < edge < high / math.sqrt(_JUST_AFTER)]:
+        if inside := [edge for edge in edges if low * JUST_AFTER < edge < high / math.sqrt(JUST_AFTER)]:
             return min(inside, key=lambda edge: abs(edge - time))
         may_jump = low in self.jumps or any(renewal.is_edge(low) for renewal in self.renewals)
-        return low * _JUST_AFTER if low and may_jump else time
+        return low * JUST_AFTER if low and may_jump else time
 
     def _time_at(self, level: float) -> float:
         """Fine trials are joined by straight lines, and so is the nearest one to any other."""

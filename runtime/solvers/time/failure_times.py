@@ -18,6 +18,7 @@ from ....lang.graph.walk import random_nodes, substitute, variables_in
 from ...analysis.monotonicity import Trend, trend_in_time
 from ...analysis.trajectory import Inputs, picked, trajectories_of
 from ...core.blocks import block_size
+from ...core.estimate import REPLICATES
 from ...core.rows import agreed
 from ...core.task import Task
 from ...distributions.nodes import is_discrete
@@ -26,6 +27,7 @@ from ...model.space import Space
 from ...model.undefined import find_undefined, report_undefined
 from ...numerics.streams import generator
 from ...sampling.run import Goal, Source, run
+from ...sampling.sums import Scatter, by_replicate
 from .crossing import REACH, Life, life_between, plainest_time
 from .least import FIRST_INSTANT, GRID, SIGN_ONLY, least_margin
 
@@ -35,6 +37,7 @@ _WINDOW = 5.5  # Standard errors to each side.
 _ROWS_AT_ONCE = 64  # Each keeps its window's samples in memory.
 _LEAST_PILOT, _SAMPLES_TO_A_PILOT = 1000, 10
 _SAMPLES_AT_ONCE = 250_000
+_LOPSIDED = 0.5  # A life that lies further off the middle of its range is at a jump, and has no slope for a covariance.
 
 
 def _sample_count(query: ServiceLifeQuery, task: Task) -> Floats:
@@ -68,6 +71,8 @@ class _Window(NamedTuple):
     size: int
     inputs: Inputs
     undefined: int = 0  # Among the earlier ones.
+    places: Ints = np.zeros(0, dtype=np.int64)  # Of its samples in their blocks, which deal them to the replicates.
+    tallies: Floats = np.zeros((2, REPLICATES))  # By replicate: the earlier samples, and all.
 
 
 class _Search(NamedTuple):
@@ -91,9 +96,19 @@ class _Windows(NamedTuple):
         return math.inf  # The target settles the number of samples beforehand.
 
     def joined(self, row: int) -> _Window:
-        start, end, earlier, size, inputs, undefined = zip(*(block[row] for block in self.blocks), strict=True)
+        own = (block[row] for block in self.blocks)
+        start, end, earlier, size, inputs, undefined, places, tallies = zip(*own, strict=True)
         columns = [np.concatenate(column) if column[0].ndim else column[0] for column in zip(*inputs, strict=True)]
-        return _Window(start[0], end[0], sum(earlier), sum(size), columns, sum(undefined))
+        return _Window(
+            start[0],
+            end[0],
+            sum(earlier),
+            sum(size),
+            columns,
+            sum(undefined),
+            np.concatenate(places),
+            np.sum(tallies, axis=0),
+        )
 
 
 @np.errstate(all="ignore")
@@ -118,7 +133,7 @@ class _LifeSampler:
         self.size = block_size(self.space.dimension)
 
     def _block(self, block: int, count: int, rows: list[int]) -> Iterator[tuple[int, Inputs]]:
-        drawn = self.function.sample(generator(self.task.stream, "plain", block), count, rows)
+        drawn = self.function.sample(generator(self.task.stream, "lives", block, count), count, rows)
         for row, random in zip(rows, map(iter, drawn), strict=True):
             yield row, [next(random) if column is None else np.asarray(column[row]) for column in self.fixed]
 
@@ -173,7 +188,17 @@ class _LifeSampler:
         last = min(late, self.until[row])
         if undefined := window.undefined + int(np.isnan(self._margins(last, window.inputs, window.size)).sum()):
             self._report_undefined(row, last, undefined / self.count, undefined > (high - low) / (2 * REACH))
-        return life_between(min(early, time), time, max(late, time), self.until[row])
+        life = life_between(min(early, time), time, max(late, time), self.until[row])
+        is_even = life.error > 0 and early > 0 and abs(early + late - 2 * time) < _LOPSIDED * 2 * REACH * life.error
+        return life._replace(deviations=life.error * self._effects(window, time)) if is_even else life
+
+    def _effects(self, window: _Window, time: float) -> Floats:
+        """Of each replicate on a life, in its errors: more than its share of the failures brings it forward."""
+        has_failed = ~(self._margins(time, window.inputs, window.size) >= 0)
+        failures = window.tallies[0] + by_replicate(has_failed.astype(np.float64), window.places)
+        share = float(failures.sum()) / self.count
+        error = math.sqrt(max(self.count * share * (1 - share), 1.0))
+        return Scatter.of(share * window.tallies[1] - failures, 1.0, error).deviations / error
 
     def _report_undefined(self, row: int, time: float, share: float, is_serious: bool) -> None:
         outputs = [apply("lt", substitute(self.least, {self.time: constant(time)}), ZERO)]
@@ -189,10 +214,11 @@ class _LifeSampler:
             margins = self._margins(start, inputs, count)
             inside = margins >= 0
             earlier, undefined = count - int(np.count_nonzero(inside)), int(np.count_nonzero(np.isnan(margins)))
+        tallies = by_replicate(np.array([~inside, np.ones(count)]))
         if end < math.inf:
             inside &= ~(self._margins(end, inputs, count) >= 0)
         kept = np.flatnonzero(inside)
-        return _Window(start, end, earlier, len(kept), picked(inputs, kept), undefined)
+        return _Window(start, end, earlier, len(kept), picked(inputs, kept), undefined, kept, tallies)
 
     def _narrowed(self, searches: list[_Search]) -> list[tuple[float, float]]:
         """The start and end of each one's window, by bisection. They step together, and never affect one another."""

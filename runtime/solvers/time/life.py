@@ -16,7 +16,7 @@ from ...core.answer import Answer
 from ...core.errors import ModelError
 from ...core.rows import gathered
 from ...core.task import Task
-from .crossing import Crossing, Life, Request, TrialPoint
+from .crossing import JUST_AFTER, Crossing, Life, Request, TrialPoint
 from .failure_times import can_sample_times, sampled_lives
 from .hazard_scan import HazardScan
 from .least import FIRST_INSTANT
@@ -25,7 +25,8 @@ from .rewrite import notes_on
 from .trials import TrialSolver
 
 _SURELY_BELOW = -0.2  # In the reliability index: beyond the error of a rough trial.
-_STEPS = (-4, -3, -2, -1, 1, 2)  # The first fine trial of a scan most often lies beyond the life.
+_STEPS = (*range(-10, 0), 1, 2)  # The first fine trial of a scan most often lies beyond the life.
+_STEPS_JUST_AFTER = (-1, 1)  # These come last, when the life is known to an interval.
 _FEWEST_STEPS, _MOST_STEPS = 60, 300  # With fewer, rough trials find the year; with more, one year is nothing.
 _FORM_TOLERANCE = 1e-6  # Of the life. Closer than this, the design-point search is noise.
 
@@ -39,7 +40,7 @@ def answer_service_life(query: ServiceLifeQuery, task: Task) -> Answer:
         lives, answer = sampled_lives(query, task), Answer({}, ["monte_carlo"] * task.rows)
     else:
         lives, answer = _Searches(query, task).run()
-    values, errors, doubtful = np.array(lives, dtype=np.float64).T
+    values, errors, doubtful = np.array([life[:3] for life in lives], dtype=np.float64).T
     task.warn(
         "the probability comes too close to the target, before `until`, to tell whether it passes it",
         "ask for a later `until` or a finer `precision`",
@@ -48,7 +49,12 @@ def answer_service_life(query: ServiceLifeQuery, task: Task) -> Answer:
     is_sampled = set(answer.methods) - {"exact", "form", "sorm"}
     notes = list(dict.fromkeys([*notes_on([ever(margin, time, ZERO, until), *query.given]), *answer.notes]))
     return Answer(
-        {"value": values}, answer.methods, {"value": errors} if is_sampled else {}, notes=notes, shifts=answer.shifts
+        {"value": values},
+        answer.methods,
+        {"value": errors} if is_sampled else {},
+        notes=notes,
+        shifts=answer.shifts,
+        deviations={"value": np.array([life.deviations for life in lives])},
     )
 
 
@@ -121,11 +127,12 @@ class _Searches:
         """Under yearly loads a search goes from year to year, and a few more years cost little on the same samples."""
         options, (time, span, _) = self.query.options, request
         grid = max(self.renewals, key=lambda own: own.length, default=None)
-        if grid is None or options.method != "auto" or options.samples or not grid.is_edge(time):
+        if grid is None or options.method != "auto" or options.samples:
             return []
-        if span == math.inf or not _FEWEST_STEPS < time / grid.length < _MOST_STEPS:
+        steps, shift = (_STEPS, 1.0) if grid.is_edge(time) else (_STEPS_JUST_AFTER, JUST_AFTER)
+        if span == math.inf or not (grid.is_edge(time / shift) and _FEWEST_STEPS < time / grid.length < _MOST_STEPS):
             return []
-        times = [float(grid.end_of(grid.interval_at(time) + step)) for step in _STEPS]
+        times = [float(grid.end_of(grid.interval_at(time / shift) + step)) * shift for step in steps]
         return [
             (row, own, span)
             for own in times
@@ -139,7 +146,7 @@ class _Searches:
         for time in list(self.plans.get(row, ())) if not (self.tolerance or per) else ():
             crossing.trials.append((yield Request(time, math.inf, True)))
         if all(ends := crossing.bracket(0.0, is_fine=True)) and all(end and end.error for end in ends):
-            return crossing.life()
+            return crossing.life() if crossing.is_settled else (yield from crossing.finely())
         self.plans.pop(row, None)
         crossing.trials.clear()
         yield from crossing.roughly(_SURELY_BELOW if per else 0.0)
