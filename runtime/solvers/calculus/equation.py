@@ -4,12 +4,15 @@ import numpy as np
 
 from ....lang.arrays import Bools, Floats, Ints
 from ...core.errors import Caveat, ModelError, SolverError
-from ...core.estimate import Estimate, scatter, weighted_noise
+from ...core.estimate import CLOSE_ERRORS, Effect, Estimate, Noise, Note, scatter, weighted_noise
 from ...numerics.roots import bracketed_root
 from .curve import Curve
 from .scan import SURE_ERRORS, Scan, look_for_roots
 
 _ONE_ROOT_WITHIN = 1e-6  # Rounding scatters a double root over the square root of the last digit.
+_ROUNDING, _BESIDE = 1e-9, 1e-4  # Shares of the rise over a bracket, and of its width.
+_STEP_HALVINGS = 6
+_ON_A_STEP = Note("the two sides are equal over a whole step, which the error spans")
 
 
 def solve_equation(curve: Curve, scan: Scan) -> Estimate:
@@ -94,22 +97,23 @@ def _refuse_jump(curve: Curve, roots: Floats, jumps: Bools) -> None:
 def _sampled_roots(curve: Curve, rows: Ints, left: Floats, right: Floats) -> Estimate:
     """Find the root roughly, fix the samples there, and solve the function that those samples give."""
     rough, reach = _rough_roots(curve, rows, left, right)
-    fixed = curve.on_fixed_samples()
-    error = fixed.at(rough, rows).error
-    resolution = 0.05 * error if curve.is_costly else 0.0
+    fixed = _FixedCurve(curve, rows)
+    error = fixed.at(rough).error
     for _ in range(12):
         low, high = np.maximum(rough - reach, left), np.minimum(rough + reach, right)
-        below, above = fixed.at(low, rows).value, fixed.at(high, rows).value
-        found = (np.sign(below) != np.sign(above)) & (np.abs(above - below) > 5 * error)
+        below, above = fixed.at(low).value, fixed.at(high).value
+        least_rise = 5 * np.fmax(error, np.fmax(fixed.at(low).error, fixed.at(high).error) / 2)
+        found = (np.sign(below) != np.sign(above)) & (np.abs(above - below) > least_rise)
         found |= (low == left) & (high == right)
         if found.all():
             break
         reach = np.where(found, reach, 3 * reach)
-    trial = rough.copy()
+    trial, nil = rough.copy(), _ROUNDING * np.nan_to_num(np.abs(above - below), posinf=0.0)
+    resolution = np.maximum(0.05 * error, nil) if curve.is_costly else 0.0
 
     def residuals(x: Floats, some: Ints) -> Floats:
         trial[some] = x
-        values = fixed.at(trial.copy(), rows).value
+        values = fixed.at(trial).value
         return np.where(np.abs(values) <= resolution, 0.0, values)[some]
 
     roots = bracketed_root(residuals, low, high, 1e-6 if curve.is_costly else 1e-13)
@@ -118,13 +122,52 @@ def _sampled_roots(curve: Curve, rows: Ints, left: Floats, right: Floats) -> Est
             f"`solve` cannot tell within the sampling error whether there is a root near {curve.show(rough[0])}",
             "widen the range, or ask the queries for a finer `precision`",
         )
-    at_root = fixed.at(roots, rows)
+    at_root = fixed.at(roots)
     slope = (above - below) / (high - low)
-    _refuse_jump(curve, roots, ~(np.abs(at_root.value) <= SURE_ERRORS * at_root.error) | (slope == 0))
+    _refuse_jump(curve, roots, ~(np.abs(at_root.value) <= SURE_ERRORS * at_root.error + nil) | (slope == 0))
     # Where one end is infinite, the other gives the slope.
     for end, value in ((low, below), (high, above)):
         slope = np.where(np.isfinite(slope), slope, (value - at_root.value) / (end - roots))
-    return Estimate(roots, weighted_noise([(-1 / slope, at_root.noise)]), at_root.flags)
+    noise, flags = weighted_noise([(-1 / slope, at_root.noise)]), dict(at_root.flags)
+    if curve.is_costly and (step := _reach_of_step(fixed, roots, np.array([left, right]), nil)).any():
+        noise[Noise(0, (curve.ranged, curve.frame.serial))], flags[_ON_A_STEP] = Effect(step / CLOSE_ERRORS), step > 0
+    return Estimate(roots, noise, flags)
+
+
+class _FixedCurve:
+    """On one set of samples, for the same rows in every call. No point is worked out twice."""
+
+    def __init__(self, curve: Curve, rows: Ints) -> None:
+        self._curve, self._rows = curve.on_fixed_samples(), rows
+        self.seen: dict[tuple[float, ...], Estimate] = {}
+
+    def at(self, x: Floats) -> Estimate:
+        if (key := tuple(x.tolist())) not in self.seen:
+            self.seen[key] = self._curve.at(x.copy(), self._rows)
+        return self.seen[key]
+
+
+def _reach_of_step(fixed: _FixedCurve, roots: Floats, ends: Floats, nil: Floats) -> Floats:
+    """How far from each root the sides may still be equal, as a life in whole years is to its target; or else 0."""
+
+    def is_root(x: Floats) -> Bools:
+        return np.abs(fixed.at(x).value) <= nil
+
+    inward = _BESIDE * (ends[1] - ends[0]) * np.where(roots < ends.mean(axis=0), 1, -1)
+    if not (is_flat := is_root(roots)).any() or not (is_flat := is_flat & is_root(roots + inward)).any():
+        return np.zeros(len(roots))
+    every, sides = np.arange(len(roots)), np.array([[-1.0], [1.0]])
+    inner, outer = np.zeros_like(ends), np.abs(ends - roots)  # Distances, at which they are equal and are not.
+    for x in map(np.array, list(fixed.seen)):
+        outer = np.where((sides * (x - roots) > 0) & ~is_root(x), np.minimum(outer, np.abs(x - roots)), outer)
+    for _ in range(_STEP_HALVINGS):
+        side = outer.argmax(axis=0)
+        if (outer.max(axis=0) <= 2 * inner.max(axis=0))[is_flat].all():
+            break
+        middle = (inner + outer)[side, every] / 2
+        holds = is_root(roots + is_flat * sides[side, 0] * middle)
+        inner[side[holds], every[holds]], outer[side[~holds], every[~holds]] = middle[holds], middle[~holds]
+    return np.where(is_flat, outer.max(axis=0), 0.0)
 
 
 def _rough_roots(curve: Curve, rows: Ints, left: Floats, right: Floats) -> tuple[Floats, Floats]:
