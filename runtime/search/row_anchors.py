@@ -33,14 +33,15 @@ def find_row_anchors(limit_state: LimitState, rows: Ints) -> dict[int, Floats]:
     holds[holds] = limit_state.hits((ends.u - 0.05 * ends.normal)[:, holds], owners[holds])
     known = {row: ends.take(holds & (owners == row)) for row in rows.tolist()}
     wide = wide_points(limit_state.dimension, rng, _FEW_WIDE)
-    lost = follow_strays(limit_state, known, strays_among(limit_state, known, wide, LAST_NORMAL), _FIRST_EVALUATIONS)
-    u, owners = (
-        np.hstack([origin[:, :0], *lost.values()]),
-        np.repeat(rows, [lost[row].shape[1] for row in rows.tolist()]),
-    )
-    u, owners = u[:, is_hit := limit_state.hits(u, owners)], owners[is_hit]
-    u = walked_inward(limit_state, owners, u, rng)
-    return found | {row: np.hstack([own.u, u[:, owners == row]]) for row, own in known.items()}
+    strays = strays_among(limit_state, known, wide, LAST_NORMAL)
+    follow_strays(limit_state, known, strays, _FIRST_EVALUATIONS)
+    # All of them walk, since a search may leap from a region of its own to a known design point.
+    owners = np.repeat(rows, [own.shape[1] for own in strays.values()])
+    u = walked_inward(limit_state, owners, np.hstack(list(strays.values())), rng)
+    walked = {row: u[:, owners == row] for row in known}
+    return found | {
+        row: np.hstack([own.u, walked[row][:, ~accounted_for(walked[row], own)]]) for row, own in known.items()
+    }
 
 
 def strays_among(

@@ -4,16 +4,18 @@ import math
 
 import numpy as np
 import pytest
+from benchmark_problems import coarse_problems
 from benchmark_problems import time_problems as known
 from scipy import optimize, stats
 from spaces import T
-from support import assert_within_error, results
+from support import ERRORS, assert_within_error, results
 
 from bra.lang.graph.build import apply, constant
 from bra.lang.graph.evaluate import evaluate
 from bra.lang.graph.native import Native
 from bra.runtime.analysis import breakpoints
 from bra.runtime.analysis.monotonicity import Trend
+from bra.runtime.sampling import aims
 from bra.runtime.solvers.time import survival
 from bra.runtime.solvers.time.crossing import Crossing, TrialPoint
 from bra.runtime.solvers.time.differences import JointDifference
@@ -137,3 +139,32 @@ def test_an_integral_does_not_follow_a_double_root_to_its_last_digit(calls_of):
         report a = mean(integral((x - X)^2 for x in 0 .. 3), samples = 100)"""
     assert results(text)["a"].value == pytest.approx(3, abs=0.01)
     assert max(np.max(3 / (right - left)) for _, _, left, right in levels) < 1e4
+
+
+def test_a_life_that_meets_its_target_over_a_whole_step_has_an_error_that_spans_the_step():
+    text = f"""{known.R_TEXT}Q ~ gumbel(mean = 4, sd = 0.6) every 10 year
+        f = 1
+        limit g(t) = R * (1 - t / 400 year) - f * Q(t)
+        life = service_life(g, pf = 1 %, until = 150 year, precision = 3 %)
+        report x = solve((life with {{ f = x }}) == 30 year for x in 1.1 .. 1.6)"""
+
+    def factor(ends):
+        def excess(f):
+            return known.failure(known.Q.logcdf(known.R * (1 - np.array(ends) / 400) / f)) - 0.01
+
+        return optimize.brentq(excess, 1, 2)
+
+    step, found = np.array([factor([10, 20, 30, 30]), factor([10, 20, 30])]), results(text)["x"]
+    assert np.abs(step - found.value).max() < ERRORS * found.error
+    assert found.error < 1.5 * np.ptp(step)
+
+
+def test_a_row_keeps_a_region_that_every_search_leaps_out_of(monkeypatch):
+    found, find = [], aims.find_row_anchors
+    monkeypatch.setattr(aims, "find_row_anchors", lambda *args: found.append(find(*args)) or found[-1])
+    results(f"""u ~ normal(mean = 0, sd = 1) for i in 1 .. 8
+        Q ~ normal(mean = 0, sd = 0.1) every 1 year
+        ramp(x) = (x + sqrt(x^2 + 0.001)) / 2
+        limit g(t) = 4 - 20 * ramp(u[1] - 1) * ramp(u[2] - 1) * ramp(u[3] - 1) - {coarse_problems.REST} - Q(t)
+        report p = pf(fails(g, until = 2 year), precision = 10 %)""")
+    assert np.linalg.norm(found[0][0], axis=0).min() < 3.8  # That region begins at 2.7, and the other at 4.
