@@ -94,8 +94,10 @@ class Scout:
             -1, len(rows)
         )
         searched, found = [] if is_opaque else self.aims.searched.setdefault(guide, []), {}
+        known = np.reshape([own for own, _ in searched], (len(searched), len(numbers)))
         for row, own in zip(rows.tolist(), numbers.T, strict=True):
-            found[row] = next((anchors for known, anchors in searched if np.isclose(own, known, _ALIKE, 0).all()), None)
+            alike = np.flatnonzero(np.isclose(own, known, _ALIKE, 0).all(axis=1))
+            found[row] = searched[alike[0]][1] if len(alike) else None
         if len(fresh := np.flatnonzero([anchors is None for anchors in found.values()])):
             for place, anchors in zip(fresh, self._search(rows[fresh]), strict=True):
                 found[int(rows[place])] = anchors

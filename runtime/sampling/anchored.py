@@ -24,7 +24,7 @@ _SAME_POINT = 1e-2
 _MANY_AXES = 100
 _ALONG_AN_ARC = np.linspace(0.1, 0.9, 9)
 _SHARES = (0.75, 0.225, 0.025)  # Of unit components at the points, of wider ones, and of the problem's own defence.
-_MOST_VARIANCE = 30.0  # Of one sample, over the square of the probability. Beyond it, a fit is much quicker.
+MOST_VARIANCE = 30.0  # Of one sample, over the square of the probability. Beyond it, a fit is much quicker.
 _HEAVIEST = 200.0  # Of an anchor's weight, over the probability. Beyond it, too few samples would land there.
 _UNREACHED = 0.2  # The probability that such anchors may have, as a share of the error to reach.
 
@@ -47,7 +47,7 @@ def anchored_proposal(
         return None
 
     def suits_hits() -> bool:
-        return bool(np.average([weights(v).mean() for _, v in hits], weights=masses) < _MOST_VARIANCE)
+        return bool(np.average([weights(v).mean() for _, v in hits], weights=masses) < MOST_VARIANCE)
 
     if problem.is_prior and problem.dimension > _MANY_AXES and points.shape[1] == len(hits) == 1 and not suits_hits():
         proposal = _moved_to(hits[0][1], points, problem)

@@ -12,7 +12,7 @@ from ....lang.graph.kinds import ProbabilityQuery
 from ...model.limit_state import LimitState
 from ...model.observations import Observations
 from ...model.space import Space
-from ...sampling.anchored import proposal_around
+from ...sampling.anchored import MOST_VARIANCE, proposal_around
 from ...sampling.importance import sample_hits
 from ...sampling.mixture import Proposal
 from ...sampling.probability import ProbabilityEstimate
@@ -25,7 +25,6 @@ ATTEMPT = -2  # Names its random numbers, which a row that goes on to be explore
 _FINEST = 0.02
 _MOST_VARIABLES = 20  # Among more, most failures may lie far from the design point.
 _NEAREST = 0.5  # A likelier event is counted in the first block of plain samples.
-_MOST_VARIANCE = 30.0  # Of one sample, over the square of the probability.
 
 
 def sample_smooth(
@@ -45,7 +44,7 @@ def sample_smooth(
         proposal = proposal_around(problem, points)
         tally = sample_hits(Samples(problem, [query.event], proposal, even=True), [row], goal, ATTEMPT, watch=True)[row]
         found, sums = tally.estimate(is_opposite=False), tally.sums
-        is_even = not tally.is_dominated and tally.samples * sums.products[1, 1] < _MOST_VARIANCE * sums.totals[1] ** 2
+        is_even = not tally.is_dominated and tally.samples * sums.products[1, 1] < MOST_VARIANCE * sums.totals[1] ** 2
         if is_even and not found.undefined and found.relative_error <= goal.precision and found.probability < 0.5:
             yield row, found, proposal
         task.settings.progress("rows", done + 1, len(anchors))

@@ -77,10 +77,11 @@ def hazard_of(period: Period, held: Mapping[Renewed, Node], tolerance: float, ne
     is_costly = bool(slots) or any(limit.natives for own in ranges for limit in own.limits)
     tolerance *= _COSTLY if is_costly else 1
     grids = period.renewal_nodes[reads[0]]
+    is_brief = period.detail.is_weighed  # That short way lets a sample's last digits depend on the others.
     if nesting:
         scale = next(trajectories)
         soft = loads[0]._replace(parameters=scale, drift=scale)
-        quick = SoftLimit(tolerance, ranges, soft, period.detail.grid, is_brief=True)
+        quick = SoftLimit(tolerance, ranges, soft, period.detail.grid, is_brief=is_brief)
         count, extra = (nesting.quickest, 0.0) if side < 0 else (nesting.next, nesting.extra)
         inputs = [*grids, grids[0], apply("div", grids[1], count), *inputs]
         return HazardCall(CombinedHazard(tolerance, quick, loads[0], extra, side < 0), (*inputs,), tolerance, True)
@@ -94,7 +95,7 @@ def hazard_of(period: Period, held: Mapping[Renewed, Node], tolerance: float, ne
             bias += 0.0 if is_bracketed else inner.length / outer.length / 4
         native = IntegratedHazard(
             tolerance,
-            replace(native, is_brief=True),
+            replace(native, is_brief=is_brief),
             loads[slot + 1],
             extra,
             False,

@@ -22,7 +22,7 @@ REACH = 3.0  # Standard errors.
 _YEAR = 365.25 * 86400.0
 _FIRST_TRIAL = 32 * _YEAR  # A few steps from most lives of bridges.
 _SHORTEST_TRIAL = _FIRST_TRIAL / 100  # Below this, the first instant is tried at once.
-JUST_AFTER = 1 + 5e-11  # Beyond the rounding of an interval's end, and within `_SAME_TIME`.
+PAST_AN_EDGE = 1 + 5e-11  # Beyond the rounding of an interval's end, and within `_SAME_TIME`.
 _SAME_TIME = 1e-10
 _MOST_TRIALS = 150  # Enough to bisect three jumps to `_SAME_TIME`.
 _MOST_FAILURES = 5  # Then the solver fails at the life itself, and not only far beyond it.
@@ -197,10 +197,10 @@ class Crossing:
         edges = [
             float(renewal.end_of(renewal.interval_at(time) - back)) for renewal in self.renewals for back in (0, 1)
         ]
-        if inside := [edge for edge in edges if low * JUST_AFTER < edge < high / math.sqrt(JUST_AFTER)]:
+        if inside := [edge for edge in edges if low * PAST_AN_EDGE < edge < high / math.sqrt(PAST_AN_EDGE)]:
             return min(inside, key=lambda edge: abs(edge - time))
         may_jump = low in self.jumps or any(renewal.is_edge(low) for renewal in self.renewals)
-        return low * JUST_AFTER if low and may_jump else time
+        return low * PAST_AN_EDGE if low and may_jump else time
 
     def _time_at(self, level: float) -> float:
         """Fine trials are joined by straight lines, and so is the nearest one to any other."""

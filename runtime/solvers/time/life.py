@@ -16,7 +16,7 @@ from ...core.answer import Answer
 from ...core.errors import ModelError
 from ...core.rows import gathered
 from ...core.task import Task
-from .crossing import JUST_AFTER, Crossing, Life, Request, TrialPoint
+from .crossing import PAST_AN_EDGE, Crossing, Life, Request, TrialPoint
 from .failure_times import can_sample_times, sampled_lives
 from .hazard_scan import HazardScan
 from .least import FIRST_INSTANT
@@ -26,7 +26,7 @@ from .trials import TrialSolver
 
 _SURELY_BELOW = -0.2  # In the reliability index: beyond the error of a rough trial.
 _STEPS = (*range(-10, 0), 1, 2)  # The first fine trial of a scan most often lies beyond the life.
-_STEPS_JUST_AFTER = (-1, 1)  # These come last, when the life is known to an interval.
+_STEPS_PAST_EDGES = (-1, 1)  # These come last, when the life is known to an interval.
 _FEWEST_STEPS, _MOST_STEPS = 60, 300  # With fewer, rough trials find the year; with more, one year is nothing.
 _FORM_TOLERANCE = 1e-6  # Of the life. Closer than this, the design-point search is noise.
 
@@ -129,7 +129,7 @@ class _Searches:
         grid = max(self.renewals, key=lambda own: own.length, default=None)
         if grid is None or options.method != "auto" or options.samples:
             return []
-        steps, shift = (_STEPS, 1.0) if grid.is_edge(time) else (_STEPS_JUST_AFTER, JUST_AFTER)
+        steps, shift = (_STEPS, 1.0) if grid.is_edge(time) else (_STEPS_PAST_EDGES, PAST_AN_EDGE)
         if span == math.inf or not (grid.is_edge(time / shift) and _FEWEST_STEPS < time / grid.length < _MOST_STEPS):
             return []
         times = [float(grid.end_of(grid.interval_at(time / shift) + step)) * shift for step in steps]
