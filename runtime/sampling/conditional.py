@@ -182,7 +182,8 @@ class ConditionalSampler:
             if not is_left.any() or estimates == _MOST_ESTIMATES:
                 break
             is_thin = effective[is_left].min() < (4 if wave else 0.4) * _LEAST_EFFECTIVE or hardest > 30 * size
-            size = min(2 * size, _LARGE_BLOCK) if is_thin or size < _TRIAL // 2 else size
+            is_thin |= size < _TRIAL // 2 and effective[is_left].min() < 3 * _LEAST_EFFECTIVE
+            size = min(2 * size, _LARGE_BLOCK) if is_thin else size
             rows, joint, given = rows[is_left], joint[is_left], given[is_left]
         return faint
 
