@@ -89,6 +89,8 @@ class LoadTerms(Terms):
             reduced = self._screened(against)
         else:
             reduced = -self.native.log_hazard(*self.args) + np.zeros(len(self.every))
+            if self.native.is_screened:  # Without its Gumbel variable it is a weight, which no search follows.
+                return np.asarray(np.where(np.isinf(reduced), np.clip(reduced, ALWAYS_FAILS, NEVER_FAILS), reduced))
         if len(settled := np.flatnonzero(np.isinf(reduced))):
             # The outcome is certain, but a search still needs a slope to follow.
             room = np.fmin(self._room(settled, self.first[settled]), self._room(settled, self.last[settled]))
