@@ -16,7 +16,7 @@ from .replicates import replicated_points
 from .sums import Scatter, by_replicate
 from .verdict import are_sound
 
-_NUMBERS_AT_ONCE = 200_000  # Rows times points.
+_NUMBERS_AT_ONCE = 1_000_000  # Rows times points.
 _NUMBERS_KEPT = 2_000_000
 _LOG_HEAVIEST, _SMALLEST_SQUARED = 200.0, 1e-120  # The squares of weights must stay in range.
 _SURE_EFFECTIVE = 100  # Samples, to trust an error.
