@@ -30,6 +30,7 @@ _SCAN = np.arange(-8, 8.1, 0.5)  # For a second peak.
 _SIDES = np.array([-1.0, 0.0, 1.0])
 _TAILS = np.array([-12.0, -5, -3, 3, 5, 12])
 _LEAST_NARROWING = 3.0  # In the log of the volume.
+_NARROW_SHARE = 0.1  # Of the prior, in which that will do.
 _SKEW_AT, _LEAST_SKEW = 1.5, 0.1  # Widths from the peak; and the sum of squares that is worth correcting.
 _WORST_MISS = 1.0  # Of a parabola's peak: see `_misses`.
 
@@ -106,7 +107,11 @@ def latent_coordinates(
     exact = coordinates_of(terms).peaks(u)
     log_volume = float(np.median(np.log(exact[1]).sum(axis=0)))
     if log_volume > -_LEAST_NARROWING:
-        return None
+        # A funnel may be wide where most of the posterior lies. Its narrow tail would still give heavy weights.
+        widths = coordinates_of(terms).peaks(rng.standard_normal((space.dimension, _TRIED)))[1]
+        if np.quantile(np.log(widths).sum(axis=0), _NARROW_SHARE) > -_LEAST_NARROWING:
+            return None
+        log_volume = -_LEAST_NARROWING
     sides = coordinates_of(terms).log_densities(u, _around(*exact, _SKEW_AT * _SIDES))
     skews = np.nan_to_num(np.median(3 * (sides[:, 2] - sides[:, 0]) / _SKEW_AT**3, axis=1, keepdims=True)).clip(-1, 1)
     measured = {axis: _measured(term, space.variables[axis]) for axis, term in terms.items()}

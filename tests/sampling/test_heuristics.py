@@ -31,6 +31,7 @@ def asking(problem, name):
     [
         pytest.param(lambda: updating_problems.curved_sheet(0.02), "p", 0.05, id="flattening"),
         pytest.param(updating_problems.measured_cores, "m", 0.003, id="latent coordinates"),
+        pytest.param(updating_problems.funnel, "m", 0.003, id="latent coordinates for a narrow tail"),
         pytest.param(updating_problems.two_peaks, "p", 0.04, id="cuts at gaps"),
         pytest.param(updating_problems.two_peaks, "faint", 0.05, id="annealing to an event"),
     ],
