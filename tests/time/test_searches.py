@@ -15,10 +15,10 @@ from bra.lang.graph.evaluate import evaluate
 from bra.lang.graph.native import Native
 from bra.runtime.analysis import breakpoints
 from bra.runtime.analysis.monotonicity import Trend
+from bra.runtime.numerics.differences import JointDifference
 from bra.runtime.sampling import aims
 from bra.runtime.solvers.time import survival
 from bra.runtime.solvers.time.crossing import Crossing, TrialPoint
-from bra.runtime.solvers.time.differences import JointDifference
 from bra.runtime.solvers.time.least import GRID, least_margin
 from bra.runtime.solvers.time.renewal_grid import RenewalGrid
 from bra.runtime.solvers.time.series import Series

@@ -1,7 +1,6 @@
 """The rule by which an option is chosen in one information set. It reads the findings and nothing else."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from ....lang.arrays import Floats, Ints
 from ....lang.graph.build import FALSE, TRUE, ZERO, apply, call, constant
 from ....lang.graph.native import Native
 from ....lang.graph.node import Node
+from ...numerics.differences import JointDifference
 from .boundary import Boundary, fit_boundary
 from .choice import ROUNDING, first_cheapest
 from .findings import FindingScale, cell_numbers, cells_of
@@ -30,7 +30,6 @@ class DecisionRule(Native):
     """
 
     name = "the policy"
-    _last_slopes: tuple[Floats, Floats] = np.zeros(0), np.zeros(0)
 
     def __init__(
         self,
@@ -84,28 +83,7 @@ class DecisionRule(Native):
         return self.choose(np.reshape(found, (len(found), option.size)), int(np.max(args[0])))[1].reshape(option.shape)
 
     def partial(self, position: int) -> Native:
-        return _Slope(self, position)
-
-    def slopes(self, args: Sequence[Floats]) -> Floats:
-        """By each argument, from one call. A kernel asks for them one by one, so the last are kept."""
-        at, (known, slopes) = np.array(np.broadcast_arrays(*args)), self._last_slopes
-        if not np.array_equal(at, known, equal_nan=True):
-            steps = _STEP * np.where(at == 0, 1.0, np.abs(at))[1:]
-            moves = np.multiply.outer(np.eye(len(steps)), [1.0, -1.0]).reshape(len(steps), -1, 2, *[1] * (at.ndim - 1))
-            margins = self(args[0], *(at[1:, None, None] + moves * steps[:, None, None]))
-            slopes = np.concatenate([0 * at[:1], (margins[:, 0] - margins[:, 1]) / (2 * steps)])
-            self._last_slopes = at, slopes
-        return slopes
-
-
-@dataclass(frozen=True)
-class _Slope(Native):
-    rule: DecisionRule
-    position: int
-    name = DecisionRule.name
-
-    def __call__(self, *args: Floats) -> Floats:
-        return np.array(self.rule.slopes(args)[self.position])
+        return JointDifference(self, position, _STEP)
 
 
 def _finite(costs: Floats) -> Floats:

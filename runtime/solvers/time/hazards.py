@@ -16,7 +16,7 @@ import numpy as np
 from ....lang.arrays import Bools, Floats, Ints
 from ....lang.graph.native import Native
 from ...analysis.trajectory import Inputs, in_chunks, picked
-from .differences import JointDifference
+from ...numerics.differences import JointDifference
 from .least import FIRST_INSTANT, JUST_AFTER
 from .renewal_grid import RenewalGrid
 from .series import ALL_TERMS, Series, SumAccuracy, geometric_log_sum

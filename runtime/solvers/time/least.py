@@ -20,8 +20,8 @@ from ...analysis.enclosure import Enclosure, enclose
 from ...analysis.monotonicity import Trend
 from ...analysis.trajectory import Inputs, Trajectory, in_chunks, picked, trajectories_of
 from ...core.errors import SolverError
+from ...numerics.differences import JointDifference
 from .cells import Cells, refine
-from .differences import JointDifference
 
 # A period starts just after its start, and time starts just after zero, where many formulas are 0 * infinity.
 JUST_AFTER = 1 + 1e-12
