@@ -129,11 +129,16 @@ def picked(inputs: Inputs, samples: Ints | slice) -> list[Floats]:
     return [column[samples] if column.ndim else column for column in inputs]
 
 
+def flattened(arg: Floats, shape: tuple[int, ...]) -> Floats:
+    """One number, or one for each sample."""
+    return arg.reshape(()) if arg.size == 1 else (arg if arg.shape == shape else np.broadcast_to(arg, shape)).ravel()
+
+
 @np.errstate(all="ignore")
 def in_chunks(function: Callable[[int, Inputs], Floats], args: Sequence[Floats], size: int) -> Floats:
     """A native's values, from a function of a number of samples, `size` at most, and of their flat arguments."""
     found = np.empty(np.broadcast_shapes(*map(np.shape, args)))
-    flat = [np.reshape(arg, ()) if np.size(arg) == 1 else np.broadcast_to(arg, found.shape).ravel() for arg in args]
+    flat = [flattened(np.asarray(arg), found.shape) for arg in args]
     for start in range(0, found.size, size):
         part = slice(start, start + size)
         found.reshape(-1)[part] = function(min(size, found.size - start), picked(flat, part))

@@ -20,6 +20,7 @@ from ...lang.graph.native import Native
 from ...lang.graph.node import Node, node
 from ...lang.graph.operations import JUMPS, OPERATIONS
 from ...lang.graph.walk import postorder
+from ..analysis.trajectory import flattened
 
 Rule = tuple[Floats, Floats]  # Points, along the last axis, and weights.
 
@@ -176,7 +177,7 @@ class AlikeSum(Native):
     @np.errstate(all="ignore")
     def __call__(self, *args: Floats) -> Floats:
         shape = np.broadcast_shapes(*map(np.shape, args))
-        flat = [_flattened(np.asarray(arg), shape) for arg in args]
+        flat = [flattened(np.asarray(arg), shape) for arg in args]
         unsettled = np.arange(math.prod(shape))
         total = self._sum(self._rules[0], flat, unsettled)
         unsettled = unsettled[np.isfinite(total)]
@@ -202,8 +203,3 @@ class AlikeSum(Native):
                     values[part] = evaluate_node(part, [values[arg] for arg in part.args])
             total[start : start + step] = weights @ values[self.template]
         return total
-
-
-def _flattened(arg: Floats, shape: tuple[int, ...]) -> Floats:
-    """One number, or one for each sample."""
-    return arg.reshape(()) if arg.size == 1 else (arg if arg.shape == shape else np.broadcast_to(arg, shape)).ravel()

@@ -15,12 +15,11 @@ from ....lang.arrays import Bools, Floats, Ints
 from ...analysis.trajectory import Inputs, in_chunks, picked
 from .hazards import ALWAYS_FAILS, NEVER_FAILS, Hazard, Terms
 from .renewal_grid import RenewalGrid
-from .survival import CumulativeHazard, log_hazards
+from .survival import SCREENED_AT_ONCE, CumulativeHazard, log_hazards
 
 _CERTAIN = 50.0  # A hazard. A greater one would only cost the others their digits.
 _ROUNDING = 1e-13
 _FAR_OFF = 0.5  # In the reduced variate.
-_SCREENED_AT_ONCE = 32_768
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class ShockHazard(Hazard):
             reduced[near] += weights[near] * (Hazard.reduced(self, *picked(some, near)) - reduced[near])
             return reduced
 
-        return in_chunks(screened, [against, *args], _SCREENED_AT_ONCE)
+        return in_chunks(screened, [against, *args], SCREENED_AT_ONCE)
 
 
 class _ShockTerms(Terms):

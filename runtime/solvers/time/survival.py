@@ -21,7 +21,7 @@ from .hazards import ALL, ALWAYS_FAILS, NEVER_FAILS, Hazard, Terms
 from .least import FINE, GRID, ROUGH, Least, changes_evenly, least_at_ends, may_hide_in_native
 from .renewal_grid import RenewalGrid
 
-_SCREENED_AT_ONCE = 32_768
+SCREENED_AT_ONCE = 32_768
 
 
 class Renewal(NamedTuple):
@@ -68,7 +68,7 @@ class CumulativeHazard(Hazard):
         return LoadTerms(self, count, args)
 
     def reduced(self, against: Floats, *args: Floats) -> Floats:
-        return in_chunks(lambda n, some: self.terms(n, some[1:]).reduced(some[0]), [against, *args], _SCREENED_AT_ONCE)
+        return in_chunks(lambda n, some: self.terms(n, some[1:]).reduced(some[0]), [against, *args], SCREENED_AT_ONCE)
 
     def for_sign(self) -> Native:
         return replace(self, is_continuous=False)
